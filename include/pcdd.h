@@ -1,0 +1,173 @@
+/* PCDD: domain decomposition preconditioners for PETSc.
+
+   A built application needs none of this: -dll_append libpcdd.so -pc_type bdd is enough. A program that links the
+   library calls PCDDInitializePackage() once, after PetscInitialize().
+
+   Every function that takes a PC is collective on it. The setters may be called before or after the type is chosen;
+   what they set stays with the PC when the type changes, and a type ignores what it has no use for. A setter called
+   after the set-up causes a new one. Integer settings take PETSC_DECIDE for the default. */
+#ifndef PCDD_H
+#define PCDD_H
+
+#include <petscksp.h>
+
+#define PCDD_VERSION "0.1.0"
+
+#if defined(__cplusplus)
+  #define PCDD_EXTERN extern "C" __attribute__((visibility("default")))
+#else
+  #define PCDD_EXTERN extern __attribute__((visibility("default")))
+#endif
+
+#define PCSCHURNN    "schurnn"
+#define PCBDD        "bdd"
+#define PCBPS        "bps"
+#define PCWIREBASKET "wirebasket"
+#define PCSCHUR      "schur"
+#define PCWRAS       "wras"
+#define PCMLAS       "mlas"
+#define PCBPX        "bpx"
+#define PCHB         "hb"
+
+typedef enum {
+  PC_DD_SCALING_STIFFNESS,
+  PC_DD_SCALING_COUNTING
+} PCDDScaling;
+
+typedef enum {
+  PC_DD_PRECISION_AUTO,
+  PC_DD_PRECISION_SINGLE,
+  PC_DD_PRECISION_DOUBLE
+} PCDDPrecision;
+
+typedef enum {
+  PC_DD_KERNEL_AUTO,
+  PC_DD_KERNEL_REFERENCE,
+  PC_DD_KERNEL_AVX2,
+  PC_DD_KERNEL_AVX512
+} PCDDKernel;
+
+typedef enum {
+  PC_BDD_COARSE_ALL,
+  PC_BDD_COARSE_FLOATING,
+  PC_BDD_COARSE_DRYJA_WIDLUND
+} PCBDDCoarseSpace;
+
+typedef enum {
+  PC_BPS_GOLUB_MAYERS,
+  PC_BPS_DRYJA
+} PCBPSSymbol;
+
+typedef enum {
+  PC_WIREBASKET_SMITH,
+  PC_WIREBASKET_VERTEX
+} PCWirebasketType;
+
+typedef enum {
+  PC_SCHUR_NONE,
+  PC_SCHUR_DIRICHLET_NEUMANN,
+  PC_SCHUR_PROBING,
+  PC_SCHUR_VERTEX_SPACE
+} PCSchurType;
+
+typedef enum {
+  PC_WRAS_WRAS,
+  PC_WRAS_WASH,
+  PC_WRAS_WRASH,
+  PC_WRAS_RAS,
+  PC_WRAS_RASH,
+  PC_WRAS_AS,
+  PC_WRAS_MULTIPLICATIVE
+} PCWRASType;
+
+typedef enum {
+  PC_WRAS_WEIGHTS_COUNTING,
+  PC_WRAS_WEIGHTS_LINEAR
+} PCWRASWeights;
+
+typedef enum {
+  PC_WRAS_COARSE_AUTO,
+  PC_WRAS_COARSE_NONE,
+  PC_WRAS_COARSE_GRID,
+  PC_WRAS_COARSE_PARTITION_OF_UNITY,
+  PC_WRAS_COARSE_SMOOTHED_AGGREGATION
+} PCWRASCoarseSpace;
+
+typedef enum {
+  PC_WRAS_COMPOSITION_AUTO,
+  PC_WRAS_COMPOSITION_ADDITIVE,
+  PC_WRAS_COMPOSITION_MULTIPLICATIVE,
+  PC_WRAS_COMPOSITION_SYMMETRIC
+} PCWRASComposition;
+
+/* Registers the types. Calling it again does nothing. */
+PCDD_EXTERN PetscErrorCode PCDDInitializePackage(void);
+
+/* ---- What the application knows. The PC keeps a reference to each object; PCReset() drops them. ---- */
+
+/* This rank's n subdomains (n may be 0), as sequential index sets of global unknowns owned by any rank. Together they
+   must hold every unknown, Dirichlet rows excepted. They count as overlap 1: the Schwarz types use them as they are,
+   and the substructuring types add what it takes for each nonzero to lie within one subdomain. */
+PCDD_EXTERN PetscErrorCode PCDDSetSubdomains(PC pc, PetscInt n, const IS subdomains[]);
+
+/* A sequential Neumann (unassembled) matrix for each index set of PCDDSetSubdomains(), numbered like that set. Their
+   values are read again at each set-up. */
+PCDD_EXTERN PetscErrorCode PCDDSetNeumannMatrices(PC pc, PetscInt n, const Mat neumann[]);
+
+/* For wras: a sequential vector of weights >= 0 for each index set of PCDDSetSubdomains(), numbered like that set.
+   They are normalised so that at each unknown they sum to 1, or their squares do for wrash. */
+PCDD_EXTERN PetscErrorCode PCDDSetWeights(PC pc, PetscInt n, const Vec weights[]);
+
+/* A hierarchy of n + 1 levels for bpx, hb, mlas and wras. The coarsest comes first, as in PCMG: interpolations[l] maps
+   level l to level l + 1, and the rows of the last are laid out like those of the matrix. */
+PCDD_EXTERN PetscErrorCode PCDDSetInterpolations(PC pc, PetscInt n, const Mat interpolations[]);
+
+/* ---- Options shared by the types ---- */
+
+/* -pc_dd_subdomains: boxes per direction of the grid or, with n = 1, the total. n = 0 restores the default. */
+PCDD_EXTERN PetscErrorCode PCDDSetSubdomainCounts(PC pc, PetscInt n, const PetscInt counts[]);
+PCDD_EXTERN PetscErrorCode PCDDSetSubdomainSize(PC pc, PetscInt unknowns);   /* -pc_dd_subdomain_size */
+PCDD_EXTERN PetscErrorCode PCDDSetOverlap(PC pc, PetscInt elements);         /* -pc_dd_overlap */
+PCDD_EXTERN PetscErrorCode PCDDSetLevels(PC pc, PetscInt levels);            /* -pc_dd_levels */
+PCDD_EXTERN PetscErrorCode PCDDSetCoarsening(PC pc, PetscInt ratio);         /* -pc_dd_coarsening */
+PCDD_EXTERN PetscErrorCode PCDDSetScaling(PC pc, PCDDScaling scaling);       /* -pc_dd_scaling */
+PCDD_EXTERN PetscErrorCode PCDDSetPrecision(PC pc, PCDDPrecision precision); /* -pc_dd_precision */
+PCDD_EXTERN PetscErrorCode PCDDSetKernel(PC pc, PCDDKernel kernel);          /* -pc_dd_kernel */
+PCDD_EXTERN PetscErrorCode PCDDSetViewTarget(PC pc, const char viewer[]);    /* -pc_dd_view, as "hdf5:dd.h5" or NULL */
+PCDD_EXTERN PetscErrorCode PCDDSetLoadFile(PC pc, const char path[]);        /* -pc_dd_load, or NULL */
+
+/* ---- Options of one type ---- */
+
+PCDD_EXTERN PetscErrorCode PCSchurNNSetMass(PC pc, PetscReal mass);                    /* -pc_schurnn_mass */
+PCDD_EXTERN PetscErrorCode PCBDDSetCoarseSpace(PC pc, PCBDDCoarseSpace space);         /* -pc_bdd_coarse_space */
+PCDD_EXTERN PetscErrorCode PCBPSSetSymbol(PC pc, PCBPSSymbol symbol);                  /* -pc_bps_symbol */
+PCDD_EXTERN PetscErrorCode PCWirebasketSetType(PC pc, PCWirebasketType type);          /* -pc_wirebasket_type */
+PCDD_EXTERN PetscErrorCode PCSchurSetType(PC pc, PCSchurType type);                    /* -pc_schur_type */
+PCDD_EXTERN PetscErrorCode PCWRASSetType(PC pc, PCWRASType type);                      /* -pc_wras_type */
+PCDD_EXTERN PetscErrorCode PCWRASSetWeights(PC pc, PCWRASWeights weights);             /* -pc_wras_weights */
+PCDD_EXTERN PetscErrorCode PCWRASSetCoarseSpace(PC pc, PCWRASCoarseSpace space);       /* -pc_wras_coarse_space */
+PCDD_EXTERN PetscErrorCode PCWRASSetComposition(PC pc, PCWRASComposition composition); /* -pc_wras_composition */
+
+/* -pc_wras_damping. PETSC_DECIDE, or "auto" as the option's value, is 1/q for the largest number q of subdomains that
+   share an unknown. */
+PCDD_EXTERN PetscErrorCode PCWRASSetDamping(PC pc, PetscReal theta);
+
+/* ---- What the set-up built. Each sets the PC up if need be. The PC owns the results: they last until its next
+   set-up or reset. ---- */
+
+/* This rank's subdomains on the finest level, as sequential index sets. They may list Dirichlet rows, which take no
+   part in the subdomain problems. bpx and hb have none. */
+PCDD_EXTERN PetscErrorCode PCDDGetSubdomains(PC pc, PetscInt *n, const IS *subdomains[]);
+
+/* Substructuring types: the Schur complement S, and the unknown of the matrix that each of its rows stands for. S is
+   as accurate as the local factors: ask for double precision to have it to rounding. */
+PCDD_EXTERN PetscErrorCode PCDDGetSchurComplement(PC pc, Mat *S);
+PCDD_EXTERN PetscErrorCode PCDDGetInterface(PC pc, IS *unknowns);
+
+/* Substructuring types: the iteration on the interface (prefix dd_interface_). Its PC is the type's interface step. */
+PCDD_EXTERN PetscErrorCode PCDDGetInterfaceKSP(PC pc, KSP *ksp);
+
+/* The solver of the coarsest problem (prefix dd_coarse_), or NULL if there is none. */
+PCDD_EXTERN PetscErrorCode PCDDGetCoarseKSP(PC pc, KSP *ksp);
+
+#endif
