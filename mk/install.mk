@@ -1,0 +1,59 @@
+# Installation and the source tarball.
+
+PREFIX  ?= /usr/local
+VERSION := $(shell sed -n 's/.*define PCDD_VERSION *"\(.*\)"/\1/p' include/pcdd.h)
+TARBALL ?= pcdd-$(VERSION).tar.gz
+
+tools     := $(notdir $(wildcard scripts/pcdd-*))
+data      := $(shell find petsc_options -type f 2>/dev/null)
+manual    := $(wildcard README.md LICENSE) $(shell find docs -type f 2>/dev/null)
+prefix    := $(abspath $(patsubst ~/%,$(HOME)/%,$(PREFIX)))
+root      := $(DESTDIR)$(prefix)
+installed := lib/libpcdd.so lib/pkgconfig/pcdd.pc include/pcdd.h $(addprefix bin/,$(tools)) \
+             $(addprefix share/pcdd/,$(data)) $(addprefix share/doc/pcdd/,$(manual))
+
+require_prefix = $(if $(filter 1,$(words $(PREFIX))),,$(error PREFIX must be one path without spaces, not '$(PREFIX)'))
+
+# It carries PETSc's flags rather than "Requires: PETSc", which could name another build than the library's own.
+define pkg_config_file
+prefix=$(prefix)
+includedir=$${prefix}/include
+libdir=$${prefix}/lib
+plugin=$${libdir}/libpcdd.so
+ccompiler=$(CC)
+
+Name: PCDD
+Description: Domain decomposition preconditioners for PETSc $(PETSC_VERSION)
+Version: $(VERSION)
+Cflags: -I$${includedir} $(PETSC_CFLAGS)
+Libs: -L$${libdir} -Wl,-rpath,$${libdir} -lpcdd $(PETSC_LIBS)
+endef
+
+.PHONY: install uninstall dist
+
+install: export PCDD_PKG_CONFIG_FILE = $(pkg_config_file)
+install: $(LIBRARY)
+	$(require_prefix)
+	install -D -m 755 $(LIBRARY) '$(root)/lib/libpcdd.so'
+	install -D -m 644 include/pcdd.h '$(root)/include/pcdd.h'
+	printf '%s\n' "$$PCDD_PKG_CONFIG_FILE" | install -D -m 644 /dev/stdin '$(root)/lib/pkgconfig/pcdd.pc'
+	for tool in $(tools); do \
+	  sed "1s|.*|#!$$(command -v $(PYTHON) || echo /usr/bin/env python3)|" scripts/$$tool | \
+	    install -D -m 755 /dev/stdin '$(root)/bin/'$$tool || exit; \
+	done
+	@for file in $(data); do install -D -m 644 $$file '$(root)/share/pcdd/'$$file || exit; done
+	@for file in $(manual); do install -D -m 644 $$file '$(root)/share/doc/pcdd/'$$file || exit; done
+	@echo 'Installed. Run a PETSc program with: -dll_append $(prefix)/lib/libpcdd.so -pc_type bdd'
+
+uninstall:
+	$(require_prefix)
+	@for file in $(installed); do rm -f '$(root)/'$$file || exit; done
+	@for folder in '$(root)/share/pcdd' '$(root)/share/doc/pcdd'; do \
+	  [ ! -d "$$folder" ] || find "$$folder" -type d -empty -delete; \
+	done
+	@echo 'Removed PCDD from $(root)'
+
+dist:
+	tar --create --gzip --file '$(TARBALL)' --transform 's,^,pcdd-$(VERSION)/,S' --sort=name --owner=0 --group=0 \
+	  --numeric-owner --exclude __pycache__ --exclude-backups $(wildcard README.md LICENSE makefile .ci .clang-format \
+	  .clang-tidy .flake8 .gitignore .mypy.ini bench docs include mk petsc_options scripts src tests)
