@@ -1,0 +1,184 @@
+#!/usr/bin/env python3
+"""pcdd-sweep: its figures against direct runs, its option files, and runs that fail, hang or are interrupted."""
+import csv
+import json
+import math
+import os
+import re
+import signal
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from support import tap
+
+if tap.SHORT:
+    tap.skip_all("the sweep does not depend on how PETSc was built")
+
+SWEEP = [tap.PYTHON, str(tap.ROOT / "scripts" / "pcdd-sweep")]
+EX2 = tap.tutorial("ksp/ksp/tutorials/ex2.c")
+scratch = tempfile.TemporaryDirectory()
+os.chdir(scratch.name)
+
+# Stands in for a PETSc program: it records its arguments, and hangs or crashes on request.
+Path("stand-in.py").write_text("""
+import json, os, sys, time
+with open("arguments", "a") as log:
+    print(json.dumps(sys.argv[1:sys.argv.index("-ksp_converged_reason")]), file=log)
+if "hang" in sys.argv:
+    with open("pid.new", "w") as file:
+        print(os.getpid(), file=file)
+    os.rename("pid.new", "pid")
+    time.sleep(600)
+if "crash" in sys.argv:
+    os.kill(os.getpid(), 9)
+print("Linear solve converged due to CONVERGED_RTOL iterations 3")
+""")
+STAND_IN = [tap.PYTHON, "stand-in.py"]
+
+
+def prepare(text):
+    for name in ("arguments", "pid", "rows.csv"):
+        Path(name).unlink(missing_ok=True)
+    Path("sweep.opts").write_bytes(text if isinstance(text, bytes) else text.encode())
+
+
+def rows():
+    if not Path("rows.csv").exists():
+        return []
+    with open("rows.csv", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def column(name):
+    return [row[name] for row in rows()]
+
+
+def received():
+    return [json.loads(line) for line in Path("arguments").read_text().splitlines()]
+
+
+def sweep(text, program, *flags):
+    prepare(text)
+    return tap.run([*SWEEP, "--csv", "rows.csv", *flags, "sweep.opts", "--", *program])
+
+
+def hung_program_is_gone():
+    state = Path("/proc", Path("pid").read_text().strip(), "stat")
+    return not state.exists() or ") Z " in state.read_text()
+
+
+def test_figures():
+    result = sweep("-ksp_type cg\n-ksp_rtol 1e-12\n-pc_type {none & bjacobi}\n-m {8 & 16}\n-n 9\n", [EX2],
+                   "--ranks", "1,2", "--plot", "plot.png")
+    keys = [(row["pc_type"], row["m"], row["ranks"]) for row in rows()]
+    expected = [(pc, m, ranks) for pc in ("none", "bjacobi") for m in ("8", "16") for ranks in "12"]
+    tap.ok(result.succeeded and keys == expected, "every combination runs on every rank count", result.output)
+    tap.ok(len(result.stdout.splitlines()) == 9 and "[8/8]" in result.stderr, "a table and progress", result.output)
+    direct = tap.run([EX2, *"-ksp_type cg -ksp_rtol 1e-12 -pc_type bjacobi -m 16 -n 9".split()], ranks=2)
+    tap.ok(f"iterations {rows()[-1]['iterations']}\n" in direct.stdout, "iterations of a direct run", direct.output)
+    # The five-point matrix has the eigenvalues 4 - 2 cos(i pi / 9) - 2 cos(j pi / 10). The right-hand side is even,
+    # so it excites i = 1..7 and j = 1..9, odd.
+    low, high = (4 - 2 * math.cos(i * math.pi / 9) - 2 * math.cos(j * math.pi / 10) for i, j in ((1, 1), (7, 9)))
+    tap.ok(math.isclose(float(rows()[0]["condition"]), high / low, rel_tol=1e-3), "condition number", result.output)
+    tap.ok(all(float(text) > 0 for text in column("setup_s") + column("solve_s")), "both times", result.output)
+    tap.ok(set(column("note")) == {""}, "no note on a clean run", result.output)
+    tap.ok(Path("plot.png").read_bytes().startswith(b"\x89PNG"), "a plot")
+
+
+def test_failures():
+    result = sweep("-pc_type {nonesuch & none & lu}\n-ksp_type bcgs\n-ksp_max_it 2\n-mispelt 1\n", [EX2])
+    reasons, notes = column("reason"), column("note")
+    tap.ok(result.status == 1 and reasons[:2] == ["FAILED", "DIVERGED_ITS"] and reasons[2].startswith("CONVERGED"),
+           "a failed and a diverged run are rows, and the sweep goes on", result.output)
+    tap.ok("nonesuch" in notes[0], "the note holds PETSc's error", result.output)
+    tap.ok(notes[1] == "unused: -mispelt", "the note names an unused option", result.output)
+    tap.ok(column("condition") == [""] * 3, "no estimate from a method that has none", result.output)
+
+    result = sweep("-mode {hang & crash & fine}\n", STAND_IN, "--timeout", "4", "--ranks", "1")
+    tap.ok(column("reason") == ["TIMEOUT", "FAILED", "CONVERGED_RTOL"], "a timeout and a crash", result.output)
+    tap.ok(hung_program_is_gone(), "the timeout ends the ranks")
+    result = sweep("", ["true"])
+    tap.ok(result.status == 1 and column("reason") == ["NO_SOLVE"], "a program that solves nothing", result.output)
+
+
+def test_interruption():
+    for number in (signal.SIGINT, signal.SIGTERM):
+        prepare("-mode {fine & hang & never}\n")
+        process = subprocess.Popen([*SWEEP, "--csv", "rows.csv", "--plot", f"{number.name}.svg", "sweep.opts", "--",
+                                    *STAND_IN], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
+                                   preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        while not Path("pid").exists() and process.poll() is None:
+            time.sleep(0.05)
+        stored = column("mode")
+        process.send_signal(number)
+        output = process.communicate()[0]
+        tap.ok(stored == column("mode") == ["fine"] and process.returncode == 128 + number,
+               f"{number.name} keeps the finished row", output)
+        tap.ok(hung_program_is_gone() and Path(f"{number.name}.svg").exists(), "and ends the run, and plots", output)
+
+
+def test_inner_solves():
+    options = "-ksp_type preonly -pc_type bdd -pc_dd_subdomains 9 -dd_interface_ksp_type cg -m 30 -n 30"
+    result = sweep(options.replace(" -", "\n-"), [EX2, *tap.PLUGIN])
+    direct = tap.run([EX2, *tap.PLUGIN, *options.split(), "-dd_interface_ksp_converged_reason"])
+    count = re.search(r"dd_interface_ solve converged .* iterations (\d+)", direct.stdout)
+    tap.ok(count and column("iterations") == [count[1]] and int(count[1]) > 1 and float(column("condition")[0]) > 1,
+           "the Schur complement iteration is reported from the interface", result.output + direct.output)
+    result = sweep("-ksp_type preonly\n-pc_type ksp\n-ksp_ksp_type cg\n-ksp_ksp_max_it 3\n", [EX2], "--prefix", "ksp_")
+    tap.ok(column("iterations") == ["3"], "--prefix chooses the KSP", result.output)
+    result = sweep("-snes_max_it 2\n-snes_rtol 1e-30\n", [tap.tutorial("snes/tutorials/ex5.c")])
+    tap.ok(column("solves") == ["2"], "each Newton step counts as a solve", result.output)
+
+
+def test_values():
+    result = sweep("-v {3,3 & 007 & -1 & =1+1 & $(touch made); * & 'a & b' & }\n", STAND_IN)
+    values = ["3,3", "007", "-1", "=1+1", "$(touch made); *", "a & b"]
+    tap.ok(received() == [["-v", value] for value in values] + [[]] and not Path("made").exists(),
+           "values arrive as single arguments, and an empty alternative drops the option", result.output)
+    tap.ok(column("v") == [value.replace("=", "'=") for value in values] + ["default"]
+           and '"007",1,' in Path("rows.csv").read_text(), "values stay text in the CSV", Path("rows.csv").read_text())
+    Path("base.opts").write_text("-a 1\n-b 2\n")
+    result = sweep("-options_file base.opts\n-b 3 -flag\n-prefix_push p_\n-c \"x # y\"\n-prefix_pop\n-d {1 & 2}\n",
+                   [*STAND_IN, "-d", "5"])
+    tap.ok(received() == [["-d", "5", "-a", "1", "-b", "3", "-flag", "-p_c", "x # y"]],
+           "includes, prefixes and quotes; a later mention and the command line override", result.output)
+
+
+def test_encodings():
+    text = "# Poincaré\n-a {1,2 & 3}\n\n% a comment\n-b x # another\n"
+    windows = text.replace("\n", " \t\r\n")
+    for name, data in {"a byte-order mark, CRLF and trailing spaces": windows.encode("utf-8-sig"),
+                       "UTF-16": windows.encode("utf-16"), "a code page in a comment": windows.encode("cp1252"),
+                       "CR and no last newline": text.replace("\n", "\r").rstrip().encode()}.items():
+        result = sweep(data, STAND_IN)
+        tap.ok(received() == [["-a", "1,2", "-b", "x"], ["-a", "3", "-b", "x"]], f"reads {name}", result.output)
+
+
+def test_refusals():
+    for data, flags, message in [("-a 1\n-b {1 & 2\n", [], "sweep.opts:2: cannot read {1"),
+                                 ("-a 1 & 2\n", [], "sweep.opts:1: expected an option"),
+                                 ("-a{1 & 2}\n", [], "put a space before the value"),
+                                 ('-a "x y\n', [], "is not closed"),
+                                 ("-options_file sweep.opts\n", [], "includes itself"),
+                                 ("-options_file absent\n", [], "cannot read absent"),
+                                 (b"-a \xe9\n", [], "not UTF-8"),
+                                 ("-a 1".encode("utf-16-le"), [], "without a byte-order mark"),
+                                 ("", ["--ranks", "0"], "positive whole numbers"),
+                                 ("", ["--timeout", "0"], "positive number of seconds"),
+                                 ("", ["--plot", "absent/plot.png"], "cannot write"),
+                                 ("", ["--csv", "sweep.opts"], "would overwrite")]:
+        result = sweep(data, STAND_IN, *flags)
+        tap.ok(result.status == 2 and message in result.stderr and not Path("arguments").exists(),
+               f"refused before any run: {message}", result.output)
+
+
+test_figures()
+test_failures()
+test_interruption()
+test_inner_solves()
+test_values()
+test_encodings()
+test_refusals()
+tap.done()
