@@ -1,0 +1,35 @@
+/* The model problems of the benchmark, on a DMDA over the unit square or cube. */
+#ifndef PROBLEMS_H
+#define PROBLEMS_H
+
+#include <petscdmda.h>
+
+typedef enum {
+  POISSON, /* 5- or 7-point Laplacian */
+  ROUGH,   /* Q1 diffusion, a smooth coefficient over four decades: no two subdomains are alike */
+  JUMPS,   /* Q1 diffusion, a random coefficient 1e-3..1e3 in each block of cells */
+  ELASTIC, /* Q1 elasticity, nu = 0.3, smooth stiffness, clamped at x = 0, with its rigid modes attached */
+  CONVECT  /* upwind convection-diffusion in a swirling wind */
+} ProblemKind;
+
+typedef struct {
+  ProblemKind kind;
+  PetscInt    dim, dof;
+  PetscInt    nodes; /* per side */
+  PetscInt    block; /* cells per side of a block of JUMPS */
+  PetscInt    seed;
+  PetscReal   peclet;
+  DM          da;
+  Mat         A;
+} Problem;
+
+PetscErrorCode ProblemCreateFromOptions(Problem *problem);
+PetscErrorCode ProblemDestroy(Problem *problem);
+
+/* Assembles A with the next seed: the same pattern and, for the Q1 problems, other coefficients. */
+PetscErrorCode ProblemChangeValues(Problem *problem);
+
+/* Random right-hand sides, one for each index. */
+PetscErrorCode ProblemGetLoad(const Problem *problem, PetscInt index, Vec b);
+
+#endif

@@ -1,0 +1,89 @@
+"""PCDD against PETSc's own preconditioners. Run it as: make bench BENCH='race --cases rough3d,jumps3d'
+
+The parts are race, memory, growth, second-setup and kernels. The tables go to standard output and to
+results.md, and the plot of the race to race.png and race.svg.
+"""
+import argparse
+import os
+import platform
+import re
+import shlex
+import subprocess
+from pathlib import Path
+from typing import Callable, Collection
+
+import cases
+import parts
+import plot
+from runner import Runner
+
+OTHER_PARTS = {"memory": parts.memory, "growth": parts.growth, "second-setup": parts.second_setup,
+               "kernels": parts.kernels}
+PARTS = ["race", *OTHER_PARTS]
+
+
+def some_of(known: Collection[str]) -> Callable[[str], list[str]]:
+    def parse(text: str) -> list[str]:
+        for name in text.split(","):
+            if name not in known:
+                raise argparse.ArgumentTypeError(f"'{name}' is not one of {', '.join(known)}")
+        return text.split(",")
+    return parse
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("must be at least 1")
+    return int(text)
+
+
+def parse_arguments(programs: Path) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="?", type=some_of(PARTS), default=PARTS, help="separated by commas (all)")
+    parser.add_argument("--cases", type=some_of(cases.RACE), default=list(cases.RACE), help=",".join(cases.RACE))
+    parser.add_argument("--only", type=some_of(cases.CONTENDERS), help=",".join(cases.CONTENDERS))
+    parser.add_argument("--runs", type=positive, default=2, help="of which the best counts (2)")
+    parser.add_argument("--ranks", type=positive, default=2, help="(2)")
+    parser.add_argument("--timeout", type=positive, default=60, help="seconds for one run (60)")
+    parser.add_argument("--extra", default="", help="PETSc options for every run, as --extra='-name value'")
+    parser.add_argument("--tiny", action="store_true", help="tiny grids, to try the benchmark itself")
+    parser.add_argument("--out", type=Path, default=programs, help="folder for the results (%(default)s)")
+    return parser.parse_args()
+
+
+def preamble(runner: Runner, ranks: int) -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    processor = re.search(r"model name\s*: (.*)", cpuinfo.read_text() if cpuinfo.exists() else "")
+    banner = subprocess.run([runner.programs / "model", "-version", "-n", "3"], capture_output=True, text=True).stdout
+    version = re.search(r"Version (\d[\d.]*)", banner)
+    return (f"# Benchmark\n\n{processor[1] if processor else platform.machine()}, {os.cpu_count()} cores; "
+            f"PETSc {version[1] if version else 'in development'}; {ranks} ranks; the best of {runner.runs} runs, "
+            "except for peers far behind the best of their kind, which run once."
+            + (f" Every run has `{runner.extra}`." if runner.extra else "") + "\n")
+
+
+def main() -> None:
+    programs = Path(os.environ.get("PCDD_BUILD", "build")) / "bench"
+    arguments = parse_arguments(programs)
+    launcher = [*shlex.split(os.environ.get("PCDD_MPIEXEC", "mpiexec")), "-n", str(arguments.ranks)]
+    runner = Runner(launcher, programs, Path(os.environ.get("PCDD_LIB", "lib/libpcdd.so")).resolve(), arguments.runs,
+                    arguments.timeout, arguments.extra, arguments.only, arguments.tiny)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    with open(arguments.out / "results.md", "w", encoding="utf-8") as results:
+        def publish(section: str) -> None:
+            print(section, flush=True)
+            print(section, file=results, flush=True)
+
+        publish(preamble(runner, arguments.ranks))
+        for part in arguments.parts:
+            if part == "race":
+                publish(parts.race(runner, arguments.cases))
+                plot.draw({name: runner.race(cases.RACE[name]) for name in arguments.cases},
+                          [arguments.out / "race.png", arguments.out / "race.svg"])
+            else:
+                publish(OTHER_PARTS[part](runner))
+    print(f"The results are in {arguments.out}")
+
+
+if __name__ == "__main__":
+    main()
