@@ -1,0 +1,123 @@
+#!/usr/bin/env python3
+"""From the tarball and from a clone, PCDD installs outside the checkout, loads, links and uninstalls."""
+import os
+import re
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+
+from support import tap
+
+if tap.SHORT:
+    tap.skip_all("the full suite covers installation")
+
+LINKED_PROGRAM = """
+#include <pcdd.h>
+int main(int argc, char **argv)
+{
+  PC pc;
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(PCDDInitializePackage());
+  PetscCall(PCCreate(PETSC_COMM_WORLD, &pc));
+  PetscCall(PCSetType(pc, PCBDD));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "linked with %s\\n", PCDD_VERSION));
+  PetscCall(PCDestroy(&pc));
+  return PetscFinalize();
+}
+"""
+VERSION = re.search(r'PCDD_VERSION +"(.*)"', (tap.ROOT / "include" / "pcdd.h").read_text())[1]
+EX2 = tap.tutorial("ksp/ksp/tutorials/ex2.c")
+scratch = tempfile.TemporaryDirectory()
+os.chdir(scratch.name)
+HERE = Path.cwd()
+
+# The make that runs this test passes its variables down. Only its choice of PETSc is wanted.
+for variable in ("MAKEFLAGS", "MAKELEVEL", "MFLAGS", "BUILD", "LIBDIR", "PREFIX", "DESTDIR", "SANITIZE", "WERROR"):
+    os.environ.pop(variable, None)
+
+
+def make(tree, *arguments):
+    """Without optimisation, which takes most of the compiler's time."""
+    return tap.run(["make", "-j2", "CFLAGS=-O0", f"PYTHON={tap.PYTHON}", *arguments], cwd=tree, timeout=900)
+
+
+def files_below(folder):
+    return {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()}
+
+
+def check_installation(origin, prefix):
+    def pkg_config(*query):
+        return shlex.split(tap.run(["pkg-config", *query, "pcdd"],
+                                   env={"PKG_CONFIG_PATH": str(prefix / "lib" / "pkgconfig")}).stdout)
+
+    plugin = str(prefix / "lib" / "libpcdd.so")
+    tap.ok(pkg_config("--variable=plugin") == [plugin] and pkg_config("--modversion") == [VERSION],
+           f"{origin}: pcdd.pc names the library and its version")
+    result = tap.run([EX2, "-dll_append", plugin, "-pc_type", "bdd", "-ksp_view", "-ksp_converged_reason"], ranks=2)
+    tap.ok(result.succeeded and "type: bdd" in result.stdout and "solve converged" in result.stdout,
+           f"{origin}: the library loads with -dll_append", result.output)
+
+    Path("linked.c").write_text(LINKED_PROGRAM)
+    compiled = tap.run([*pkg_config("--variable=ccompiler"), "linked.c", "-o", origin + "-linked",
+                        *pkg_config("--cflags", "--libs")])
+    result = tap.run([HERE / (origin + "-linked")], ranks=1) if compiled.succeeded else compiled
+    tap.ok(result.succeeded and f"linked with {VERSION}" in result.stdout,
+           f"{origin}: a C program links through pkg-config, and runs", result.output)
+
+    Path("sweep.opts").write_text(f"-dll_append {plugin}\n-pc_type {{bdd & wras}}\n")
+    result = tap.run([prefix / "bin" / "pcdd-sweep", "sweep.opts", "--", EX2])
+    tap.ok(result.succeeded and result.stdout.count("CONVERGED") == 2, f"{origin}: pcdd-sweep runs", result.output)
+
+
+def test_tarball():
+    result = make(tap.ROOT, "dist", f"TARBALL={HERE}/pcdd.tar.gz")
+    tap.ok(result.succeeded, "make dist", result.output)
+    tap.run(["tar", "xf", "pcdd.tar.gz"])
+    tree, prefix, stage = HERE / f"pcdd-{VERSION}", HERE / "from-tarball", HERE / "staging area"
+    shipped = files_below(tree)
+    tap.ok({"LICENSE", "makefile", "tests/install.t"} <= shipped
+           and not [name for name in shipped if re.search(r"^(build|lib|\.git)/|\.(o|so|pyc)$", name)],
+           "the tarball holds the sources and nothing built", "\n".join(shipped))
+
+    result = make(tree, "install", f"PREFIX={prefix}", f"DESTDIR={stage}")
+    tap.ok(result.succeeded and not prefix.exists(), "DESTDIR keeps the installation out of PREFIX", result.output)
+    result = make(tree)
+    tap.ok(result.succeeded and result.stdout == "", "a second make has nothing to do", result.output)
+    result = make(tree, "CPPFLAGS=-DOTHER_FLAGS", "build/objects/bench/bandwidth.o")
+    again = make(tree, "build/objects/bench/bandwidth.o")
+    tap.ok(result.succeeded and "CC bench/bandwidth.c" in again.stdout, "other flags cause a rebuild", again.output)
+    result = make(tree, "PETSC_VARIANT=", f"PETSC_DIR={HERE}/absent")
+    tap.ok(not result.succeeded and "Check PETSC_DIR" in result.stderr, "a wrong PETSC_DIR is named", result.output)
+
+    (stage / prefix.relative_to("/")).rename(prefix)
+    away = tree.rename(HERE / "moved")
+    shutil.rmtree(away / "lib")
+    check_installation("tarball", prefix)
+    tools = {"bin/" + tool.name for tool in (away / "scripts").glob("pcdd-*")}
+    tap.ok(tools | {"share/doc/pcdd/LICENSE", "share/doc/pcdd/docs/install.md"} <= files_below(prefix),
+           "the tools and the manual are installed")
+
+    (prefix / "lib" / "libother.so").touch()
+    result = make(away, "uninstall", f"PREFIX={prefix}")
+    tap.ok(result.succeeded and files_below(prefix) == {"lib/libother.so"} and not (prefix / "share" / "pcdd").exists(),
+           "make uninstall removes all that was installed, and nothing else", result.output + str(files_below(prefix)))
+
+
+def test_clone():
+    if not (tap.ROOT / ".git").exists():
+        return tap.skip("installation from a clone", "this is no git checkout")
+    tree, prefix = HERE / "clone", HERE / "from-clone"
+    result = tap.run(["git", "clone", "--quiet", tap.ROOT.as_uri(), tree])
+    if result.succeeded:
+        result = make(tree, "install", f"PREFIX={prefix}")
+    if tap.ok(result.succeeded, "make install in a clone", result.output):
+        status = tap.run(["git", "status", "--short"], cwd=tree)
+        tap.ok(status.succeeded and status.stdout == "", "git ignores what make built", status.output)
+        shutil.rmtree(tree)
+        check_installation("clone", prefix)
+
+
+test_tarball()
+test_clone()
+tap.done()
