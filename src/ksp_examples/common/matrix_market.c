@@ -1,0 +1,321 @@
+/* Reads Matrix Market files on rank 0: a banner, a line of sizes, and an entry on each further line. */
+#include "system_file.h"
+#include <ctype.h>
+#include <errno.h>
+#include <strings.h>
+
+#define MAX_WORDS 6 /* one more than the banner has */
+#define BLANKS    " \t\v\f"
+
+/* In the order of the names in ReadBanner(). */
+enum {
+  COORDINATE,
+  ARRAY
+};
+enum {
+  REAL,
+  INTEGER,
+  PATTERN,
+  COMPLEX
+};
+enum {
+  GENERAL,
+  SYMMETRIC,
+  SKEW_SYMMETRIC,
+  HERMITIAN
+};
+
+typedef struct {
+  SystemFile *file;
+  enum {
+    BYTES,
+    UTF16_LITTLE,
+    UTF16_BIG
+  } encoding;
+  bool  after_return;
+  char  text[1024]; /* the present line, without its comment */
+  char *words[MAX_WORDS];
+  int   n_words;
+
+  int        layout, field, symmetry;
+  PetscInt64 rows, columns, promised; /* from the line of sizes */
+  int        triangle;                /* the sign of row - column in a symmetric file, once known */
+
+  PetscInt     n, *row, *column; /* the entries so far, with their mirror images, numbered from 0 */
+  PetscScalar *value;
+} Reader;
+
+/* ---- Lines and words ---- */
+
+static void SkipByteOrderMark(Reader *r)
+{
+  FILE     *stream = r->file->stream;
+  const int first = getc(stream), second = getc(stream);
+
+  if (first == 0xFF && second == 0xFE) r->encoding = UTF16_LITTLE;
+  else if (first == 0xFE && second == 0xFF) r->encoding = UTF16_BIG;
+  else if (first != 0xEF || second != 0xBB || getc(stream) != 0xBF) rewind(stream);
+}
+
+static int NextCodeUnit(Reader *r)
+{
+  const int first = getc(r->file->stream);
+
+  if (r->encoding == BYTES || first == EOF) return first;
+  const int second = getc(r->file->stream);
+
+  if (second == EOF) return EOF;
+  return r->encoding == UTF16_LITTLE ? first | second << 8 : first << 8 | second;
+}
+
+/* CR, LF and CRLF all give '\n'. What is not plain text gives '?', so that it is part of no number. */
+static int NextCharacter(Reader *r)
+{
+  int c = NextCodeUnit(r);
+
+  if (c == '\n' && r->after_return) c = NextCodeUnit(r);
+  r->after_return = c == '\r';
+  if (c == '\r') return '\n';
+  return c == EOF || (c < 128 && (isprint(c) || isspace(c))) ? c : '?';
+}
+
+/* Moves to the next line that has words. False at the end of the file, or with a fault. */
+static bool NextLine(Reader *r, bool skip_comments)
+{
+  for (int c = NextCharacter(r); c != EOF; c = NextCharacter(r)) {
+    size_t length     = 0;
+    bool   in_comment = false;
+
+    r->file->line++;
+    for (; c != '\n' && c != EOF; c = NextCharacter(r)) {
+      in_comment = in_comment || (skip_comments && c == '%');
+      if (in_comment) continue;
+      if (length + 1 == sizeof(r->text)) return Refuse(r->file, "the line is too long for a Matrix Market file");
+      r->text[length++] = (char)c;
+    }
+    r->text[length] = 0;
+    r->n_words      = 0;
+    for (char *word = strtok(r->text, BLANKS); word && r->n_words < MAX_WORDS; word = strtok(NULL, BLANKS))
+      r->words[r->n_words++] = word;
+    if (r->n_words) return true;
+  }
+  return ferror(r->file->stream) ? Refuse(r->file, "%s", strerror(errno)) : false;
+}
+
+static bool ParseChoice(Reader *r, const char word[], const char *const names[], const char hint[], int *choice)
+{
+  for (*choice = 0; names[*choice]; ++*choice)
+    if (!strcasecmp(word, names[*choice])) return true;
+  return Refuse(r->file, "the banner has '%s' where it needs %s", word, hint);
+}
+
+static bool ParseInteger(Reader *r, const char word[], const char what[], PetscInt64 low, PetscInt64 high,
+                         PetscInt64 *n)
+{
+  char *end;
+
+  errno = 0;
+  *n    = strtoll(word, &end, 10);
+  if (*end) return Refuse(r->file, "the %s '%s' is not a whole number", what, word);
+  if (errno || *n < low || *n > high)
+    return Refuse(r->file, "the %s %s is outside %" PetscInt64_FMT " to %" PetscInt64_FMT, what, word, low, high);
+  return true;
+}
+
+static bool ParseReal(Reader *r, char word[], PetscReal *x)
+{
+  char *end;
+
+  *x = strtod(word, &end);
+  if (end > word && toupper(*end) == 'D') { /* Fortran's exponent */
+    *end = 'e';
+    *x   = strtod(word, &end);
+  }
+  if (*end) return Refuse(r->file, "'%s' is not a number; write values like -1.5e-3", word);
+  if (PetscIsInfOrNanReal(*x)) return Refuse(r->file, "the value %s is not finite", word);
+  return true;
+}
+
+/* ---- The header ---- */
+
+static bool ReadBanner(Reader *r)
+{
+  static const char *const objects[] = {"matrix", NULL}, *const layouts[] = {"coordinate", "array", NULL};
+  static const char *const fields[]     = {"real", "integer", "pattern", "complex", NULL};
+  static const char *const symmetries[] = {"general", "symmetric", "skew-symmetric", "hermitian", NULL};
+  int                      object;
+
+  SkipByteOrderMark(r);
+  if (!NextLine(r, false) || strcasecmp(r->words[0] + strspn(r->words[0], "%"), "MatrixMarket") != 0)
+    return Refuse(r->file, "no %%%%MatrixMarket banner, and the file is neither PETSc binary nor MATLAB 7.3");
+  if (r->n_words != 5)
+    return Refuse(r->file, "the banner needs five words, like %%%%MatrixMarket matrix coordinate real general");
+  if (!ParseChoice(r, r->words[1], objects, "matrix", &object) ||
+      !ParseChoice(r, r->words[2], layouts, "coordinate or array", &r->layout) ||
+      !ParseChoice(r, r->words[3], fields, "real, integer, pattern or complex", &r->field) ||
+      !ParseChoice(r, r->words[4], symmetries, "general, symmetric, skew-symmetric or hermitian", &r->symmetry))
+    return false;
+  if (r->layout == ARRAY && r->field == PATTERN) return Refuse(r->file, "a pattern needs the coordinate layout");
+  if (r->field == COMPLEX && !PetscDefined(USE_COMPLEX))
+    return Refuse(r->file, "complex values need a PETSc built with complex scalars");
+  return true;
+}
+
+static int WordsPerEntry(const Reader *r)
+{
+  return (r->layout == COORDINATE ? 2 : 0) + (r->field == PATTERN ? 0 : r->field == COMPLEX ? 2 : 1);
+}
+
+/* The topmost entry that an array file holds of a column. */
+static PetscInt64 FirstStoredRow(const Reader *r, PetscInt64 column)
+{
+  return r->symmetry == GENERAL ? 1 : column + (r->symmetry == SKEW_SYMMETRIC);
+}
+
+static bool ReadSizes(Reader *r)
+{
+  /* Far beyond any memory, and small enough that what follows cannot overflow. */
+  const PetscInt64 most = (PetscInt64)1 << 50, most_in_array = PETSC_MPI_INT_MAX;
+  const bool       array = r->layout == ARRAY;
+
+  if (!NextLine(r, true)) return !r->file->fault[0] && Refuse(r->file, "the file ends before its line of sizes");
+  if (r->n_words != (array ? 2 : 3))
+    return Refuse(r->file, "the line of sizes must hold %s", array ? "rows and columns" : "rows, columns and entries");
+  if (!ParseInteger(r, r->words[0], "number of rows", 1, array ? most_in_array : most, &r->rows) ||
+      !ParseInteger(r, r->words[1], "number of columns", 1, array ? most_in_array : most, &r->columns) ||
+      (!array && !ParseInteger(r, r->words[2], "number of entries", 0, most, &r->promised)))
+    return false;
+  if (r->symmetry != GENERAL && r->rows != r->columns)
+    return Refuse(r->file, "only a square matrix has a symmetry; write general in the banner");
+  if (array && r->symmetry == GENERAL) r->promised = r->rows * r->columns;
+  else if (array) r->promised = r->rows * (r->rows + (r->symmetry == SKEW_SYMMETRIC ? -1 : 1)) / 2;
+  if (r->promised > r->file->bytes / (2 * WordsPerEntry(r))) /* a word takes a digit and a blank at least */
+    return Refuse(r->file,
+                  "the header claims %" PetscInt64_FMT " entries, which a file of %" PetscInt64_FMT
+                  " bytes cannot hold; the file is truncated or the header wrong",
+                  r->promised, r->file->bytes);
+  return true;
+}
+
+static PetscInt64 RoomForEntries(const Reader *r)
+{
+  return r->symmetry == GENERAL ? r->promised : 2 * r->promised;
+}
+
+/* ---- The entries ---- */
+
+static bool ParseValue(Reader *r, char *words[], PetscScalar *value)
+{
+  PetscReal real = 1, imaginary = 0;
+
+  if (r->field != PATTERN && !ParseReal(r, words[0], &real)) return false;
+  if (r->field == INTEGER && real != PetscFloorReal(real))
+    return Refuse(r->file, "the value %s is no integer; write real in the banner", words[0]);
+  if (r->field == COMPLEX && !ParseReal(r, words[1], &imaginary)) return false;
+  *value = real;
+#if defined(PETSC_USE_COMPLEX)
+  *value += imaginary * PETSC_i;
+#endif
+  return true;
+}
+
+static void Keep(Reader *r, PetscInt64 row, PetscInt64 column, PetscScalar value)
+{
+  if (r->layout == ARRAY && value == 0) return;
+  r->row[r->n]     = (PetscInt)row - 1;
+  r->column[r->n]  = (PetscInt)column - 1;
+  r->value[r->n++] = value;
+}
+
+/* Either triangle will do. With both, it is unknown whether a pair of entries is one value or two to be added. */
+static bool KeepMirrorImage(Reader *r, PetscInt64 row, PetscInt64 column, PetscScalar value)
+{
+  const int         triangle = (row > column) - (row < column);
+  const PetscScalar image    = r->symmetry == SKEW_SYMMETRIC ? -value
+                               : r->symmetry == HERMITIAN    ? PetscConj(value)
+                                                             : value;
+
+  if (!triangle) return image == value || Refuse(r->file, "this diagonal entry contradicts the symmetry in the banner");
+  if (triangle == -r->triangle)
+    return Refuse(r->file, "entries on both sides of the diagonal; keep one triangle, or write general in the banner");
+  r->triangle = triangle;
+  Keep(r, column, row, image);
+  return true;
+}
+
+/* An array file has no indices: row and column then come in as the place of this entry. */
+static bool ParseEntry(Reader *r, PetscInt64 row, PetscInt64 column)
+{
+  const bool  indexed = r->layout == COORDINATE;
+  PetscScalar value   = 0;
+
+  if (r->n_words != WordsPerEntry(r))
+    return Refuse(r->file, "the line has too %s numbers; the banner calls for %d in an entry",
+                  r->n_words < WordsPerEntry(r) ? "few" : "many", WordsPerEntry(r));
+  if (indexed && (!ParseInteger(r, r->words[0], "row", 1, r->rows, &row) ||
+                  !ParseInteger(r, r->words[1], "column", 1, r->columns, &column)))
+    return false;
+  if (!ParseValue(r, r->words + (indexed ? 2 : 0), &value)) return false;
+  Keep(r, row, column, value);
+  return r->symmetry == GENERAL || KeepMirrorImage(r, row, column, value);
+}
+
+static bool ParseEntries(Reader *r)
+{
+  PetscInt64 seen = 0, column = 1, row = FirstStoredRow(r, column);
+
+  for (; NextLine(r, true); seen++) {
+    if (seen == r->promised)
+      return Refuse(r->file, "more entries than the %" PetscInt64_FMT " of the header; correct that count", seen);
+    if (!ParseEntry(r, row, column)) return false;
+    if (++row > r->rows) row = FirstStoredRow(r, ++column);
+  }
+  if (seen == r->promised || r->file->fault[0]) return !r->file->fault[0];
+  return Refuse(r->file,
+                "the file ends after %" PetscInt64_FMT " of its %" PetscInt64_FMT
+                " entries; it is truncated or the header wrong",
+                seen, r->promised);
+}
+
+/* Collective, once rank 0 has been through the header. The other ranks get no entries. */
+static PetscErrorCode ReadEntries(Reader *r)
+{
+  PetscFunctionBeginUser;
+  PetscCall(RaiseFault(r->file));
+  PetscCall(PetscMalloc3(RoomForEntries(r), &r->row, RoomForEntries(r), &r->column, RoomForEntries(r), &r->value));
+  if (r->file->stream) ParseEntries(r);
+  PetscCall(RaiseFault(r->file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatrixMarketLoadMatrix(SystemFile *file, Mat A)
+{
+  Reader r = {.file = file};
+
+  PetscFunctionBeginUser;
+  if (file->stream && ReadBanner(&r) && ReadSizes(&r)) CheckMatrixShape(file, r.rows, r.columns, RoomForEntries(&r));
+  PetscCall(ReadEntries(&r));
+  PetscCallMPI(MPI_Bcast(&r.rows, 1, MPIU_INT64, 0, PETSC_COMM_WORLD));
+  PetscCall(MatSetSizes(A, PETSC_DECIDE, PETSC_DECIDE, (PetscInt)r.rows, (PetscInt)r.rows));
+  PetscCall(MatSetPreallocationCOO(A, r.n, r.row, r.column));
+  PetscCall(MatSetValuesCOO(A, r.value, INSERT_VALUES)); /* adds repeated entries */
+  PetscCall(PetscFree3(r.row, r.column, r.value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatrixMarketLoadVector(SystemFile *file, Vec b)
+{
+  Reader   r = {.file = file};
+  PetscInt length;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(b, &length));
+  if (file->stream && ReadBanner(&r) && ReadSizes(&r)) CheckVectorShape(file, r.rows, r.columns, length);
+  PetscCall(ReadEntries(&r));
+  PetscCall(VecZeroEntries(b));
+  PetscCall(VecSetValues(b, r.n, r.columns == 1 ? r.row : r.column, r.value, ADD_VALUES));
+  PetscCall(VecAssemblyBegin(b));
+  PetscCall(VecAssemblyEnd(b));
+  PetscCall(PetscFree3(r.row, r.column, r.value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
