@@ -1,7 +1,7 @@
 static const char help[] =
   "Solves Poisson's equation on a 2D or 3D mesh from a Gmsh file, with Lagrange elements of any\n"
   "degree. The known solution exp(x + 2y + 3z) gives the values on the whole boundary.\n"
-  "  gmsh -mesh tests/data/plate.msh -dm_refine 3 -petscspace_degree 2\n\n";
+  "  unstructured -mesh tests/data/plate.msh -dm_refine 3 -petscspace_degree 2\n\n";
 
 #include "common/example.h"
 #include <petscdmplex.h>
@@ -70,36 +70,48 @@ static PetscErrorCode ReadMesh(DM *mesh)
   PetscCall(DMGetLabel(*mesh, "boundary", &boundary));
   PetscCall(DMPlexMarkBoundaryFaces(*mesh, 1, boundary));
   PetscCall(DMPlexLabelComplete(*mesh, boundary));
+  if (PetscDefined(USE_64BIT_INDICES)) { /* Debian pairs such a PETSc with a 32-bit PT-Scotch, which crashes */
+    PetscPartitioner partitioner;
+
+    PetscCall(DMPlexGetPartitioner(*mesh, &partitioner));
+    PetscCall(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSIMPLE));
+  }
   PetscCall(DMSetFromOptions(*mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Ranks without cells learn the cell type from the others. */
+/* The one shape of all cells. A rank may have no cell to look at. */
+static PetscErrorCode FindCellShape(DM mesh, DMPolytopeType *shape)
+{
+  PetscInt first, end;
+  int      lowest = DM_NUM_POLYTOPES, highest = -1;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMPlexGetHeightStratum(mesh, 0, &first, &end));
+  for (PetscInt cell = first; cell < end; cell++) {
+    PetscCall(DMPlexGetCellType(mesh, cell, shape));
+    lowest  = PetscMin(lowest, (int)*shape);
+    highest = PetscMax(highest, (int)*shape);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &lowest, 1, MPI_INT, MPI_MIN, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &highest, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
+  PetscCheck(lowest == highest, PETSC_COMM_WORLD, PETSC_ERR_SUP, "The cells have several shapes: mesh with only one");
+  *shape = (DMPolytopeType)highest;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateElement(DM mesh, PetscFE *element)
 {
-  PetscInt       dim, first, end, mine = -1, shape;
-  DMPolytopeType type;
-  PetscBool      has_degree;
+  PetscInt       dim;
+  DMPolytopeType shape;
+  PetscBool      has_degree; /* PETSc's default is 0 */
 
   PetscFunctionBeginUser;
   PetscCall(DMGetDimension(mesh, &dim));
-  PetscCall(DMPlexGetHeightStratum(mesh, 0, &first, &end));
-  if (first < end) {
-    PetscCall(DMPlexGetCellType(mesh, first, &type));
-    mine = type;
-  }
-  PetscCallMPI(MPI_Allreduce(&mine, &shape, 1, MPIU_INT, MPI_MAX, PETSC_COMM_WORLD));
-  for (PetscInt cell = first; cell < end && mine == shape; cell++) {
-    PetscCall(DMPlexGetCellType(mesh, cell, &type));
-    mine = type;
-  }
-  PetscInt mixed = first < end && mine != shape;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &mixed, 1, MPIU_INT, MPI_MAX, PETSC_COMM_WORLD));
-  PetscCheck(!mixed, PETSC_COMM_WORLD, PETSC_ERR_SUP, "The mesh has cells of several shapes: mesh it with one");
-
+  PetscCall(FindCellShape(mesh, &shape));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-petscspace_degree", &has_degree));
   if (!has_degree) PetscCall(PetscOptionsSetValue(NULL, "-petscspace_degree", "1"));
-  PetscCall(PetscFECreateByCell(PETSC_COMM_SELF, dim, 1, (DMPolytopeType)shape, NULL, PETSC_DETERMINE, element));
+  PetscCall(PetscFECreateByCell(PETSC_COMM_SELF, dim, 1, shape, NULL, PETSC_DETERMINE, element));
   PetscCall(PetscObjectSetName((PetscObject)*element, "u"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
