@@ -38,6 +38,8 @@ FULL = [
     Row(Application(snes("ex13"), "-dm_plex_simplex 0 -dm_plex_box_faces 60,60 -potential_petscspace_degree 2"),
         {"bdd": 35, "wras": 45}),
     Row(Application(snes("ex19"), "-da_refine 4"), {"wras": 60}),
+    Row(Application(snes("ex5"), "-da_refine 4 -snes_mf_operator", "-pc_type lu"),
+        {"bdd": 20, "wras": 30, "bps": 45, "mlas": 45, "bpx": 40}, ranks=(2,)),
 ]
 SHORT = [
     Row(tutorials.poisson(25), {"bdd": 20, "wras": 30}, ranks=(2,)),

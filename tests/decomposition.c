@@ -89,6 +89,22 @@ static void TestEmptyCoarseProblem(const char method[])
   Check(!coarse, "there is no coarse solver");
 }
 
+/* A box's coarse vector reaches its neighbours, so the coarse matrix couples boxes at most three apart. */
+static void TestSparseCoarseMatrix(void)
+{
+  MatInfo info;
+  KSP     coarse;
+  Mat     A;
+
+  if (!Case("bdd, the coarse matrix is sparse")) return;
+  TRY(PCDDGetCoarseKSP(PCOf(NewSolver(NewProblem(Cube(2, 48)), "-pc_type bdd -pc_dd_subdomains 16,16")), &coarse));
+  Check(coarse != NULL, "there is a coarse solver");
+  if (!coarse) return;
+  TRY(KSPGetOperators(coarse, NULL, &A));
+  TRY(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
+  CheckAtMost(info.nz_used / (16 * 16), 7 * 7, "nonzeros for each subdomain:");
+}
+
 /* Rank 0 holds three subdomains, each of them three boxes that at most touch at a corner, and an empty one. */
 static void TestSubdomainsInPieces(const Method *method)
 {
@@ -152,5 +168,6 @@ int main(int argc, char **argv)
   TestEmptyCoarseProblem("bps");
   TestEmptyCoarseProblem("schurnn");
   TestEmptyCoarseProblem("wras -pc_wras_coarse_space none");
+  TestSparseCoarseMatrix();
   return TestsEnd();
 }

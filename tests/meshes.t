@@ -25,19 +25,23 @@ def write_mesh(path: Path, cells: int) -> Path:
     generator.shuffle(nodes)
     generator.shuffle(triangles)
     number = {node: k for k, node in enumerate(nodes, 1)}
-    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", str(len(nodes))]
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$PhysicalNames", "2", '1 1 "marker"', '2 2 "plate"',
+             "$EndPhysicalNames", "$Nodes", str(len(nodes))]
     for node in nodes:
         x, y = ((index + generator.uniform(-0.2, 0.2)) / cells for index in node)
         lines.append(f"{number[node]} {x} {y} 0")
-    lines += ["$EndNodes", "$Elements", str(len(triangles))]
-    lines += [f"{k} 2 2 1 1 {number[a]} {number[b]} {number[c]}" for k, (a, b, c) in enumerate(triangles, 1)]
+    sides = {(triangle[k - 1], triangle[k]) for triangle in triangles for k in range(3)}
+    elements = [f"1 2 1 1 {number[a]} {number[b]}" for a, b in sorted(sides) if (b, a) not in sides]
+    elements += [f"2 2 2 2 {number[a]} {number[b]} {number[c]}" for a, b, c in triangles]
+    lines += ["$EndNodes", "$Elements", str(len(elements))]
+    lines += [f"{k} {element}" for k, element in enumerate(elements, 1)]
     path.write_text("\n".join([*lines, "$EndElements", ""]))
     return path
 
 
 def gmsh(cells: int) -> str:
     mesh = write_mesh(tutorials.SCRATCH / f"hole{cells}.msh", cells)
-    return f"-dm_plex_filename {mesh} -dm_plex_boundary_label marker"
+    return f"-dm_plex_filename {mesh} -dm_plex_gmsh_use_regions"
 
 
 if tap.SHORT:

@@ -111,7 +111,7 @@ static void TestExample(const Example *example)
 /* The larger problems run on one rank only: the formula tests show that the operators do not depend on the ranks. */
 static int Affordable(PetscInt dim, PetscInt cells)
 {
-  return PetscPowInt(cells, dim) <= (ShortSuite() ? 2000 : Ranks() > 1 ? 5000 : PETSC_MAX_INT);
+  return PetscPowRealInt((PetscReal)cells, dim) <= (ShortSuite() ? 2000 : Ranks() > 1 ? 5000 : PETSC_MAX_INT);
 }
 
 static void TestMultilevel(const char type[], int ratio, int levels, PetscReal kappa)

@@ -353,7 +353,7 @@ static void TestDMDecomposition(void)
 static void TestOneLevel(void)
 {
   for (PetscInt v = 0; v < COUNT(variants); v++) {
-    for (int overlap = 1; overlap <= 3; overlap++) {
+    for (int overlap = 1; overlap <= (ShortSuite() ? 1 : 3); overlap++) {
       TestOnGrid(variants[v], "symmetric", symmetric, overlap);
       TestOnIndexSets(variants[v], overlap);
     }

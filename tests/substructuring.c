@@ -416,10 +416,10 @@ int main(int argc, char **argv)
   TestVertexSpace(&square);
   TestProbing(&square);
   TestTransformMethods(&stripes);
-  for (PetscInt i = 0; i < COUNT(others); i++) TestNeumannMethods(&others[i]);
-  TestTransformMethods(&others[0]);
   if (ShortSuite()) TestSmith(&cube);
   else {
+    for (PetscInt i = 0; i < COUNT(others); i++) TestNeumannMethods(&others[i]);
+    TestTransformMethods(&others[0]);
     TestNeumannMethods(&cube);
     TestTransformMethods(&cube);
     TestNoPreconditioner(&cube);

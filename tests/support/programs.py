@@ -9,6 +9,7 @@ MOST_LAUNCHES = 12
 CASE_TIMEOUT = 90
 
 _LEAK = re.compile(r"^\[ *\d+\] *\d+ bytes .*", re.MULTILINE)
+_NOISE = re.compile(r"Configure options|Option left|petsc\.org")
 
 
 def check_no_leak(result: tap.Result, description: str) -> None:
@@ -19,7 +20,7 @@ def check_no_leak(result: tap.Result, description: str) -> None:
 
 def _relay(name: str, ranks: int, leak_check: bool) -> None:
     """Runs a program to its end, starting it again after each case that brings it down."""
-    label = f"{ranks} rank{'s' if ranks > 1 else ''}"
+    label = tap.on(ranks)
     command: list[tap.Word] = [tap.BUILD / "tests" / name, "-case_timeout", CASE_TIMEOUT, *sys.argv[1:]]
     command += ["-malloc_dump"] if leak_check else []
     first_case = 1
@@ -35,7 +36,8 @@ def _relay(name: str, ranks: int, leak_check: bool) -> None:
                 check_no_leak(result, f"{label}, {name}")
             return
         cases = re.findall(r"^# case (\d+): (.*)", result.stdout, re.MULTILINE)
-        trace = "\n".join(result.stderr.splitlines()[:36] + result.output.splitlines()[-1:])
+        trace = "\n".join([line for line in result.stderr.splitlines() if not _NOISE.search(line)][:36]
+                          + result.output.splitlines()[-1:])
         tap.ok(False, f"{label}, {cases[-1][1] if cases else name}: runs to its end", trace)
         if not cases:
             return

@@ -79,6 +79,11 @@ def skip_all(reason: str) -> NoReturn:
     sys.exit(0)
 
 
+def on(ranks: int) -> str:
+    """A rank count in words, for a description."""
+    return f"{ranks} rank{'s' if ranks > 1 else ''}"
+
+
 def done() -> NoReturn:
     """Prints the plan and exits; a file that ran no test has failed."""
     if not _outcomes:

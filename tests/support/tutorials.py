@@ -69,20 +69,26 @@ _references: dict[tuple[Application, int], Run] = {}
 
 
 def error(application: Application, run: Run, ranks: int) -> float:
-    """The distance from the reference answer. Only a DMDA writes its vectors in the same order on any ranks."""
-    key = (application, 1 if "-da_" in application.arguments else ranks)
+    """The distance from the reference answer.
+
+    A DMDA writes its vectors in the same order on any number of ranks. The order on a DMPlex changes from run to run,
+    with the partition, so there the sorted values are compared.
+    """
+    on_plex = "-dm_plex_" in application.arguments
+    key = (application, 1 if on_plex or "-da_" in application.arguments else ranks)
     if key not in _references:
         _references[key] = solve(application, application.reference, key[1], plugin=False)
     exact = _references[key].answer
     if not exact or len(exact) != len(run.answer):
         tap.diag(f"no answer to compare; the reference run ended so:\n{_references[key].result.output[-600:]}")
         return math.inf
-    difference = [a - b for a, b in zip(run.answer, exact)]
+    pairs = zip(sorted(run.answer), sorted(exact)) if on_plex else zip(run.answer, exact)
+    difference = [a - b for a, b in pairs]
     mean = sum(difference) / len(difference)
     if math.isnan(mean):
         return math.inf
     shift = mean if application.singular else 0
-    return max(max(difference) - shift, shift - min(difference)) / max(map(abs, exact))
+    return max(max(difference) - shift, shift - min(difference)) / max(max(exact), -min(exact))
 
 
 def check(application: Application, method: str, ceiling: int, ranks: int) -> Optional[int]:
@@ -91,8 +97,8 @@ def check(application: Application, method: str, ceiling: int, ranks: int) -> Op
     most = max(run.iterations, default=None)
     distance = error(application, run, ranks) if run.iterations else math.inf
     tap.ok(most is not None and most <= ceiling and distance <= application.tolerance,
-           f"{application.name}, {method}, {ranks} ranks: {most} iterations (at most {ceiling}), error {distance:.1e}",
-           run.result.output)
+           f"{application.name}, {method}, {tap.on(ranks)}: {most} iterations (at most {ceiling}), "
+           f"error {distance:.1e}", run.result.output)
     return most
 
 
