@@ -1,0 +1,81 @@
+/* The arithmetic on batches of matrices with one pattern, one matrix in each lane of a vector register.
+
+   Every array here is interleaved: item k of lane l is at [k * width + l]. A block of several vectors has item
+   (i * columns + c). The reference kernel has width 1 and runs anywhere. */
+#ifndef PCDD_KERNEL_H
+#define PCDD_KERNEL_H
+
+#include "local/symbolic.h"
+#include "pcdd.h"
+
+#if defined(__x86_64__) && defined(__GNUC__) && defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX)
+  #define DD_HAVE_X86_KERNELS
+#endif
+
+#define DD_MAX_WIDTH 8
+#define DD_BLOCK     4 /* solves and products take 1 vector or this many */
+
+#if defined(PETSC_USE_COMPLEX)
+typedef float _Complex DDSingle;
+#else
+typedef float DDSingle;
+#endif
+
+/* What the pivots of a factorization revealed. A vanishing pivot is pinned: it is replaced by the unknown's diagonal
+   entry, as if a spring held that unknown. For a singular matrix this gives a generalised inverse. */
+typedef struct {
+  PetscReal    tolerance;
+  PetscScalar *scale;  /* the diagonal, or where that is zero the largest entry of the row */
+  char        *pinned; /* by unknown and lane */
+  PetscInt     pins[DD_MAX_WIDTH], negative[DD_MAX_WIDTH];
+  PetscBool    unstable[DD_MAX_WIDTH]; /* a pivot grew too much, or is no number */
+} DDPivots;
+
+void DDPivotsInspect(DDPivots *pivots, PetscInt width, PetscInt unknown, PetscScalar pivot[]);
+
+/* A factorization in working precision: the panels of L and U^T, with D on the diagonal of L's. */
+typedef struct {
+  PetscScalar *lower, *upper; /* the same array for a symmetric matrix */
+  PetscScalar *product;       /* room for one panel, with width 1 */
+  PetscInt    *where, *relative;
+  DDPivots     pivots;
+} DDScratch;
+
+/* A stored factorization. L and U have unit diagonals and so no dimension; D stays in working precision. Single
+   precision therefore sets no limit on the scale of the matrix. */
+typedef struct {
+  PetscBool    single;
+  void        *lower, *upper; /* the strips of L and of U^T */
+  PetscScalar *inverse;       /* 1 / D, in the order of the strips */
+} DDStoredFactor;
+
+/* A sparse matrix in each lane: scale[lane] times the values, which for the same reason are of order 1. */
+typedef struct {
+  PetscInt           rows;
+  const PetscInt    *start, *col;
+  PetscBool          single;
+  const void        *values; /* entry e is item e - start[0] */
+  const PetscScalar *scale;
+} DDLaneMatrix;
+
+typedef struct {
+  const char *name;
+  PetscInt    width;
+  void (*eliminate)(const DDSymbolic *, const PetscScalar lower[], const PetscScalar upper[], DDScratch *);
+  void (*store)(const DDSymbolic *, const DDScratch *, DDStoredFactor *);
+  /* x = A^-1 x or A^-T x. On the pattern's quiet unknowns x must be zero and ends undefined. */
+  void (*solve)(const DDSymbolic *, const DDStoredFactor *, PetscBool transpose, PetscInt columns, PetscScalar x[]);
+  /* y += sign A x, or the same with A^T. */
+  void (*multiply)(const DDLaneMatrix *, PetscBool transpose, PetscReal sign, PetscInt columns, const PetscScalar x[],
+                   PetscScalar y[]);
+} DDKernel;
+
+extern const DDKernel DDKernelReference;
+#if defined(DD_HAVE_X86_KERNELS)
+extern const DDKernel DDKernelAVX2, DDKernelAVX512;
+#endif
+
+/* NULL if this processor or this build of PETSc cannot run the kernel. */
+const DDKernel *DDKernelFind(PCDDKernel choice);
+
+#endif

@@ -1,0 +1,28 @@
+/* The portable kernel, one matrix at a time. It also serves the subdomains whose pattern no other shares.
+
+   A kernel defines Pack (one scalar for each of WIDTH lanes, with C's arithmetic operators), its conversions from and
+   to single precision, and how many rows of a tile fit the registers. The algorithms are the same for all. */
+#include "local/kernel.h"
+#include <petscblaslapack.h>
+
+#define WIDTH     1
+#define TILE_ROWS 2
+#define FUNCTION  static
+#define INLINE    static inline __attribute__((always_inline))
+
+typedef PetscScalar Pack;
+
+INLINE Pack Widen(const DDSingle *value)
+{
+  return *value;
+}
+
+INLINE void Narrow(Pack value, DDSingle *result)
+{
+  *result = (DDSingle)value;
+}
+
+#include "local/kernel_eliminate.h"
+#include "local/kernel_apply.h"
+
+const DDKernel DDKernelReference = {"reference", WIDTH, Eliminate, Store, Solve, Multiply};

@@ -1,0 +1,224 @@
+/* Fill-reducing orderings: nested dissection where the unknowns have grid positions, PETSc's otherwise. */
+#include "local/symbolic.h"
+
+#if defined(PETSC_HAVE_SUITESPARSE)
+  #define MINIMUM_DEGREE MATORDERINGAMD
+#else
+  #define MINIMUM_DEGREE MATORDERINGQMD
+#endif
+
+/* A stored entry is read in every solve; it takes as long as this many flops, which are spent once. */
+static const double FLOPS_PER_ENTRY = 400;
+
+typedef struct {
+  const DDGraph  *graph;
+  const PetscInt *position;
+  PetscInt       *left; /* the last cut that had the unknown on its left */
+  PetscInt       *spare, cuts;
+} Dissection;
+
+static PetscBool TouchesLeft(const Dissection *d, PetscInt i)
+{
+  for (PetscInt k = d->graph->start[i]; k < d->graph->start[i + 1]; k++)
+    if (d->left[d->graph->adjacent[k]] == d->cuts) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* Reorders the list as left half, right half, separator, across the longest side of its bounding box. */
+static void Dissect(Dissection *d, PetscInt n, PetscInt list[])
+{
+  PetscInt axis = 0, extent = 0, cut = 0, nleft = 0, nright = 0, nrest = 0, nseparator = 0;
+
+  for (PetscInt a = 0; a < 3 && n > 2; a++) {
+    PetscInt low = PETSC_MAX_INT, high = PETSC_MIN_INT;
+    for (PetscInt k = 0; k < n; k++) {
+      low  = PetscMin(low, d->position[3 * list[k] + a]);
+      high = PetscMax(high, d->position[3 * list[k] + a]);
+    }
+    if (high - low <= extent) continue;
+    axis   = a;
+    extent = high - low;
+    cut    = low + PetscMax(1, extent / 2);
+  }
+  if (extent == 0) return;
+  d->cuts++;
+  for (PetscInt k = 0; k < n; k++) {
+    const PetscInt i = list[k];
+    if (d->position[3 * i + axis] >= cut) d->spare[nrest++] = i;
+    else d->left[list[nleft++] = i] = d->cuts;
+  }
+  for (PetscInt k = 0; k < nrest; k++) {
+    if (TouchesLeft(d, d->spare[k])) list[n - ++nseparator] = d->spare[k];
+    else list[nleft + nright++] = d->spare[k];
+  }
+  Dissect(d, nleft, list);
+  Dissect(d, nright, list + nleft);
+}
+
+static PetscErrorCode OrderByPosition(const DDGraph *graph, const PetscInt position[], PetscInt order[])
+{
+  Dissection d = {graph, position, NULL, NULL, 0};
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(graph->n, &d.left, graph->n, &d.spare));
+  for (PetscInt i = 0; i < graph->n; i++) order[i] = i;
+  Dissect(&d, graph->n, order);
+  PetscCall(PetscFree2(d.left, d.spare));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OrderByPetsc(const DDGraph *graph, MatOrderingType type, PetscInt order[])
+{
+  const PetscInt  n = graph->n;
+  const PetscInt *indices;
+  PetscInt       *start, *col, e = 0, length;
+  PetscScalar    *values;
+  Mat             G;
+  IS              rows, cols;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(n + 1, &start, graph->start[n] + n, &col, graph->start[n] + n, &values));
+  for (PetscInt i = 0; i < n; i++) {
+    start[i] = e;
+    col[e++] = i;
+    for (PetscInt k = graph->start[i]; k < graph->start[i + 1]; k++) col[e++] = graph->adjacent[k];
+    length = e - start[i];
+    PetscCall(PetscSortRemoveDupsInt(&length, col + start[i]));
+    e = start[i] + length;
+  }
+  start[n] = e;
+  PetscCall(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, n, n, start, col, values, &G));
+  PetscCall(MatGetOrdering(G, type, &rows, &cols));
+  PetscCall(ISGetIndices(rows, &indices));
+  PetscCall(PetscArraycpy(order, indices, n));
+  PetscCall(ISRestoreIndices(rows, &indices));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(ISDestroy(&cols));
+  PetscCall(MatDestroy(&G));
+  PetscCall(PetscFree3(start, col, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The elimination tree, by Liu's algorithm with path compression. */
+static void FindParents(const DDGraph *graph, DDOrdering *o, PetscInt ancestor[])
+{
+  for (PetscInt j = 0; j < graph->n; j++) o->step[o->unknown[j]] = j;
+  for (PetscInt j = 0; j < graph->n; j++) {
+    o->parent[j] = ancestor[j] = -1;
+    for (PetscInt k = graph->start[o->unknown[j]]; k < graph->start[o->unknown[j] + 1]; k++)
+      for (PetscInt i = o->step[graph->adjacent[k]], next; i >= 0 && i < j; i = next) {
+        next        = ancestor[i];
+        ancestor[i] = j;
+        if (next < 0) o->parent[i] = j;
+      }
+  }
+}
+
+/* Renumbers the steps so that each subtree is contiguous, which lets supernodes form. The fill stays the same. */
+static void Postorder(PetscInt n, DDOrdering *o, PetscInt size[])
+{
+  PetscInt *end = o->below, *renumbered = o->needed, roots_end = n;
+
+  for (PetscInt j = 0; j < n; j++) size[j] = 1;
+  for (PetscInt j = 0; j < n; j++)
+    if (o->parent[j] >= 0) size[o->parent[j]] += size[j];
+  for (PetscInt j = n - 1; j >= 0; j--) {
+    PetscInt *room = o->parent[j] < 0 ? &roots_end : &end[o->parent[j]];
+    renumbered[j] = end[j] = *room - 1;
+    *room -= size[j];
+  }
+  for (PetscInt j = 0; j < n; j++) size[renumbered[j]] = o->parent[j] < 0 ? -1 : renumbered[o->parent[j]];
+  for (PetscInt j = 0; j < n; j++) o->parent[j] = size[j];
+  for (PetscInt i = 0; i < n; i++) o->unknown[o->step[i] = renumbered[o->step[i]]] = i;
+}
+
+/* Completes an ordering from its list of unknowns. Row j of L is the union of the paths from j's neighbours to j. */
+static PetscErrorCode Evaluate(const DDGraph *graph, PetscInt quiet, DDOrdering *o)
+{
+  const PetscInt n = graph->n;
+  PetscInt      *mark;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(n, &mark));
+  FindParents(graph, o, mark);
+  Postorder(n, o, mark);
+  for (PetscInt j = 0; j < n; j++) {
+    o->below[j]  = 0;
+    o->needed[j] = o->unknown[j] >= quiet;
+    mark[j]      = j;
+    for (PetscInt k = graph->start[o->unknown[j]]; k < graph->start[o->unknown[j] + 1]; k++)
+      for (PetscInt i = o->step[graph->adjacent[k]]; i < j && mark[i] != j; i = o->parent[i]) {
+        mark[i] = j;
+        o->below[i]++;
+      }
+  }
+  o->stored = o->flops = 0;
+  for (PetscInt j = 0; j < n; j++) {
+    if (o->needed[j] && o->parent[j] >= 0) o->needed[o->parent[j]] = 1;
+    if (o->needed[j]) o->stored += (double)o->below[j];
+    o->flops += (double)o->below[j] * (double)(o->below[j] + 2);
+  }
+  PetscCall(PetscFree(mark));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Allocate(PetscInt n, DDOrdering *o)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc5(n, &o->unknown, n, &o->step, n, &o->parent, n, &o->below, n, &o->needed));
+  o->stored = o->flops = PETSC_MAX_REAL / 4;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KeepBetter(const DDGraph *graph, PetscInt quiet, DDOrdering *trial, DDOrdering *best)
+{
+  PetscFunctionBegin;
+  PetscCall(Evaluate(graph, quiet, trial));
+  if (trial->stored + trial->flops / FLOPS_PER_ENTRY < best->stored + best->flops / FLOPS_PER_ENTRY) {
+    const DDOrdering worse = *best;
+    *best                  = *trial;
+    *trial                 = worse;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDOrderingCreate(const DDPattern *pattern, const DDGraph *graph, PetscInt uses, DDOrdering *best)
+{
+  const PetscInt  n = pattern->n, quiet = pattern->quiet;
+  const double    loud = (double)(n - quiet);
+  const PetscBool tiny = (PetscBool)(n <= 8), star = (PetscBool)(graph->start[n] <= 6 * n);
+  DDOrdering      trial;
+
+  PetscFunctionBegin;
+  PetscCall(Allocate(n, best));
+  PetscCall(Allocate(n, &trial));
+  if (pattern->position || tiny) {
+    for (PetscInt i = 0; i < n; i++) trial.unknown[i] = i;
+    if (pattern->position) PetscCall(OrderByPosition(graph, pattern->position, trial.unknown));
+    PetscCall(KeepBetter(graph, quiet, &trial, best));
+  }
+  /* On star stencils minimum degree finds diagonal separators, which are smaller than the planes. */
+  if (!tiny && (!pattern->position || uses >= (star ? 8 : 64))) {
+    PetscCall(OrderByPetsc(graph, MINIMUM_DEGREE, trial.unknown));
+    PetscCall(KeepBetter(graph, quiet, &trial, best));
+  }
+  if (!pattern->position && (double)uses * best->flops > 1e8) {
+    PetscCall(OrderByPetsc(graph, MATORDERINGND, trial.unknown));
+    PetscCall(KeepBetter(graph, quiet, &trial, best));
+  }
+  /* With the quiet unknowns first, only the dense Schur complement of the others is stored. */
+  if (quiet > 0 && loud * (loud - 1) / 2 < best->stored) {
+    for (PetscInt j = 0, early = 0, late = quiet; j < n; j++)
+      trial.unknown[best->unknown[j] < quiet ? early++ : late++] = best->unknown[j];
+    PetscCall(KeepBetter(graph, quiet, &trial, best));
+  }
+  PetscCall(DDOrderingDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDOrderingDestroy(DDOrdering *o)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree5(o->unknown, o->step, o->parent, o->below, o->needed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,241 @@
+/* The life of a set of factors: scratch space, storage, sharing among equal batches, recovery from bad pivots. */
+#include "local/solver.h"
+
+static size_t Bytes(const DDFactor *factor, size_t items, size_t size)
+{
+  return items * (size_t)factor->kernel->width * size;
+}
+
+PetscErrorCode DDSolverBegin(DDSolver *solver, const DDSolverOptions *options)
+{
+  PetscFunctionBegin;
+  solver->options  = *options;
+  solver->external = solver->failed = PETSC_FALSE;
+  solver->pivoted                   = 0;
+  solver->last                      = NULL;
+  solver->sample                    = NULL;
+  DDArenaRewind(&solver->storage);
+  if (options->role) PetscCall(DDOptionsHaveRole(options->parent, options->role, &solver->external));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSolverEnd(DDSolver *solver)
+{
+  PetscFunctionBegin;
+  solver->last = NULL;
+  PetscCall(DDBufferFree(&solver->panels));
+  PetscCall(DDBufferFree(&solver->indices));
+  PetscCall(DDBufferFree(&solver->exact));
+  PetscCall(DDBufferFree(&solver->vector));
+  PetscCall(DDBufferFree(&solver->remembered));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSolverReset(DDSolver *solver)
+{
+  PetscFunctionBegin;
+  PetscCall(DDSolverEnd(solver));
+  PetscCall(DDArenaFree(&solver->storage));
+  PetscCall(PetscMemzero(solver, sizeof *solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSolverRecall(DDSolver *solver, DDFactor *factor, const PetscScalar lower[], const PetscScalar upper[],
+                              PetscBool *repeated)
+{
+  const DDFactor *last  = solver->last;
+  const size_t    bytes = Bytes(factor, (size_t)factor->symbolic->pattern.entries, sizeof(PetscScalar));
+  char           *copy  = solver->remembered.data;
+
+  PetscFunctionBegin;
+  PetscCall(DDExternalDestroy(factor));
+  *repeated = (PetscBool)(last && !last->ksp && last->symbolic == factor->symbolic && last->kernel == factor->kernel &&
+                          !memcmp(copy, lower, bytes) && (upper == lower || !memcmp(copy + bytes, upper, bytes)));
+  solver->last = factor;
+  if (*repeated) {
+    factor->stored = last->stored;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(DDBufferReserve(&solver->remembered, 2 * bytes));
+  PetscCall(PetscMemcpy(solver->remembered.data, lower, bytes));
+  if (upper != lower) PetscCall(PetscMemcpy((char *)solver->remembered.data + bytes, upper, bytes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PrepareScratch(DDSolver *solver, const DDFactor *factor)
+{
+  const DDSymbolic *s = factor->symbolic;
+  const size_t      n = (size_t)s->pattern.n, width = (size_t)factor->kernel->width, panels = s->scratch * width;
+  const size_t      copies = solver->options.symmetric ? 1 : 2, product = (size_t)s->longest * DD_SUPERNODE_COLUMNS;
+  DDScratch        *scratch = &solver->scratch;
+
+  PetscFunctionBegin;
+  PetscCall(DDBufferReserve(&solver->panels, (copies * panels + n * width + product) * sizeof(PetscScalar)));
+  PetscCall(DDBufferReserve(&solver->indices, 2 * n * sizeof(PetscInt) + n * width));
+  scratch->lower    = solver->panels.data;
+  scratch->upper    = scratch->lower + (copies - 1) * panels;
+  scratch->product  = scratch->upper + panels + n * width;
+  scratch->where    = solver->indices.data;
+  scratch->relative = scratch->where + n;
+  scratch->pivots   = (DDPivots){.tolerance = solver->options.tolerance,
+                                 .scale     = scratch->upper + panels,
+                                 .pinned    = (char *)(scratch->relative + n)};
+  PetscCall(PetscArrayzero(scratch->pivots.pinned, n * width));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the unknowns with a zero diagonal the size of their largest entry as their scale, or 1 if they have none. */
+static void ScaleZeroDiagonals(const DDFactor *factor, const PetscScalar lower[], const PetscScalar upper[],
+                               PetscScalar scale[])
+{
+  const DDPattern *p     = &factor->symbolic->pattern;
+  const PetscInt   width = factor->kernel->width, *diagonal = factor->symbolic->diagonal;
+
+  for (PetscInt e = 0; e < p->entries; e++)
+    for (PetscInt l = 0; l < width; l++) {
+      const PetscReal size    = PetscMax(PetscAbsScalar(lower[e * width + l]), PetscAbsScalar(upper[e * width + l]));
+      const PetscInt  ends[2] = {p->row[e], p->col[e]};
+      for (int k = 0; k < 2; k++)
+        if (lower[diagonal[ends[k]] * width + l] == 0 && size > PetscRealPart(scale[ends[k] * width + l]))
+          scale[ends[k] * width + l] = size;
+    }
+  for (PetscInt k = 0; k < p->n * width; k++)
+    if (scale[k] == 0) scale[k] = 1;
+}
+
+PetscErrorCode DDSolverEliminate(DDSolver *solver, const DDFactor *factor, const PetscScalar lower[],
+                                 const PetscScalar upper[])
+{
+  const DDSymbolic *s     = factor->symbolic;
+  const PetscInt    width = factor->kernel->width;
+  PetscInt          zeros = 0;
+  PetscScalar      *scale;
+
+  PetscFunctionBegin;
+  PetscCall(PrepareScratch(solver, factor));
+  scale = solver->scratch.pivots.scale;
+  for (PetscInt i = 0; i < s->pattern.n; i++)
+    for (PetscInt l = 0; l < width; l++) zeros += (scale[i * width + l] = lower[s->diagonal[i] * width + l]) == 0;
+  if (zeros) ScaleZeroDiagonals(factor, lower, upper, scale);
+  factor->kernel->eliminate(s, lower, upper, &solver->scratch);
+  PetscCall(PetscLogFlops(s->flops * (double)factor->lanes * (solver->options.symmetric ? 1 : 2)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static size_t TriangleBytes(const DDFactor *factor, PetscBool single)
+{
+  return Bytes(factor, (factor->symbolic->stored + 1) / 2 * 2, single ? sizeof(DDSingle) : sizeof(PetscScalar));
+}
+
+static size_t StoredBytes(const DDSolver *solver, const DDFactor *factor, PetscBool single)
+{
+  return Bytes(factor, (size_t)factor->symbolic->pattern.n, sizeof(PetscScalar)) +
+         (solver->options.symmetric ? 1 : 2) * TriangleBytes(factor, single);
+}
+
+static void StoreAt(const DDSolver *solver, DDFactor *factor, PetscBool single, void *memory)
+{
+  DDStoredFactor *stored = &factor->stored;
+
+  stored->single  = single;
+  stored->inverse = memory;
+  stored->lower   = stored->inverse + factor->symbolic->pattern.n * factor->kernel->width;
+  stored->upper   = (char *)stored->lower + (solver->options.symmetric ? 0 : TriangleBytes(factor, single));
+  factor->kernel->store(factor->symbolic, &solver->scratch, stored);
+}
+
+PetscErrorCode DDSolverStore(DDSolver *solver, DDFactor *factor)
+{
+  void *memory;
+
+  PetscFunctionBegin;
+  PetscCall(DDArenaTake(&solver->storage, StoredBytes(solver, factor, solver->options.single), &memory));
+  StoreAt(solver, factor, solver->options.single, memory);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSolverBorrowExact(DDSolver *solver, const DDFactor *factor, DDFactor *exact)
+{
+  PetscFunctionBegin;
+  *exact = *factor;
+  if (factor->ksp || !factor->stored.single) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDBufferReserve(&solver->exact, StoredBytes(solver, factor, PETSC_FALSE)));
+  StoreAt(solver, exact, PETSC_FALSE, solver->exact.data);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The factor is that of F = A + sum of d_p e_p e_p^T over the pins. If x = F^-1 d_p e_p has x_p = 1, then A x = 0. */
+PetscErrorCode DDSolverNullVector(DDSolver *solver, const DDFactor *factor, PetscInt k, PetscScalar x[],
+                                  PetscBool genuine[])
+{
+  const DDPivots *pivots = &solver->scratch.pivots;
+  const PetscInt  n = factor->symbolic->pattern.n, width = factor->kernel->width;
+  PetscInt        pin[DD_MAX_WIDTH];
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(x, n * width));
+  for (PetscInt l = 0; l < width; l++) {
+    pin[l] = -1;
+    for (PetscInt i = factor->symbolic->pattern.quiet, seen = 0; i < n && k < pivots->pins[l] && pin[l] < 0; i++)
+      if (pivots->pinned[i * width + l] && seen++ == k) pin[l] = i * width + l;
+    if (pin[l] >= 0) x[pin[l]] = pivots->scale[pin[l]];
+  }
+  PetscCall(DDSolverSolve(solver, factor, PETSC_FALSE, 1, x));
+  for (PetscInt l = 0; l < width; l++) genuine[l] = (PetscBool)(pin[l] < 0 || PetscAbsScalar(x[pin[l]] - 1) < 1e-4);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NeedsPivoting(DDSolver *solver, const DDFactor *factor, PetscBool *needed)
+{
+  const DDPivots *pivots = &solver->scratch.pivots;
+  PetscBool       genuine[DD_MAX_WIDTH];
+  PetscInt        pins = 0, negative = 0;
+
+  PetscFunctionBegin;
+  *needed = PETSC_FALSE;
+  for (PetscInt l = 0; l < factor->lanes; l++) {
+    pins = PetscMax(pins, pivots->pins[l]);
+    negative += pivots->negative[l];
+    if (pivots->unstable[l]) *needed = PETSC_TRUE;
+  }
+  /* A spring on a zero pivot with a nonzero column leaves a symmetric matrix with a negative pivot further on. */
+  if (solver->options.symmetric && !negative) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDBufferReserve(&solver->vector, Bytes(factor, (size_t)factor->symbolic->pattern.n, sizeof(PetscScalar))));
+  for (PetscInt k = 0; k < pins && !*needed; k++) {
+    PetscCall(DDSolverNullVector(solver, factor, k, solver->vector.data, genuine));
+    for (PetscInt l = 0; l < factor->lanes; l++)
+      if (!genuine[l]) *needed = PETSC_TRUE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSolverFactor(DDSolver *solver, DDFactor *factor, const PetscScalar lower[], const PetscScalar upper[])
+{
+  PetscBool repeated, needs_ksp = solver->external;
+
+  PetscFunctionBegin;
+  PetscCall(DDSolverRecall(solver, factor, lower, upper, &repeated));
+  if (repeated) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!solver->external) {
+    PetscCall(DDSolverEliminate(solver, factor, lower, upper));
+    PetscCall(DDSolverStore(solver, factor));
+    PetscCall(NeedsPivoting(solver, factor, &needs_ksp));
+    if (needs_ksp) solver->pivoted += factor->lanes;
+  }
+  if (needs_ksp) PetscCall(DDExternalCreate(solver, factor, lower, upper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSolverSolve(DDSolver *solver, const DDFactor *factor, PetscBool transpose, PetscInt columns,
+                             PetscScalar x[])
+{
+  const DDSymbolic *s = factor->symbolic;
+
+  PetscFunctionBegin;
+  if (factor->ksp) PetscCall(DDExternalSolve(solver, factor, transpose, columns, x));
+  else {
+    factor->kernel->solve(s, &factor->stored, transpose, columns, x);
+    PetscCall(PetscLogFlops((4 * (double)s->stored + (double)s->pattern.n) * (double)(factor->lanes * columns)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,72 @@
+/* Factors and solves a set of small matrices, batch by batch, with the kernels or with one PETSc KSP for each. */
+#ifndef PCDD_SOLVER_H
+#define PCDD_SOLVER_H
+
+#include "local/kernel.h"
+
+/* One batch. Its owner sets the first three fields. Lanes beyond the last matrix hold copies of it. */
+typedef struct {
+  const DDSymbolic *symbolic;
+  const DDKernel   *kernel;
+  PetscInt          lanes;
+  DDStoredFactor    stored; /* perhaps shared with an equal batch */
+  KSP              *ksp;    /* by lane, in place of the stored factor; or NULL */
+} DDFactor;
+
+typedef struct {
+  PetscBool   single, symmetric;
+  PetscReal   tolerance; /* a pivot below this multiple of its diagonal entry counts as zero */
+  PetscObject parent;    /* supplies the options database and the start of the prefix */
+  const char *role;      /* the rest of the prefix under which the user may ask for KSPs, as "dd_local_"; or NULL */
+} DDSolverOptions;
+
+typedef struct {
+  DDSolverOptions options;
+
+  PetscBool       external; /* the user asked for KSPs */
+  PetscBool       failed;   /* on this rank */
+  PetscInt        pivoted;  /* matrices that needed a pivoting solver */
+  KSP             sample;   /* one of the KSPs, for viewing */
+  DDArena         storage;
+  DDScratch       scratch; /* the last elimination */
+  DDBuffer        panels, indices, exact, vector, remembered;
+  const DDFactor *last; /* the batch whose values are remembered */
+} DDSolver;
+
+/* Factorizations lie between Begin and End. Begin invalidates all earlier factors. */
+PetscErrorCode DDSolverBegin(DDSolver *solver, const DDSolverOptions *options);
+PetscErrorCode DDSolverEnd(DDSolver *solver);
+PetscErrorCode DDSolverReset(DDSolver *solver);
+
+/* Prepares exact solves, or the user's. A singular matrix gets a generalised inverse, and one that cannot do without
+   pivoting gets a KSP that pivots. */
+PetscErrorCode DDSolverFactor(DDSolver *solver, DDFactor *factor, const PetscScalar lower[], const PetscScalar upper[]);
+
+/* The steps of DDSolverFactor(), for callers that judge solver->scratch.pivots themselves. If the values are those of
+   the previous batch, Recall makes the factor share its storage, and the scratch still describes it. */
+PetscErrorCode DDSolverRecall(DDSolver *solver, DDFactor *factor, const PetscScalar lower[], const PetscScalar upper[],
+                              PetscBool *repeated);
+PetscErrorCode DDSolverEliminate(DDSolver *solver, const DDFactor *factor, const PetscScalar lower[],
+                                 const PetscScalar upper[]);
+PetscErrorCode DDSolverStore(DDSolver *solver, DDFactor *factor);
+
+/* A stand-in in working precision for the batch that was factored last, valid until the next one is. */
+PetscErrorCode DDSolverBorrowExact(DDSolver *solver, const DDFactor *factor, DDFactor *exact);
+
+/* For the batch that was factored last: in each lane, the null vector that its k-th pin reveals, or zero. genuine tells
+   whether it is a null vector indeed; if not, the pivot vanished only for want of pivoting. */
+PetscErrorCode DDSolverNullVector(DDSolver *solver, const DDFactor *factor, PetscInt k, PetscScalar x[],
+                                  PetscBool genuine[]);
+
+/* x = A^-1 x or A^-T x in each lane, for 1 or DD_BLOCK columns. */
+PetscErrorCode DDSolverSolve(DDSolver *solver, const DDFactor *factor, PetscBool transpose, PetscInt columns,
+                             PetscScalar x[]);
+
+/* One KSP for each lane: the user's if solver->external, otherwise LU with pivoting. */
+PetscErrorCode DDExternalCreate(DDSolver *solver, DDFactor *factor, const PetscScalar lower[],
+                                const PetscScalar upper[]);
+PetscErrorCode DDExternalSolve(DDSolver *solver, const DDFactor *factor, PetscBool transpose, PetscInt columns,
+                               PetscScalar x[]);
+PetscErrorCode DDExternalDestroy(DDFactor *factor);
+
+#endif

@@ -1,0 +1,109 @@
+/* What every layer needs: log events, errors on all ranks, and memory for large arrays. */
+#ifndef PCDD_SUPPORT_H
+#define PCDD_SUPPORT_H
+
+#include "support/compat.h"
+
+typedef enum {
+  DD_EVENT_SCAN,
+  DD_EVENT_PARTITION,
+  DD_EVENT_SYMBOLIC,
+  DD_EVENT_WEIGHTS,
+  DD_EVENT_LOCAL_FACTOR,
+  DD_EVENT_COARSE_SETUP,
+  DD_EVENT_LOCAL_SOLVE,
+  DD_EVENT_COARSE_SOLVE,
+  DD_EVENT_TRANSFER,
+  DD_EVENT_TRANSFORM,
+  DD_EVENT_COUNT
+} DDEvent;
+
+PetscErrorCode DDLogRegister(void);
+PetscErrorCode DDLogBegin(DDEvent event);
+PetscErrorCode DDLogEnd(DDEvent event);
+
+/* Collective PetscCheck(): if ok is false on any rank, all raise the message of the first such rank. */
+PetscErrorCode DDCheckAll(MPI_Comm comm, int ok, PetscErrorCode code, const char format[], ...)
+  PETSC_ATTRIBUTE_FORMAT(4, 5);
+
+/* In-place reductions over the ranks. */
+PetscErrorCode DDReduceInts(MPI_Comm comm, MPI_Op op, PetscInt n, PetscInt values[]);
+PetscErrorCode DDReduceReals(MPI_Comm comm, MPI_Op op, PetscInt n, PetscReal values[]);
+PetscErrorCode DDAnyRank(MPI_Comm comm, PetscBool *flag);
+
+/* The sum of count over the lower ranks, and over all. */
+PetscErrorCode DDPrefixSum(MPI_Comm comm, PetscInt count, PetscInt *first, PetscInt *total);
+
+/* Is there any option that starts with the parent's prefix followed by role? */
+PetscErrorCode DDOptionsHaveRole(PetscObject parent, const char role[], PetscBool *found);
+
+/* A KSP of type preonly that reads its options under the parent's prefix followed by role. */
+PetscErrorCode DDCreateInnerKSP(MPI_Comm comm, PetscObject parent, const char role[], KSP *ksp);
+
+/* An AIJ matrix with these local sizes and block sizes, and room for so many entries in each row: near in this rank's
+   columns and far in the others'. */
+PetscErrorCode DDCreateAIJ(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt row_block, PetscInt column_block,
+                           const PetscInt near[], const PetscInt far[], Mat *A);
+
+/* Turns the counts in start[1..n] into the offsets start[0..n]. */
+static inline void DDCountsToOffsets(PetscInt n, PetscInt start[])
+{
+  start[0] = 0;
+  for (PetscInt i = 0; i < n; i++) start[i + 1] += start[i];
+}
+
+/* Undoes the shift that filling with start[i]++ leaves behind. */
+static inline void DDRewindOffsets(PetscInt n, PetscInt start[])
+{
+  for (PetscInt i = n; i > 0; i--) start[i] = start[i - 1];
+  start[0] = 0;
+}
+
+/* A bijective scrambling of 64 bits, for hashes and for reproducible pseudo-random numbers. */
+static inline uint64_t DDMix(uint64_t h)
+{
+  h = (h + 0x9e3779b97f4a7c15U) * 0xd6e8feb86659fd93U;
+  h = (h ^ h >> 32) * 0xd6e8feb86659fd93U;
+  return h ^ h >> 32;
+}
+
+/* A pseudo-random number in [-1, 1) that depends on the key alone. */
+static inline PetscReal DDNoise(uint64_t key)
+{
+  return (PetscReal)((double)(int64_t)DDMix(key) * 0x1p-63);
+}
+
+/* A list of integers that grows as needed. All zeros is the empty list. */
+typedef struct {
+  PetscInt count, capacity, *items;
+} DDList;
+
+PetscErrorCode DDListReserve(DDList *list, PetscInt more);
+PetscErrorCode DDListAppend(DDList *list, PetscInt item);
+
+/* Memory aligned for the vector unit and, when large, on huge pages. All zeros is the empty buffer. */
+typedef struct {
+  void  *allocation, *data;
+  size_t bytes;
+} DDBuffer;
+
+/* Makes room for the given bytes; the contents are lost if the buffer has to grow. */
+PetscErrorCode DDBufferReserve(DDBuffer *buffer, size_t bytes);
+PetscErrorCode DDBufferFree(DDBuffer *buffer);
+
+/* Many arrays with one lifetime. Rewinding hands the same pages out again, so a second set-up faults none in. */
+#define DD_ARENA_CHUNKS 40
+typedef struct {
+  DDBuffer chunks[DD_ARENA_CHUNKS];
+  int      current;
+  size_t   offset; /* in the current chunk */
+  size_t   used;   /* in all */
+} DDArena;
+
+PetscErrorCode DDArenaTake(DDArena *arena, size_t bytes, void *pointer);
+void           DDArenaRewind(DDArena *arena);
+PetscErrorCode DDArenaFree(DDArena *arena);
+
+#define DDArenaArray(arena, count, pointer) DDArenaTake(arena, (size_t)(count) * sizeof(**(pointer)), pointer)
+
+#endif
