@@ -1,0 +1,149 @@
+/* Subdomains as sets of unknowns, and where they come from. */
+#ifndef PCDD_COVER_H
+#define PCDD_COVER_H
+
+#include "decomposition/problem.h"
+
+typedef struct {
+  PetscInt low[3], width[3];
+} DDBox;
+
+/* This rank's subdomains. Subdomain s here is number first + s of total. A set lists global unknowns, of any rank. It
+   may list fixed ones, and -1 as a placeholder; both take no part in anything. */
+typedef struct {
+  DDLists     sets;
+  char       *core; /* by entry of the sets: it was there before the set grew */
+  PetscInt    first, total;
+  const char *source;
+  PetscBool   given;   /* by the user, not chosen here */
+  PetscBool   matis;   /* the one set of each rank is numbered like its local matrix */
+  PetscInt    overlap; /* in elements */
+  DDCuts      cuts;    /* on a grid. Then each set is a box, listed x first; otherwise boxes is NULL. */
+  DDBox      *boxes;
+} DDCover;
+
+typedef struct {
+  PetscReal side[3];  /* the default cells per side of a subdomain, in 1, 2 and 3 dimensions */
+  PetscBool closed;   /* each nonzero must lie within one subdomain, as substructuring needs */
+  PetscBool defaults; /* ignore the user's choice of subdomains, as on coarse levels */
+} DDCoverRequest;
+
+/* From the first source that applies: a file, the user's index sets, a MATIS, the DM, the matrix graph. */
+PetscErrorCode DDCoverCreate(DDProblem *problem, const DDCoverRequest *request, DDCover *cover);
+PetscErrorCode DDCoverDestroy(DDCover *cover);
+
+/* Has the user said anything about the subdomains? */
+PetscBool DDCoverIsPrescribed(const DDSettings *settings);
+
+/* The overlap that the user asked for, or the default. */
+PetscInt DDCoverOverlap(const DDSettings *settings);
+
+/* For the cover of a MATIS: have new values made other rows of its local matrices empty? */
+PetscErrorCode DDCoverIsOutdated(const DDProblem *problem, const DDCover *cover, PetscBool *outdated);
+
+/* Carries out -pc_dd_view. */
+PetscErrorCode DDCoverWrite(const DDProblem *problem, const DDCover *cover, const char target[]);
+
+/* The sources. Each fills the sets, or leaves cover->sets.start NULL on all ranks if it does not apply. */
+PetscErrorCode DDCoverFromCuts(const DDProblem *problem, const DDCuts *cuts, PetscInt overlap, DDCover *cover);
+PetscErrorCode DDCoverFromGrid(const DDProblem *problem, const DDOptions *options, PetscReal side, PetscInt overlap,
+                               DDCover *cover);
+PetscErrorCode DDCoverFromGraph(const DDProblem *problem, PetscInt total, PetscReal size, DDCover *cover);
+PetscErrorCode DDCoverFromPlex(const DDProblem *problem, PetscInt total, PetscReal size, DDCover *cover);
+PetscErrorCode DDCoverFromIndexSets(const DDProblem *problem, PetscInt n, const IS sets[], const char *source,
+                                    DDCover *cover);
+PetscErrorCode DDCoverFromMatIS(const DDProblem *problem, const DDOptions *options, DDCover *cover);
+PetscErrorCode DDCoverFromDM(const DDProblem *problem, DDCover *cover);
+PetscErrorCode DDCoverFromFile(const DDProblem *problem, const char path[], DDCover *cover);
+
+/* For the sources: numbers the subdomains and, unless the source did, marks all their entries as core. */
+PetscErrorCode DDCoverNumber(MPI_Comm comm, DDCover *cover);
+
+/* Leaves as the core of each of the first n sets only what its index set holds. */
+PetscErrorCode DDCoverMarkCores(PetscInt n, const IS cores[], DDCover *cover);
+
+/* How many of total subdomains go to a rank with so many items. It is 0 on all ranks if some would have to share. */
+PetscErrorCode DDShareOut(MPI_Comm comm, PetscInt total, PetscInt items, PetscInt *mine);
+
+/* The first free unknown that no set holds, or -1. */
+PetscErrorCode DDCoverFindMissing(const DDMatrix *matrix, const DDCover *cover, PetscInt *missing);
+
+/* Adds layers of neighbours to each set. allowed, if not NULL, marks the owned unknowns that may be added. With
+   layers < 0 it goes on until nothing is left to add. */
+PetscErrorCode DDCoverGrow(const DDMatrix *matrix, PetscInt layers, const char allowed[], DDCover *cover);
+
+/* Adds what it takes for each nonzero to lie within one set. With nonzeros_only, stored zeros need not. */
+PetscErrorCode DDCoverClose(const DDMatrix *matrix, PetscBool nonzeros_only, DDCover *cover, PetscBool *grown);
+
+/* Colours 0 .. count - 1 such that subdomains of one colour share no unknown and, if coupled, no nonzero either. */
+PetscErrorCode DDCoverColour(const DDMatrix *matrix, const DDCover *cover, PetscBool coupled, PetscInt colour[],
+                             PetscInt *count);
+
+/* The part of the matrix that a rank's subdomains see, in the local numbering of its halo. Row i is the owned columns
+   in own (for i < halo.n) and then the rest in extra. A column outside the halo is numbered halo.size. */
+typedef struct {
+  DDHalo  halo;
+  DDLists sets;  /* the cover's, in local numbers, with -1 for fixed unknowns; start is the cover's */
+  char   *fixed; /* over the halo, and true beyond it */
+  DDRows  own, extra;
+} DDPatch;
+
+/* With neighbours, the halo also holds all columns of the subdomains' rows. */
+PetscErrorCode DDPatchCreate(const DDMatrix *matrix, const DDCover *cover, PetscBool neighbours, DDPatch *patch);
+PetscErrorCode DDPatchDestroy(DDPatch *patch);
+
+/* The rows are there only between these two. */
+PetscErrorCode DDPatchLoadRows(const DDMatrix *matrix, DDPatch *patch);
+PetscErrorCode DDPatchDropRows(DDPatch *patch);
+
+/* The values that an array over the owned unknowns has on the whole halo. The caller frees them. */
+PetscErrorCode DDPatchSpread(const DDPatch *patch, const PetscScalar owned[], PetscScalar *values[]);
+
+typedef enum {
+  DD_WEIGHTS_COUNTING,
+  DD_WEIGHTS_LINEAR, /* the distance in the graph to the nearest unknown outside the subdomain */
+  DD_WEIGHTS_CORE,   /* 1 in the lowest-numbered subdomain that has the unknown in its core */
+  DD_WEIGHTS_USER
+} DDWeightKind;
+
+/* A partition of unity, by entry of the sets; if squared, the squares sum to 1. The caller frees it. */
+PetscErrorCode DDCoverWeigh(const DDProblem *problem, const DDCover *cover, const DDPatch *patch, DDWeightKind kind,
+                            PetscBool squared, PetscReal *weights[]);
+
+/* Over the halo: how many subdomains, on all ranks, hold each free unknown. The caller frees the array. */
+PetscErrorCode DDPatchCount(const DDPatch *patch, PetscInt *multiplicity[]);
+
+/* The largest of those numbers on any rank, and at least 1. */
+PetscErrorCode DDPatchMostShared(const DDPatch *patch, PetscInt *most);
+
+/* Runs through a row: for (DDEntry e = DDRowBegin(patch, i); DDRowNext(&e);) use e.col and e.value. */
+typedef struct {
+  const DDRows *rows, *then;
+  PetscInt      row, next, end, col;
+  PetscScalar   value;
+} DDEntry;
+
+static inline DDEntry DDRowBegin(const DDPatch *patch, PetscInt i)
+{
+  const PetscBool owned = (PetscBool)(i < patch->halo.n);
+
+  return (DDEntry){
+    &patch->own, &patch->extra, i, owned ? patch->own.start[i] : 0, owned ? patch->own.start[i + 1] : 0, 0, 0};
+}
+
+static inline PetscBool DDRowNext(DDEntry *e)
+{
+  if (e->next == e->end) {
+    if (!e->then) return PETSC_FALSE;
+    e->rows = e->then;
+    e->then = NULL;
+    e->next = e->rows->start[e->row];
+    e->end  = e->rows->start[e->row + 1];
+    if (e->next == e->end) return PETSC_FALSE;
+  }
+  e->col   = e->rows->col[e->next];
+  e->value = e->rows->values[e->next++];
+  return PETSC_TRUE;
+}
+
+#endif

@@ -1,0 +1,102 @@
+/* A rank's view of a distributed index space: its own n items, numbered 0 .. n - 1, followed by some ghosts. This
+   numbering is called local. One PetscSF joins the ghosts to their owners. */
+#ifndef PCDD_HALO_H
+#define PCDD_HALO_H
+
+#include "support/support.h"
+#include <petscsf.h>
+
+typedef struct {
+  MPI_Comm     comm;
+  PetscInt     n, first, ghost_count, size; /* size = n + ghost_count */
+  PetscInt    *ghosts;                      /* global numbers, ascending */
+  PetscSF      sf;
+  PetscScalar *incoming, *outgoing; /* the ghost parts of a vector being read and of one being added to */
+} DDHalo;
+
+/* The ghosts are those of the indices that this rank does not own. Repeats and negative indices are ignored. */
+PetscErrorCode DDHaloCreate(PetscLayout map, PetscInt count, const PetscInt indices[], DDHalo *halo);
+PetscErrorCode DDHaloDestroy(DDHalo *halo);
+
+/* The local number, or -1. */
+PetscInt DDHaloFindGhost(const DDHalo *halo, PetscInt global);
+
+static inline PetscInt DDHaloFind(const DDHalo *halo, PetscInt global)
+{
+  return global >= halo->first && global < halo->first + halo->n ? global - halo->first : DDHaloFindGhost(halo, global);
+}
+
+static inline PetscInt DDHaloGlobal(const DDHalo *halo, PetscInt local)
+{
+  return local < halo->n ? halo->first + local : halo->ghosts[local - halo->n];
+}
+
+/* On an array in the local numbering: copy from the owners to the ghosts; combine at the owners and then copy. */
+PetscErrorCode DDHaloSpread(const DDHalo *halo, MPI_Datatype type, void *values);
+PetscErrorCode DDHaloCombine(const DDHalo *halo, MPI_Datatype type, MPI_Op op, void *values);
+
+/* A vector in the local numbering, without a copy of its owned part. */
+typedef struct {
+  PetscInt     n;
+  PetscScalar *owned, *ghost;
+} DDSpan;
+
+static inline PetscScalar *DDSpanAt(const DDSpan *span, PetscInt i)
+{
+  return i < span->n ? span->owned + i : span->ghost + (i - span->n);
+}
+
+/* A halo can have one vector open for reading and one for adding. What is added to ghosts reaches the owners at End. */
+PetscErrorCode DDHaloReadBegin(const DDHalo *halo, Vec v, DDSpan *span);
+PetscErrorCode DDHaloReadEnd(Vec v, DDSpan *span);
+PetscErrorCode DDHaloAddBegin(const DDHalo *halo, Vec v, DDSpan *span);
+PetscErrorCode DDHaloAddEnd(const DDHalo *halo, Vec v, DDSpan *span);
+
+/* List i is items[start[i] .. start[i + 1] - 1]. */
+typedef struct {
+  PetscInt n, *start, *items;
+} DDLists;
+
+PetscErrorCode DDListsDestroy(DDLists *lists);
+
+/* For each of the targets 0 .. n - 1, the lists that hold it, ascending. Negative items are ignored. */
+PetscErrorCode DDListsTranspose(const DDLists *lists, PetscInt n, DDLists *transpose);
+
+/* For each of the labels 0 .. count - 1, the items among 0 .. n - 1 that have it. */
+PetscErrorCode DDListsFromLabels(PetscInt n, const PetscInt label[], PetscInt count, DDLists *lists);
+
+/* Where each item has a list on its owner: given start[0 .. n], continues start[] over the ghosts, and makes the
+   PetscSF that joins the ghosts' list entries, counted from start[n], to the owners'. */
+PetscErrorCode DDHaloJoinLists(const DDHalo *halo, PetscInt start[], PetscSF *entries);
+
+/* For each local item, the global numbers of the sets that hold it, ascending, on whichever rank they are. */
+typedef struct {
+  DDLists  lists;
+  PetscInt owned; /* entries that belong to owned items */
+  PetscSF  sf;
+} DDMembers;
+
+/* This rank's sets hold local numbers (negative ones are ignored) and are numbered from first. */
+PetscErrorCode DDMembersCreate(const DDHalo *halo, const DDLists *sets, PetscInt first, DDMembers *members);
+PetscErrorCode DDMembersDestroy(DDMembers *members);
+
+/* With one value for each entry of the lists: sums over the ranks. */
+PetscErrorCode DDMembersSum(const DDMembers *members, PetscReal values[]);
+
+/* The entry of the set in the item's list, or -1. */
+static inline PetscInt DDMembersFind(const DDMembers *members, PetscInt item, PetscInt set)
+{
+  for (PetscInt k = members->lists.start[item]; k < members->lists.start[item + 1]; k++)
+    if (members->lists.items[k] == set) return k;
+  return -1;
+}
+
+static inline PetscInt DDMembersCount(const DDMembers *members, PetscInt item)
+{
+  return members->lists.start[item + 1] - members->lists.start[item];
+}
+
+/* How many sets hold both items. */
+PetscInt DDMembersCommon(const DDMembers *members, PetscInt i, PetscInt j);
+
+#endif
