@@ -1,0 +1,186 @@
+/* Coarse bases with a block of vectors for each subdomain: those of balancing and of the wire basket method. */
+#include "coarse/projection.h"
+
+/* On a grid, the coarse unknowns of a subdomain lie at its place among the boxes. */
+static PetscErrorCode LocateBoxes(const DDCover *cover, PetscInt block_size, PetscInt *positions[])
+{
+  PetscFunctionBegin;
+  if (!cover->boxes) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(3 * cover->sets.n * block_size + 1, positions));
+  for (PetscInt i = 0; i < cover->sets.n * block_size; i++)
+    for (int d = 0; d < 3; d++)
+      (*positions)[3 * i + d] =
+        DDFindInterval(cover->cuts.count[d], cover->cuts.at[d], cover->boxes[i / block_size].low[d]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddBatch(const DDNeumann *nn, PetscInt b, DDBasisBuilder *builder, PetscInt columns[],
+                               PetscScalar values[])
+{
+  const DDBatch        *batch = &nn->sub->batches.items[b];
+  const DDNeumannBatch *part  = &nn->batches[b];
+  const PetscInt        w = batch->width, items = (batch->shape->n - batch->shape->interior) * w;
+
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < batch->lanes && part->count; l++) {
+    for (PetscInt c = 0; c < part->count; c++)
+      columns[c] = builder->first_column + batch->subdomain[l] * builder->block_size + c;
+    for (PetscInt k = l; k < items; k += w) {
+      for (PetscInt c = 0; c < part->count; c++) values[c] = part->weight[k] * part->basis[c * items + k];
+      PetscCall(DDBasisAdd(builder, nn->sub->outer[b][k], part->count, columns, values));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Every subdomain gets as many columns as the one with the most; the idle ones are zero. */
+PetscErrorCode DDBasisOfSubdomains(const DDNeumann *nn, DDCoarseBasis *basis)
+{
+  const DDSubstructures *sub = nn->sub;
+  const PetscInt         n = sub->cover.sets.n, modes = sub->problem->modes.count;
+  PetscInt               block_size = 1, *columns;
+  PetscScalar           *values;
+  DDBasisBuilder         builder;
+
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
+  *basis = (DDCoarseBasis){0};
+  for (PetscInt b = 0; b < sub->batches.count; b++) block_size = PetscMax(block_size, nn->batches[b].count);
+  PetscCall(DDReduceInts(sub->interface.halo.comm, MPI_MAX, 1, &block_size));
+  PetscCall(PetscMalloc2(block_size, &columns, block_size, &values));
+  PetscCall(DDBasisBegin(&sub->interface.halo, n * block_size, block_size, &builder));
+  while (!basis->Z) {
+    for (PetscInt b = 0; b < sub->batches.count; b++) PetscCall(AddBatch(nn, b, &builder, columns, values));
+    PetscCall(DDBasisEndPass(&builder, &basis->Z));
+  }
+  PetscCall(PetscFree2(columns, values));
+  PetscCall(LocateBoxes(&sub->cover, block_size, &basis->positions));
+  if (nn->options.basis == DD_BASIS_ALL && block_size >= modes) {
+    basis->modes.count = modes;
+    PetscCall(PetscCalloc1(n * block_size * modes + 1, &basis->modes.values));
+    for (PetscInt s = 0; s < n; s++)
+      PetscCall(PetscArraycpy(basis->modes.values + s * block_size * modes, nn->coefficients + s * modes * modes,
+                              modes * modes));
+  }
+  PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscReal DDRimWeight(const DDSubstructures *sub, const DDClasses *classes, PetscInt c, PetscInt component)
+{
+  PetscInt count = 0;
+
+  for (PetscInt k = classes->rim.start[c]; k < classes->rim.start[c + 1]; k++)
+    count += DDInterfaceComponent(sub, classes->rim.items[k]) == component;
+  for (PetscInt k = classes->unknowns.start[c]; k < classes->unknowns.start[c + 1]; k++) {
+    const PetscInt i = classes->unknowns.items[k];
+    count += DDInterfaceComponent(sub, i) == component && DDInterfaceIsHeld(&sub->interface, i);
+  }
+  return count ? 1 / (PetscReal)count : 0;
+}
+
+PetscErrorCode DDMixtureAdd(DDMixture *mixture, PetscInt block, PetscReal weight)
+{
+  PetscInt k = 0;
+
+  PetscFunctionBegin;
+  while (k < mixture->blocks.count && mixture->blocks.items[k] != block) k++;
+  if (k == mixture->blocks.count) {
+    const PetscInt capacity = mixture->blocks.capacity;
+    PetscCall(DDListAppend(&mixture->blocks, block));
+    if (mixture->blocks.capacity > capacity)
+      PetscCall(PetscRealloc((size_t)mixture->blocks.capacity * sizeof(PetscReal), &mixture->weights));
+    mixture->weights[k] = 0;
+  }
+  mixture->weights[k] += weight;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDMixtureEmit(DDMixture *mixture, PetscInt row, const PetscReal modes[], DDBasisBuilder *builder)
+{
+  const PetscInt k = builder->block_size, most = mixture->blocks.count * k;
+  PetscInt      *columns, count                = 0;
+  PetscScalar   *values;
+
+  PetscFunctionBegin;
+  PetscCall(DDBufferReserve(&mixture->row, (size_t)most * (sizeof(PetscScalar) + sizeof(PetscInt))));
+  values  = mixture->row.data;
+  columns = (PetscInt *)(values + most);
+  for (PetscInt b = 0; b < mixture->blocks.count; b++)
+    for (PetscInt m = 0; m < k; m++) {
+      columns[count] = mixture->blocks.items[b] * k + m;
+      values[count]  = mixture->weights[b] * modes[m];
+      count += values[count] != 0;
+    }
+  PetscCall(DDBasisAdd(builder, row, count, columns, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDMixtureDestroy(DDMixture *mixture)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(mixture->blocks.items));
+  PetscCall(PetscFree(mixture->weights));
+  PetscCall(DDBufferFree(&mixture->row));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MixSubdomains(const DDSubstructures *sub, PetscInt i, PetscReal scale, DDMixture *mixture)
+{
+  const DDLists *members = &sub->interface.members.lists;
+
+  PetscFunctionBegin;
+  for (PetscInt k = members->start[i]; k < members->start[i + 1]; k++)
+    PetscCall(DDMixtureAdd(mixture, members->items[k], scale * DDSubstructuresUnity(sub, i, k)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddWireClass(const DDSubstructures *sub, const DDClasses *classes, PetscInt c,
+                                   const PetscReal modes[], DDMixture *mixture, DDBasisBuilder *builder)
+{
+  const DDLists  *own = &classes->unknowns, *rim = &classes->rim;
+  const PetscBool face = DDInterfaceIsFace(sub, own->items[own->start[c]]);
+
+  PetscFunctionBegin;
+  for (PetscInt component = 0; component < DDProblemComponents(sub->problem); component++) {
+    const PetscReal weight = face ? DDRimWeight(sub, classes, c, component) : 0;
+
+    mixture->blocks.count = 0;
+    for (PetscInt k = rim->start[c]; face && k < rim->start[c + 1]; k++)
+      if (DDInterfaceComponent(sub, rim->items[k]) == component)
+        PetscCall(MixSubdomains(sub, rim->items[k], weight, mixture));
+    for (PetscInt k = own->start[c]; k < own->start[c + 1]; k++) {
+      const PetscInt i = own->items[k];
+      if (DDInterfaceComponent(sub, i) != component) continue;
+      if (!face) mixture->blocks.count = 0;
+      if (!face) PetscCall(MixSubdomains(sub, i, 1, mixture));
+      PetscCall(DDMixtureEmit(mixture, i, modes + sub->interface.unknown[i] * builder->block_size, builder));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDBasisOfWireBaskets(const DDSubstructures *sub, const DDClasses *classes, DDCoarseBasis *basis)
+{
+  DDMixture      mixture = {0};
+  DDBasisBuilder builder;
+  PetscReal     *modes;
+
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
+  *basis = (DDCoarseBasis){0};
+  PetscCall(DDProblemFindModes(sub->problem));
+  PetscCall(DDModesSpread(&sub->problem->modes, &sub->patch.halo, &modes));
+  PetscCall(DDBasisBegin(&sub->interface.halo, sub->cover.sets.n * sub->problem->modes.count, sub->problem->modes.count,
+                         &builder));
+  while (!basis->Z) {
+    for (PetscInt c = 0; c < classes->unknowns.n; c++)
+      PetscCall(AddWireClass(sub, classes, c, modes, &mixture, &builder));
+    PetscCall(DDBasisEndPass(&builder, &basis->Z));
+  }
+  PetscCall(LocateBoxes(&sub->cover, builder.block_size, &basis->positions));
+  PetscCall(DDMixtureDestroy(&mixture));
+  PetscCall(PetscFree(modes));
+  PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

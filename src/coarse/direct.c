@@ -1,0 +1,212 @@
+/* A small coarse problem, gathered on every rank and solved by the built-in factorization. Unlike PETSc's direct
+   solvers, that one copes with the singular matrices of dependent coarse bases and of pure Neumann problems. */
+#include "coarse/solver.h"
+
+static const PetscReal SINGULAR = 1e5 * PETSC_MACHINE_EPSILON;
+
+typedef struct {
+  DDSolverOptions options;
+  PetscInt        entries, *row, *col;
+  PetscInt       *positions; /* of all unknowns, or NULL */
+  PetscMPIInt    *counts, *offsets;
+  DDSymbolic     *symbolic;
+  DDSolver        solver;
+  DDFactor        factor;
+  PetscScalar    *x;
+} Direct;
+
+/* The lower triangle of a matrix, in the form of a DDPattern's values. */
+typedef struct {
+  PetscInt     count, *row, *col;
+  PetscScalar *lower, *upper;
+} Triangle;
+
+/* Sets counts and offsets for gathering so many items from this rank. */
+static PetscErrorCode Count(MPI_Comm comm, PetscInt mine, Direct *d, PetscInt *first, PetscInt *total)
+{
+  PetscMPIInt ranks, rank, count;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(PetscMPIIntCast(mine, &count));
+  if (!d->counts) PetscCall(PetscMalloc2(ranks, &d->counts, ranks + 1, &d->offsets));
+  PetscCallMPI(MPI_Allgather(&count, 1, MPI_INT, d->counts, 1, MPI_INT, comm));
+  d->offsets[0] = 0;
+  for (PetscMPIInt r = 0; r < ranks; r++) d->offsets[r + 1] = d->offsets[r] + d->counts[r];
+  *first = d->offsets[rank];
+  *total = d->offsets[ranks];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Gather(MPI_Comm comm, const Direct *d, MPI_Datatype type, void *all)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, type, all, d->counts, d->offsets, type, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lists this rank's entries from item at on, or without arrays only counts them. Returns where they end. An entry above
+   the diagonal of a nonsymmetric matrix is a repeat of its mirror image. */
+static PetscInt ListEntries(const DDCsr *csr, PetscBool symmetric, Triangle *t, PetscInt at)
+{
+  for (int part = 0; part < (csr->far.start ? 2 : 1); part++) {
+    const DDRows *rows = part ? &csr->far : &csr->own;
+    for (PetscInt i = csr->first_column, local = 0; local < csr->n; i++, local++)
+      for (PetscInt k = rows->start[local]; k < rows->start[local + 1]; k++) {
+        const PetscInt j = part ? csr->far_columns[rows->col[k]] : csr->first_column + rows->col[k];
+        if (symmetric && j > i) continue;
+        if (t->row) {
+          t->row[at]   = PetscMax(i, j);
+          t->col[at]   = PetscMin(i, j);
+          t->upper[at] = j >= i ? rows->values[k] : 0;
+          t->lower[at] = j <= i ? rows->values[k] : 0;
+        }
+        at++;
+      }
+  }
+  return at;
+}
+
+static PetscErrorCode GatherTriangle(Mat A, Direct *d, Triangle *t)
+{
+  const MPI_Comm  comm      = PetscObjectComm((PetscObject)A);
+  const PetscBool symmetric = d->options.symmetric;
+  PetscInt        first;
+  DDCsr           csr;
+
+  PetscFunctionBegin;
+  *t = (Triangle){0};
+  PetscCall(DDCsrGet(A, &csr));
+  PetscCall(Count(comm, ListEntries(&csr, symmetric, t, 0), d, &first, &t->count));
+  PetscCall(PetscMalloc2(t->count, &t->row, t->count, &t->col));
+  PetscCall(PetscMalloc1((symmetric ? 1 : 2) * t->count, &t->lower));
+  t->upper = t->lower + (symmetric ? 0 : t->count);
+  ListEntries(&csr, symmetric, t, first);
+  PetscCall(Gather(comm, d, MPIU_INT, t->row));
+  PetscCall(Gather(comm, d, MPIU_INT, t->col));
+  PetscCall(Gather(comm, d, MPIU_SCALAR, t->lower));
+  if (!symmetric) PetscCall(Gather(comm, d, MPIU_SCALAR, t->upper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes over the triangle's pattern, unless it is the one that is analysed already. */
+static PetscErrorCode Analyse(PetscInt n, Triangle *t, Direct *d)
+{
+  const size_t bytes = (size_t)t->count * sizeof(PetscInt);
+
+  PetscFunctionBegin;
+  if (d->symbolic && d->symbolic->pattern.n == n && d->entries == t->count && !memcmp(d->row, t->row, bytes) &&
+      !memcmp(d->col, t->col, bytes)) {
+    PetscCall(PetscFree2(t->row, t->col));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(DDSymbolicDestroy(&d->symbolic));
+  PetscCall(PetscFree2(d->row, d->col));
+  PetscCall(PetscFree(d->x));
+  d->entries = t->count;
+  d->row     = t->row;
+  d->col     = t->col;
+  PetscCall(DDSymbolicCreate(&(DDPattern){n, d->entries, d->row, d->col, d->positions, 0}, 1, &d->symbolic));
+  PetscCall(PetscMalloc1(n, &d->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(PC pc)
+{
+  PetscInt rows, n, first;
+  Triangle triangle;
+  Direct  *d;
+  Mat      A;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &d));
+  PetscCall(PCGetOperators(pc, NULL, &A));
+  PetscCall(GatherTriangle(A, d, &triangle));
+  PetscCall(MatGetLocalSize(A, &rows, NULL));
+  PetscCall(Count(PetscObjectComm((PetscObject)pc), rows, d, &first, &n)); /* as the solves need them */
+  PetscCall(Analyse(n, &triangle, d));
+  PetscCall(DDExternalDestroy(&d->factor));
+  d->factor = (DDFactor){.symbolic = d->symbolic, .kernel = &DDKernelReference, .lanes = 1};
+  PetscCall(DDSolverBegin(&d->solver, &d->options));
+  PetscCall(DDSolverFactor(&d->solver, &d->factor, triangle.lower, triangle.upper));
+  PetscCall(DDSolverEnd(&d->solver));
+  PetscCall(PetscFree(triangle.lower));
+  PetscCall(PCSetFailedReason(pc, d->solver.failed ? PC_FACTOR_NUMERIC_ZEROPIVOT : PC_NOERROR));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(PC pc, PetscBool transpose, Vec b, Vec x)
+{
+  const PetscScalar *rhs;
+  PetscScalar       *solution;
+  PetscInt           first, end;
+  Direct            *d;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &d));
+  PetscCall(VecGetOwnershipRange(b, &first, &end));
+  PetscCall(VecGetArrayRead(b, &rhs));
+  PetscCall(PetscArraycpy(d->x + first, rhs, end - first));
+  PetscCall(VecRestoreArrayRead(b, &rhs));
+  PetscCall(Gather(PetscObjectComm((PetscObject)pc), d, MPIU_SCALAR, d->x));
+  if (end > first) PetscCall(DDSolverSolve(&d->solver, &d->factor, transpose, 1, d->x));
+  PetscCall(VecGetArrayWrite(x, &solution));
+  PetscCall(PetscArraycpy(solution, d->x + first, end - first));
+  PetscCall(VecRestoreArrayWrite(x, &solution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(PC pc, Vec b, Vec x)
+{
+  return Solve(pc, PETSC_FALSE, b, x);
+}
+
+static PetscErrorCode ApplyTranspose(PC pc, Vec b, Vec x)
+{
+  return Solve(pc, PETSC_TRUE, b, x);
+}
+
+static PetscErrorCode Destroy(PC pc)
+{
+  Direct *d;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &d));
+  PetscCall(DDExternalDestroy(&d->factor));
+  PetscCall(DDSolverReset(&d->solver));
+  PetscCall(DDSymbolicDestroy(&d->symbolic));
+  PetscCall(PetscFree2(d->row, d->col));
+  PetscCall(PetscFree2(d->counts, d->offsets));
+  PetscCall(PetscFree(d->positions));
+  PetscCall(PetscFree(d->x));
+  PetscCall(PetscFree(d));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDDirectInstall(PC pc, const DDProblem *problem, PetscInt rows, const PetscInt positions[])
+{
+  PetscInt first, total;
+  Direct  *d;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &d));
+  if (!d) {
+    PetscCall(PetscNew(&d));
+    PetscCall(PCShellSetContext(pc, d));
+    PetscCall(PCShellSetName(pc, "PCDD's sparse factorization, repeated on every rank"));
+    PetscCall(PCShellSetSetUp(pc, SetUp));
+    PetscCall(PCShellSetApply(pc, Apply));
+    PetscCall(PCShellSetApplyTranspose(pc, ApplyTranspose));
+    PetscCall(PCShellSetDestroy(pc, Destroy));
+  }
+  d->options           = DDProblemSolverOptions(problem, NULL);
+  d->options.tolerance = SINGULAR;
+  PetscCall(PetscFree(d->positions));
+  if (!positions) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Count(problem->matrix.comm, 3 * rows, d, &first, &total));
+  PetscCall(PetscMalloc1(total, &d->positions));
+  PetscCall(PetscArraycpy(d->positions + first, positions, 3 * rows));
+  PetscCall(Gather(problem->matrix.comm, d, MPIU_INT, d->positions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

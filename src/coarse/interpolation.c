@@ -1,0 +1,243 @@
+/* Interpolations that are stored as matrices: the application's, and algebraic ones. */
+#include "coarse/hierarchy.h"
+#include "decomposition/aggregate.h"
+#include <petscdmplex.h>
+
+static const PetscReal DEPENDENT_MODE = 1e-7;
+
+/* The mesh that is so many refinements coarser than the application's, or NULL. */
+static PetscErrorCode CoarserMesh(const DDProblem *finest, PetscInt steps, DM *dm)
+{
+  PetscBool plex = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (finest->dm) PetscCall(PetscObjectTypeCompare((PetscObject)finest->dm, DMPLEX, &plex));
+  *dm = plex ? finest->dm : NULL;
+  for (PetscInt k = 0; k < steps && *dm; k++) PetscCall(DMGetCoarseDM(*dm, dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDInterpolationCount(const DDProblem *finest, PetscInt *count)
+{
+  PetscSection section;
+  PetscInt     n;
+  PetscBool    foreign;
+  DM           dm;
+
+  PetscFunctionBegin;
+  *count = finest->settings->interpolations.count;
+  PetscCall(CoarserMesh(finest, 1, &dm));
+  if (*count > 0 || !dm) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMGetGlobalSection(finest->dm, &section));
+  PetscCall(PetscSectionGetConstrainedStorageSize(section, &n));
+  foreign = (PetscBool)(n != finest->matrix.n);
+  PetscCall(DDAnyRank(finest->matrix.comm, &foreign));
+  while (dm && !foreign) {
+    /* A mesh counts if the application gave it a discretization. */
+    PetscCall(DMGetNumFields(dm, &n));
+    if (n == 0) break;
+    PetscCall(CoarserMesh(finest, ++*count + 1, &dm));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An unknown is inherited if its row of P is a single 1. */
+static PetscErrorCode FindInherited(DDLevel *level)
+{
+  DDCsr csr;
+
+  PetscFunctionBegin;
+  PetscCall(DDCsrGet(level->P, &csr));
+  PetscCall(PetscMalloc1(csr.n + 1, &level->inherited));
+  for (PetscInt i = 0; i < csr.n; i++) {
+    PetscInt ones = 0, others = 0;
+    for (int part = 0; part < (csr.far.start ? 2 : 1); part++) {
+      const DDRows *rows = part ? &csr.far : &csr.own;
+      for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
+        if (PetscAbsScalar(rows->values[k] - 1) < PETSC_SMALL) ones++;
+        else if (PetscAbsScalar(rows->values[k]) > PETSC_SMALL) others++;
+      }
+    }
+    level->inherited[i] = (char)(ones == 1 && others == 0);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Clears the rows of the fixed unknowns, and the columns of the coarse unknowns that they inherit from. */
+static PetscErrorCode MaskFixed(DDLevel *level)
+{
+  const DDMatrix *m = &level->problem->matrix;
+  PetscScalar    *v;
+  PetscInt        n;
+  Vec             rows, columns;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(level->P, &columns, &rows));
+  PetscCall(VecGetArrayWrite(rows, &v));
+  for (PetscInt i = 0; i < m->n; i++) v[i] = m->fixed[i] && level->inherited[i];
+  PetscCall(VecRestoreArrayWrite(rows, &v));
+  PetscCall(MatMultTranspose(level->P, rows, columns));
+  PetscCall(VecGetLocalSize(columns, &n));
+  PetscCall(VecGetArray(columns, &v));
+  for (PetscInt i = 0; i < n; i++) v[i] = PetscAbsScalar(v[i]) < 0.5;
+  PetscCall(VecRestoreArray(columns, &v));
+  PetscCall(VecSet(rows, 1));
+  PetscCall(DDMatrixClearFixed(m, rows));
+  PetscCall(MatDiagonalScale(level->P, rows, columns));
+  PetscCall(VecDestroy(&rows));
+  PetscCall(VecDestroy(&columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDInterpolationFromApplication(const DDProblem *finest, PetscInt l, DDLevel *level)
+{
+  const DDObjects *given = &finest->settings->interpolations;
+  const DDMatrix  *m     = &level->problem->matrix;
+  PetscInt         rows;
+  DM               fine, coarse;
+
+  PetscFunctionBegin;
+  if (given->count > 0) {
+    Mat P = (Mat)given->items[given->count - 1 - l];
+    PetscCall(MatGetLocalSize(P, &rows, NULL));
+    PetscCall(DDCheckAll(m->comm, rows == m->n, PETSC_ERR_ARG_SIZ,
+                         "Matrix %" PetscInt_FMT " of PCDDSetInterpolations() has %" PetscInt_FMT
+                         " rows on a rank where its level has %" PetscInt_FMT
+                         " unknowns: list the coarsest first, each laid out like the columns of the next",
+                         given->count - 1 - l, rows, m->n));
+    PetscCall(MatConvert(P, MATAIJ, MAT_INITIAL_MATRIX, &level->P));
+  } else {
+    PetscCall(CoarserMesh(finest, l, &fine));
+    PetscCall(CoarserMesh(finest, l + 1, &coarse));
+    PetscCall(DMCreateInterpolation(coarse, fine, &level->P, NULL));
+  }
+  PetscCall(FindInherited(level));
+  PetscCall(MaskFixed(level));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sets and weights of a basis, with the modes in the numbering of its halo and room for one set's vectors. */
+typedef struct {
+  const DDLists   *sets;
+  const PetscReal *weights, *modes;
+  PetscReal       *vectors, *column;
+  PetscInt        *columns;
+  PetscScalar     *values;
+} Support;
+
+/* The weighted modes on set s, made orthonormal. Row c of coefficients gets the modes' components along vector c. */
+static PetscErrorCode AddSet(const Support *support, PetscInt s, DDBasisBuilder *builder, PetscReal coefficients[])
+{
+  const PetscInt  first = support->sets->start[s], n = support->sets->start[s + 1] - first, k = builder->block_size;
+  const PetscInt *items = support->sets->items;
+
+  PetscFunctionBegin;
+  for (PetscInt m = 0; m < k; m++) {
+    support->columns[m] = builder->first_column + s * k + m;
+    if (!builder->P) continue;
+    for (PetscInt i = 0; i < n; i++)
+      support->vectors[m * n + i] = items[first + i] < 0 ? 0
+                                                         : (support->weights ? support->weights[first + i] : 1) *
+                                                             support->modes[items[first + i] * k + m];
+    DDOrthonormalize(n, m, support->vectors, DEPENDENT_MODE, support->column);
+    for (PetscInt c = 0; c <= m; c++) coefficients[c * k + m] = support->column[c];
+  }
+  for (PetscInt i = 0; i < n; i++) {
+    for (PetscInt m = 0; m < k && builder->P; m++) support->values[m] = support->vectors[m * n + i];
+    if (items[first + i] >= 0) PetscCall(DDBasisAdd(builder, items[first + i], k, support->columns, support->values));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FromSets(DDProblem *problem, const DDHalo *halo, const DDLists *sets, const PetscReal weights[],
+                               Mat *P, DDModes *coarse)
+{
+  Support        support = {.sets = sets, .weights = weights};
+  DDBasisBuilder builder;
+  PetscReal     *modes;
+  PetscInt       k, longest = 0;
+
+  PetscFunctionBegin;
+  PetscCall(DDProblemFindModes(problem));
+  PetscCall(DDModesSpread(&problem->modes, halo, &modes));
+  support.modes = modes;
+  k             = problem->modes.count;
+  *coarse       = (DDModes){k, NULL, problem->modes.source};
+  for (PetscInt s = 0; s < sets->n; s++) longest = PetscMax(longest, sets->start[s + 1] - sets->start[s]);
+  PetscCall(PetscCalloc1(sets->n * k * k + 1, &coarse->values));
+  PetscCall(PetscMalloc4(k * longest, &support.vectors, k, &support.column, k, &support.columns, k, &support.values));
+  PetscCall(DDBasisBegin(halo, sets->n * k, k, &builder));
+  while (!*P) {
+    for (PetscInt s = 0; s < sets->n; s++) PetscCall(AddSet(&support, s, &builder, coarse->values + s * k * k));
+    PetscCall(DDBasisEndPass(&builder, P));
+  }
+  PetscCall(PetscFree4(support.vectors, support.column, support.columns, support.values));
+  PetscCall(PetscFree(modes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDInterpolationFromSubdomains(DDProblem *problem, const DDCover *cover, Mat *P, DDModes *coarse)
+{
+  PetscReal *weights;
+  DDPatch    patch;
+
+  PetscFunctionBegin;
+  PetscCall(DDPatchCreate(&problem->matrix, cover, PETSC_FALSE, &patch));
+  PetscCall(DDCoverWeigh(problem, cover, &patch, DD_WEIGHTS_LINEAR, PETSC_FALSE, &weights));
+  PetscCall(FromSets(problem, &patch.halo, &patch.sets, weights, P, coarse));
+  PetscCall(PetscFree(weights));
+  PetscCall(DDPatchDestroy(&patch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDInterpolationFromAggregates(DDProblem *problem, PetscInt ratio, Mat *tentative, DDModes *coarse)
+{
+  const DDMatrix *m  = &problem->matrix;
+  const PetscInt  bs = m->block_size;
+  DDWeightedGraph graph;
+  DDLists         sets;
+  PetscInt       *label, count;
+
+  PetscFunctionBegin;
+  PetscCall(DDGraphFromMatrix(m, bs, &graph));
+  PetscCall(PetscMalloc1(m->n, &label));
+  if (ratio > 0)
+    PetscCall(DDGraphPartitionBySize(&graph, (PetscReal)bs * PetscPowRealInt((PetscReal)ratio, problem->dimension),
+                                     label, &count));
+  else PetscCall(DDGraphAggregate(&graph, label, &count));
+  PetscCall(DDGraphDestroy(&graph));
+  for (PetscInt i = m->n - 1; i >= 0; i--) label[i] = m->fixed[i] ? -1 : label[i / bs]; /* from nodes to unknowns */
+  PetscCall(DDListsFromLabels(m->n, label, count, &sets));
+  PetscCall(FromSets(problem, &m->halo, &sets, NULL, tentative, coarse));
+  PetscCall(DDListsDestroy(&sets));
+  PetscCall(PetscFree(label));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDInterpolationSmooth(const DDMatrix *m, Mat tentative, Mat *P)
+{
+  PetscScalar *scale;
+  Vec          scales;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(m->A, NULL, &scales));
+  PetscCall(VecGetArrayWrite(scales, &scale));
+  for (PetscInt i = 0; i < m->n; i++) {
+    const PetscReal size = PetscAbsScalar(m->diagonal[i]);
+    PetscReal       sum  = 0;
+    for (PetscInt k = m->csr.own.start[i]; k < m->csr.own.start[i + 1]; k++)
+      sum += PetscAbsScalar(m->csr.own.values[k]);
+    for (PetscInt k = m->csr.far.start ? m->csr.far.start[i] : 0; m->csr.far.start && k < m->csr.far.start[i + 1]; k++)
+      sum += PetscAbsScalar(m->csr.far.values[k]);
+    scale[i] = m->fixed[i] || size == 0 ? 0 : -4 * size / (3 * sum * m->diagonal[i]);
+  }
+  PetscCall(VecRestoreArrayWrite(scales, &scale));
+  PetscCall(MatDestroy(P));
+  PetscCall(MatMatMult(m->A, tentative, MAT_INITIAL_MATRIX, PETSC_DEFAULT, P));
+  PetscCall(MatProductClear(*P));
+  PetscCall(MatDiagonalScale(*P, scales, NULL));
+  PetscCall(MatSetOption(*P, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE)); /* A may lack diagonal entries */
+  PetscCall(MatAXPY(*P, 1, tentative, SUBSET_NONZERO_PATTERN));
+  PetscCall(VecDestroy(&scales));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,156 @@
+/* Applying the coarse correction of the interface. */
+#include "coarse/projection.h"
+
+static PetscErrorCode DropBasis(DDProjection *q)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&q->basis.Z));
+  PetscCall(PetscFree(q->basis.positions));
+  PetscCall(DDModesDestroy(&q->basis.modes));
+  PetscCall(VecDestroy(&q->b));
+  PetscCall(VecDestroy(&q->x));
+  PetscCall(DDHaloDestroy(&q->halo));
+  PetscCall(DDListsDestroy(&q->columns));
+  PetscCall(PetscFree(q->images));
+  DDArenaRewind(&q->storage);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDProjectionSetUp(DDSchur *schur, DDCoarseBasis *basis, PetscBool keep_images, DDProjection *q)
+{
+  DDCoarseHints hints = {basis->positions, basis->modes.values ? &q->basis.modes : NULL, 0};
+  Mat           A;
+
+  PetscFunctionBegin;
+  PetscCall(DropBasis(q));
+  q->schur = schur;
+  q->basis = *basis;
+  *basis   = (DDCoarseBasis){0};
+  PetscCall(DDProjectionAssemble(q, keep_images, &A));
+  PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
+  PetscCall(DDCoarsePinIdle(q->basis.Z, schur->sub->interface.diagonal, A, &hints.unknowns));
+  PetscCall(MatCreateVecs(A, &q->x, &q->b));
+  PetscCall(DDCoarseSolverSetUp(schur->sub->problem, A, &hints, &q->solver));
+  PetscCall(MatDestroy(&A));
+  PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Restrict(DDProjection *q, Vec r)
+{
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
+  PetscCall(MatMultTranspose(q->basis.Z, r, q->b));
+  PetscCall(DDLogEnd(DD_EVENT_TRANSFER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* u += Z A^-1 b. */
+static PetscErrorCode SolveAndAdd(DDProjection *q, PetscBool transpose, Vec u)
+{
+  PetscFunctionBegin;
+  PetscCall(DDCoarseSolve(&q->solver, transpose, q->b, q->x));
+  PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
+  PetscCall(MatMultAdd(q->basis.Z, q->x, u, u));
+  PetscCall(DDLogEnd(DD_EVENT_TRANSFER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDProjectionAdd(DDProjection *q, PetscBool transpose, Vec r, Vec u)
+{
+  PetscFunctionBegin;
+  if (!q->solver.ksp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Restrict(q, r));
+  PetscCall(SolveAndAdd(q, transpose, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One subdomain of fine -= (S Z) coarse or, if transposed, of coarse -= (S Z)^T fine. local has room for its columns.
+ */
+static void SubtractImage(const DDProjection *q, PetscInt b, PetscInt lane, PetscBool transposed, const DDSpan *fine,
+                          const DDSpan *coarse, PetscScalar *restrict local)
+{
+  const DDSubstructures *sub   = q->schur->sub;
+  const DDBatch         *batch = &sub->batches.items[b];
+  const PetscInt         s = batch->subdomain[lane], count = q->columns.start[s + 1] - q->columns.start[s];
+  const PetscInt        *columns = q->columns.items + q->columns.start[s];
+  const PetscScalar     *row     = q->images[s];
+
+  for (PetscInt c = 0; c < count; c++) local[c] = transposed ? 0 : *DDSpanAt(coarse, columns[c]);
+  for (PetscInt i = 0; i < batch->shape->n - batch->shape->interior; i++, row += count) {
+    PetscScalar *entry = DDSpanAt(fine, sub->outer[b][i * batch->width + lane]), value = *entry;
+    if (transposed)
+      for (PetscInt c = 0; c < count; c++) local[c] += row[c] * value;
+    else {
+      for (PetscInt c = 0; c < count; c++) value -= row[c] * local[c];
+      *entry = value;
+    }
+  }
+  for (PetscInt c = 0; c < count && transposed; c++) *DDSpanAt(coarse, columns[c]) -= local[c];
+}
+
+static PetscErrorCode SubtractImages(DDProjection *q, PetscBool transposed, Vec from, Vec to)
+{
+  const DDSubstructures *sub     = q->schur->sub;
+  const DDHalo          *in_halo = transposed ? &sub->interface.halo : &q->halo,
+               *out_halo         = transposed ? &q->halo : &sub->interface.halo;
+  PetscScalar *local;
+  DDSpan       in, out;
+
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
+  PetscCall(PetscMalloc1(q->halo.size, &local));
+  PetscCall(DDHaloReadBegin(in_halo, from, &in));
+  PetscCall(DDHaloAddBegin(out_halo, to, &out));
+  for (PetscInt b = 0; b < sub->batches.count; b++)
+    for (PetscInt l = 0; l < sub->batches.items[b].lanes; l++)
+      SubtractImage(q, b, l, transposed, transposed ? &in : &out, transposed ? &out : &in, local);
+  PetscCall(DDHaloAddEnd(out_halo, to, &out));
+  PetscCall(DDHaloReadEnd(from, &in));
+  PetscCall(PetscFree(local));
+  PetscCall(PetscLogFlops(2 * (double)q->storage.used / sizeof(PetscScalar)));
+  PetscCall(DDLogEnd(DD_EVENT_TRANSFER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDProjectionBalance(DDProjection *q, PetscBool transpose, Vec g, Vec r, Vec work)
+{
+  PetscFunctionBegin;
+  if (!q->solver.ksp || q->images) PetscCall(VecCopy(g, r));
+  if (!q->solver.ksp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Restrict(q, g));
+  if (q->images) {
+    PetscCall(DDCoarseSolve(&q->solver, transpose, q->b, q->x));
+    PetscCall(SubtractImages(q, PETSC_FALSE, q->x, r));
+  } else {
+    PetscCall(VecZeroEntries(work));
+    PetscCall(SolveAndAdd(q, transpose, work));
+    PetscCall(DDSchurApply(q->schur, transpose, work, r));
+    PetscCall(VecAYPX(r, -1, g));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDProjectionCorrect(DDProjection *q, PetscBool transpose, Vec g, Vec u, Vec work)
+{
+  PetscFunctionBegin;
+  if (!q->solver.ksp) PetscFunctionReturn(PETSC_SUCCESS);
+  if (q->images) PetscCall(SubtractImages(q, PETSC_TRUE, u, q->b)); /* b still holds Z^T g from the balancing */
+  else {
+    PetscCall(DDSchurApply(q->schur, transpose, u, work));
+    PetscCall(VecAYPX(work, -1, g));
+    PetscCall(Restrict(q, work));
+  }
+  PetscCall(SolveAndAdd(q, transpose, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDProjectionDestroy(DDProjection *q)
+{
+  PetscFunctionBegin;
+  PetscCall(DropBasis(q));
+  PetscCall(DDArenaFree(&q->storage));
+  PetscCall(DDCoarseSolverDestroy(&q->solver));
+  q->schur = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

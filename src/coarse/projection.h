@@ -1,0 +1,68 @@
+/* A coarse correction on the interface, Q = Z (Z^T S Z)^-1 Z^T, and the bases Z that the methods use. */
+#ifndef PCDD_PROJECTION_H
+#define PCDD_PROJECTION_H
+
+#include "coarse/solver.h"
+#include "operators/neumann.h"
+#include "operators/schur.h"
+
+typedef struct {
+  Mat         Z;           /* interface unknowns x coarse unknowns */
+  PetscInt   *positions;   /* see DDCoarseHints */
+  DDModes     modes;       /* likewise; values may be NULL */
+  const char *description; /* for the view, or NULL */
+} DDCoarseBasis;
+
+/* A row of Z in the making: weights for some blocks of columns, each block having one column for each mode. */
+typedef struct {
+  DDList     blocks;
+  PetscReal *weights;
+  DDBuffer   row;
+} DDMixture;
+
+PetscErrorCode DDMixtureAdd(DDMixture *mixture, PetscInt block, PetscReal weight);
+PetscErrorCode DDMixtureEmit(DDMixture *mixture, PetscInt row, const PetscReal modes[], DDBasisBuilder *builder);
+PetscErrorCode DDMixtureDestroy(DDMixture *mixture);
+
+/* The weights of the Neumann-Neumann sum times its subdomains' bases. */
+PetscErrorCode DDBasisOfSubdomains(const DDNeumann *neumann, DDCoarseBasis *basis);
+
+/* One function for each cross point and component: multilinear on a grid, by inverse distances in the graph otherwise.
+ */
+PetscErrorCode DDBasisOfCrossPoints(const DDSubstructures *sub, const DDClasses *classes, DDCoarseBasis *basis);
+
+/* Each subdomain's weights on the wire basket, times the modes, extended to the faces by their averages. */
+PetscErrorCode DDBasisOfWireBaskets(const DDSubstructures *sub, const DDClasses *classes, DDCoarseBasis *basis);
+
+/* The weight of each rim unknown of this component in the average over the boundary of face c. The part of the
+   boundary that is a Dirichlet boundary counts with the value 0. */
+PetscReal DDRimWeight(const DDSubstructures *sub, const DDClasses *classes, PetscInt c, PetscInt component);
+
+typedef struct {
+  DDSchur       *schur;
+  DDCoarseBasis  basis;
+  DDCoarseSolver solver;
+  Vec            b, x;
+  DDHalo         halo;    /* over the coarse unknowns that this rank's subdomains see */
+  DDLists        columns; /* those of each subdomain, in the local numbering of that halo, ascending globally */
+  PetscScalar  **images;  /* by subdomain, if kept: S_i Z, row by row */
+  DDArena        storage;
+} DDProjection;
+
+/* Factors the Schur complement and builds the coarse matrix on the way. It takes over the basis. With keep_images, it
+   also keeps S Z where that takes less memory than the interior factors. */
+PetscErrorCode DDProjectionSetUp(DDSchur *schur, DDCoarseBasis *basis, PetscBool keep_images, DDProjection *projection);
+PetscErrorCode DDProjectionDestroy(DDProjection *projection);
+
+/* u += Q r. */
+PetscErrorCode DDProjectionAdd(DDProjection *projection, PetscBool transpose, Vec r, Vec u);
+
+/* The two halves of balancing, with a vector of the interface as work.
+   Balance: r = (I - S Q) g. Correct: u += Q (g - S u). */
+PetscErrorCode DDProjectionBalance(DDProjection *projection, PetscBool transpose, Vec g, Vec r, Vec work);
+PetscErrorCode DDProjectionCorrect(DDProjection *projection, PetscBool transpose, Vec g, Vec u, Vec work);
+
+/* A = Z^T S Z from the subdomains' pieces, made while the Schur complement is factored. */
+PetscErrorCode DDProjectionAssemble(DDProjection *projection, PetscBool keep_images, Mat *A);
+
+#endif

@@ -1,0 +1,122 @@
+/* The choice and the use of the coarse KSP. */
+#include "coarse/solver.h"
+
+/* The cost of a factorization follows the cube of its largest separator. Up to these sizes, by dimension, it takes
+   some ten GFlop at most, and the copy of the matrix on each rank some ten MB. */
+static const PetscReal LARGEST_SEPARATOR[3] = {1e5, 400, 900}, MOST_DIRECT_UNKNOWNS = 1e5;
+
+/* Coarse bases may be linearly dependent. A solver of the user's gets this multiple of the diagonal added. */
+static const PetscReal SHIFT = 1e4 * PETSC_MACHINE_EPSILON;
+
+static PetscErrorCode IsSmall(Mat A, PetscInt dimension, PetscBool *small)
+{
+  MatInfo   info;
+  PetscInt  n;
+  PetscReal stencil, separator;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &n, NULL));
+  PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
+  /* A plane of the mesh, as thick as the stencil reaches. */
+  stencil   = PetscPowReal((PetscReal)info.nz_used / (PetscReal)n, 1 / (PetscReal)dimension);
+  separator = PetscPowReal((PetscReal)n, 1 - 1 / (PetscReal)dimension) * stencil / 2.4;
+  *small    = (PetscBool)(separator <= LARGEST_SEPARATOR[dimension - 1] && (PetscReal)n <= MOST_DIRECT_UNKNOWNS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AttachModes(const DDModes *modes, Mat A)
+{
+  MatNullSpace space;
+
+  PetscFunctionBegin;
+  PetscCall(DDModesToNullSpace(modes, A, &space));
+  PetscCall(MatSetNearNullSpace(A, space));
+  PetscCall(MatNullSpaceDestroy(&space));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Shift(Mat A)
+{
+  Vec diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(A, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(A, diagonal));
+  PetscCall(VecScale(diagonal, SHIFT));
+  PetscCall(MatDiagonalSet(A, diagonal, ADD_VALUES));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, Mat A, const DDCoarseHints *hints, DDCoarseSolver *solver)
+{
+  PetscBool      small = PETSC_FALSE, direct;
+  PCFailedReason reason;
+  PetscInt       rows;
+  PC             pc;
+
+  PetscFunctionBegin;
+  solver->unknowns = hints->unknowns;
+  solver->failed   = PETSC_FALSE;
+  if (hints->unknowns == 0) {
+    PetscCall(KSPDestroy(&solver->ksp));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatGetLocalSize(A, &rows, NULL));
+  if (problem->matrix.symmetric) PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
+  if (solver->ksp) {
+    PetscCall(KSPGetPC(solver->ksp, &pc));
+    PetscCall(KSPReset(solver->ksp));
+    PetscCall(KSPSetOperators(solver->ksp, A, A));
+  } else {
+    PetscCall(DDCreateInnerKSP(problem->matrix.comm, problem->parent, "dd_coarse_", &solver->ksp));
+    PetscCall(KSPSetOperators(solver->ksp, A, A));
+    PetscCall(KSPGetPC(solver->ksp, &pc));
+    PetscCall(IsSmall(A, problem->dimension, &small));
+    PetscCall(PCSetType(pc, small ? PCSHELL : PCGAMG));
+    PetscCall(KSPSetFromOptions(solver->ksp));
+  }
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &direct));
+  if (direct) PetscCall(DDDirectInstall(pc, problem, rows, hints->positions));
+  else {
+    PetscCall(Shift(A));
+    if (hints->modes) PetscCall(AttachModes(hints->modes, A));
+  }
+  PetscCall(KSPSetUp(solver->ksp));
+  PetscCall(PCGetFailedReason(pc, &reason));
+  solver->failed = (PetscBool)(reason != PC_NOERROR);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCoarseSolve(DDCoarseSolver *solver, PetscBool transpose, Vec b, Vec x)
+{
+  KSPConvergedReason reason;
+
+  PetscFunctionBegin;
+  if (!solver->ksp) {
+    PetscCall(VecZeroEntries(x));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(DDLogBegin(DD_EVENT_COARSE_SOLVE));
+  PetscCall(transpose ? KSPSolveTranspose(solver->ksp, b, x) : KSPSolve(solver->ksp, b, x));
+  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
+  if (reason == KSP_DIVERGED_PC_FAILED) solver->failed = PETSC_TRUE;
+  PetscCall(DDLogEnd(DD_EVENT_COARSE_SOLVE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCoarseSolverView(const DDCoarseSolver *solver, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "coarse unknowns: %" PetscInt_FMT "\n", solver->unknowns));
+  if (solver->ksp) PetscCall(KSPView(solver->ksp, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCoarseSolverDestroy(DDCoarseSolver *solver)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&solver->ksp));
+  *solver = (DDCoarseSolver){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,51 @@
+/* The solver of a coarsest problem: a KSP with the prefix dd_coarse_. By default a small problem is factored on every
+   rank and a large one gets a cycle of algebraic multigrid. Either way it may be singular, if consistent. */
+#ifndef PCDD_COARSE_SOLVER_H
+#define PCDD_COARSE_SOLVER_H
+
+#include "decomposition/problem.h"
+
+typedef struct {
+  KSP       ksp;
+  PetscInt  unknowns; /* without the rows that only fill a block or stand for Dirichlet nodes */
+  PetscBool failed;
+} DDCoarseSolver;
+
+/* What is known of a coarse matrix. positions has three grid coordinates for each owned row. Both may be NULL. */
+typedef struct {
+  const PetscInt *positions;
+  const DDModes  *modes;
+  PetscInt        unknowns;
+} DDCoarseHints;
+
+PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, Mat A, const DDCoarseHints *hints, DDCoarseSolver *solver);
+PetscErrorCode DDCoarseSolve(DDCoarseSolver *solver, PetscBool transpose, Vec b, Vec x);
+PetscErrorCode DDCoarseSolverView(const DDCoarseSolver *solver, PetscViewer viewer);
+PetscErrorCode DDCoarseSolverDestroy(DDCoarseSolver *solver);
+
+/* Makes the PC the sparse direct solver that every rank runs on a copy of the whole matrix. If it is that already, it
+   keeps its symbolic factor for as long as the pattern stays. */
+PetscErrorCode DDDirectInstall(PC pc, const DDProblem *problem, PetscInt rows, const PetscInt positions[]);
+
+/* Gives a diagonal entry to each row of A = P^T (something) P whose column of P is zero or has no energy, measured by
+   the diagonal of the something. Returns how many other rows there are. */
+PetscErrorCode DDCoarsePinIdle(Mat P, const PetscScalar diagonal[], Mat A, PetscInt *active);
+
+/* Builds a matrix of basis vectors in two passes over the same calls of Add: the first only counts. Rows are given in
+   the local numbering of the halo. */
+typedef struct {
+  const DDHalo *halo;
+  PetscInt      columns, block_size, first_column;
+  PetscInt     *near, *far; /* entries by row: in this rank's columns and in others */
+  Mat           P;          /* NULL during the first pass */
+} DDBasisBuilder;
+
+/* Each rank owns so many columns. */
+PetscErrorCode DDBasisBegin(const DDHalo *halo, PetscInt columns, PetscInt block_size, DDBasisBuilder *builder);
+PetscErrorCode DDBasisAdd(DDBasisBuilder *builder, PetscInt row, PetscInt count, const PetscInt columns[],
+                          const PetscScalar values[]);
+
+/* Ends a pass. After the second it sets *P. */
+PetscErrorCode DDBasisEndPass(DDBasisBuilder *builder, Mat *P);
+
+#endif

@@ -1,0 +1,34 @@
+/* Multilinear interpolation between two grids, as a product of one-dimensional ones and without a stored matrix. */
+#ifndef PCDD_TENSOR_H
+#define PCDD_TENSOR_H
+
+#include "decomposition/grid.h"
+
+typedef struct {
+  const DDGrid *fine, *coarse;
+  /* For the owned fine nodes and reach more on either side, so that item reach is the first owned one: the coarse node
+     before it, counted within the box, and the weight of the one after. */
+  PetscInt    *before[3];
+  PetscReal   *after[3];
+  PetscInt     low[3], width[3]; /* the box of coarse nodes that this rank's rows reach */
+  PetscInt    *global, *local;   /* of its unknowns: global numbers and those in the halo; -1 if outside or fixed */
+  PetscLayout  map;
+  DDHalo       halo;
+  PetscInt    *injected; /* by owned coarse unknown: the fine one at its place */
+  PetscScalar *box, *plane, *line;
+} DDTensor;
+
+/* Coarse unknowns at the place of fixed fine ones are fixed too, and are left out of the interpolation. */
+PetscErrorCode DDTensorCreate(const DDGrid *fine, const char fixed[], const DDCuts *cuts, const DDGrid *coarse,
+                              DDTensor *tensor);
+PetscErrorCode DDTensorDestroy(DDTensor *tensor);
+
+/* coarse = P^T fine, and fine += P coarse. The fixed fine unknowns are the caller's to keep at zero. */
+PetscErrorCode DDTensorRestrict(DDTensor *tensor, Vec fine, Vec coarse);
+PetscErrorCode DDTensorInterpolate(DDTensor *tensor, Vec coarse, Vec fine);
+
+/* P^T A P over the free unknowns, with a unit diagonal on the fixed coarse ones. *coarse is reused unless it is NULL.
+ */
+PetscErrorCode DDTensorGalerkin(const DDTensor *tensor, const DDMatrix *matrix, Mat *coarse);
+
+#endif

@@ -1,0 +1,270 @@
+/* The Galerkin product on a grid. The rows are read as stencils, and coarsened one direction at a time, in one pass
+   over the matrix and with no more than two coarse planes in memory.
+
+   A stencil has the indices [oz][oy][ox][row component][column component], with offsets counted from -reach. A line
+   holds the stencils of its nodes as [oz][oy][node][ox][...], and a plane those of its lines as [oz][line][oy][...], so
+   that in each direction the coarsening is a few sums of long runs. */
+#include "coarse/tensor.h"
+
+/* One term of the one-dimensional product: out[node][to] += weight * in[from]. node is 0 or 1 after the one before. */
+typedef struct {
+  PetscInt  node, to, from;
+  PetscReal weight;
+} Term;
+
+typedef struct {
+  const DDTensor *t;
+  const DDMatrix *m;
+  PetscInt        reach[3], span[3], block; /* span = 2 reach + 1; block = dof^2 */
+  PetscInt        stencil_size, line_size, plane_size;
+  PetscInt       *key;      /* by local unknown: differences of keys are places in a stencil */
+  Term           *terms[3]; /* for each fine node in turn */
+  PetscInt       *term_start[3];
+  PetscScalar    *stencil, *line, *plane, *planes[2];
+  PetscInt       *columns;
+  Mat             coarse;
+} Galerkin;
+
+static PetscErrorCode ListTerms(Galerkin *g, int d)
+{
+  const PetscInt   n = g->t->fine->width[d], *before = g->t->before[d] + g->t->fine->reach;
+  const PetscReal *after = g->t->after[d] + g->t->fine->reach;
+  PetscInt         count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(n + 1, &g->term_start[d], 4 * n * g->span[d], &g->terms[d]));
+  for (PetscInt i = 0; i < n; i++) {
+    g->term_start[d][i] = count;
+    for (PetscInt from = 0; from < g->span[d]; from++)
+      for (int sides = 0; sides < 4; sides++) {
+        const PetscInt  j = i + from - g->reach[d], row = sides / 2, col = sides % 2;
+        const PetscReal weight = (row ? after[i] : 1 - after[i]) * (col ? after[j] : 1 - after[j]);
+        if (weight != 0)
+          g->terms[d][count++] = (Term){row, before[j] + col - before[i] - row + g->reach[d], from, weight};
+      }
+  }
+  g->term_start[d][n] = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline void AddRun(PetscInt n, PetscReal weight, const PetscScalar *restrict from, PetscScalar *restrict to)
+{
+  for (PetscInt k = 0; k < n; k++) to[k] += weight * from[k];
+}
+
+static inline PetscInt Key(const Galerkin *g, const PetscInt p[3])
+{
+  return ((p[2] * g->span[1] + p[1]) * g->span[0] + p[0]) * g->block;
+}
+
+/* Fixed unknowns have the key -1. */
+static PetscErrorCode AssignKeys(Galerkin *g)
+{
+  const DDGrid *grid = g->t->fine;
+  const DDHalo *halo = &g->m->halo;
+  PetscInt      p[3] = {grid->low[0], grid->low[1], grid->low[2]};
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(halo->size + 1, &g->key));
+  for (PetscInt i = 0, component = 0; i < halo->size; i++) {
+    if (i >= halo->n) {
+      DDGridLocate(grid, DDHaloGlobal(halo, i), p);
+      component = DDHaloGlobal(halo, i) % grid->dof;
+    }
+    g->key[i] = g->m->fixed[i] ? -1 : Key(g, p) + component;
+    if (++component < grid->dof) continue;
+    component = 0;
+    DDNextPoint(grid->low, grid->width, p);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds row i of one part of the matrix to the stencil. Near a periodic boundary the keys do not tell the offsets. */
+static inline void ReadRow(const Galerkin *g, const DDRows *rows, PetscInt first, PetscInt i, const PetscInt p[3],
+                           PetscBool wraps, PetscScalar *restrict centre)
+{
+  const DDGrid   *grid = g->t->fine;
+  const PetscInt *key = g->key + first, own = Key(g, p);
+
+  for (PetscInt k = rows->start[i], end = rows->start[i + 1]; k < end && !wraps; k++)
+    if (key[rows->col[k]] >= 0) centre[key[rows->col[k]] - own] = rows->values[k];
+  for (PetscInt k = rows->start[i]; wraps && k < rows->start[i + 1]; k++) {
+    const PetscInt global = DDHaloGlobal(&g->m->halo, first + rows->col[k]);
+    PetscInt       q[3];
+    DDGridLocate(grid, global, q);
+    for (int d = 0; d < 3; d++) q[d] = DDGridOffset(grid, d, p[d], q[d]);
+    if (key[rows->col[k]] >= 0) centre[Key(g, q) + global % grid->dof] = rows->values[k];
+  }
+}
+
+static inline void ReadStencil(const Galerkin *g, PetscInt i, const PetscInt p[3])
+{
+  const DDGrid *grid  = g->t->fine;
+  PetscBool     wraps = PETSC_FALSE;
+
+  for (int d = 0; d < 3; d++)
+    if (grid->periodic[d] && (p[d] < g->reach[d] || p[d] + g->reach[d] >= grid->size[d])) wraps = PETSC_TRUE;
+  memset(g->stencil, 0, (size_t)g->stencil_size * sizeof(PetscScalar));
+  for (PetscInt c = 0; c < grid->dof; c++) {
+    PetscScalar *centre = g->stencil + Key(g, g->reach) + c * grid->dof;
+    if (g->m->fixed[i + c]) continue;
+    ReadRow(g, &g->m->csr.own, 0, i + c, p, wraps, centre);
+    if (g->m->csr.far.start) ReadRow(g, &g->m->csr.far, g->m->n, i + c, p, wraps, centre);
+  }
+}
+
+/* Coarsens the stencil of node x into the line. */
+static inline void AddStencil(const Galerkin *g, PetscInt x, PetscInt block)
+{
+  const PetscInt in = g->span[0] * block, out = g->t->width[0] * in, rows = g->span[1] * g->span[2];
+  PetscScalar   *line = g->line + g->t->before[0][g->t->fine->reach + x] * in;
+
+  for (const Term *term = g->terms[0] + g->term_start[0][x]; term < g->terms[0] + g->term_start[0][x + 1]; term++) {
+    const PetscScalar *from   = g->stencil + term->from * block;
+    PetscScalar       *to     = line + term->node * in + term->to * block;
+    const PetscReal    weight = term->weight;
+    for (PetscInt r = 0; r < rows; r++) AddRun(block, weight, from + r * in, to + r * out);
+  }
+}
+
+static void CoarsenPlane(const Galerkin *g, PetscInt z)
+{
+  const DDGrid  *grid = g->t->fine;
+  const PetscInt run = g->t->width[0] * g->span[0] * g->block, slab = g->plane_size / g->span[2];
+
+  memset(g->plane, 0, (size_t)g->plane_size * sizeof(PetscScalar));
+  for (PetscInt y = 0; y < grid->width[1]; y++) {
+    memset(g->line, 0, (size_t)g->line_size * sizeof(PetscScalar));
+    for (PetscInt x = 0; x < grid->width[0]; x++) {
+      const PetscInt p[3] = {grid->low[0] + x, grid->low[1] + y, grid->low[2] + z};
+      ReadStencil(g, ((z * grid->width[1] + y) * grid->width[0] + x) * grid->dof, p);
+      if (g->block == 1) AddStencil(g, x, 1); /* the constant lets the compiler drop the innermost loop */
+      else AddStencil(g, x, g->block);
+    }
+    for (const Term *term = g->terms[1] + g->term_start[1][y]; term < g->terms[1] + g->term_start[1][y + 1]; term++)
+      for (PetscInt oz = 0; oz < g->span[2]; oz++)
+        AddRun(run, term->weight, g->line + (oz * g->span[1] + term->from) * run,
+               g->plane + oz * slab + ((g->t->before[1][grid->reach + y] + term->node) * g->span[1] + term->to) * run);
+  }
+  for (const Term *term = g->terms[2] + g->term_start[2][z]; term < g->terms[2] + g->term_start[2][z + 1]; term++)
+    AddRun(slab, term->weight, g->plane + term->from * slab, g->planes[term->node] + term->to * slab);
+}
+
+/* Adds the rows of the coarse node p of the box to the matrix. */
+static PetscErrorCode EmitNode(const Galerkin *g, const PetscScalar plane[], const PetscInt p[3])
+{
+  const PetscInt *width = g->t->width, dof = g->t->fine->dof, length = g->stencil_size / dof;
+  const PetscInt *rows = g->t->global + ((p[2] * width[1] + p[1]) * width[0] + p[0]) * dof;
+
+  for (PetscInt oz = 0, count = 0; oz < g->span[2]; oz++)
+    for (PetscInt oy = 0; oy < g->span[1]; oy++) {
+      const PetscInt *columns =
+        rows + (((oz - g->reach[2]) * width[1] + oy - g->reach[1]) * width[0] - g->reach[0]) * dof;
+      const PetscScalar *values =
+        plane + (size_t)(((oz * width[1] + p[1]) * g->span[1] + oy) * width[0] + p[0]) * g->span[0] * g->block;
+      for (PetscInt ox = 0; ox < g->span[0]; ox++)
+        for (PetscInt j = 0; j < dof; j++, count++) {
+          g->columns[count] = columns[ox * dof + j];
+          for (PetscInt i = 0; i < dof; i++) g->stencil[i * length + count] = values[ox * g->block + i * dof + j];
+        }
+    }
+  return MatSetValues(g->coarse, dof, rows, length, g->columns, g->stencil, ADD_VALUES);
+}
+
+/* The coarse nodes of a direction that the owned fine nodes contribute to end before this one. */
+static PetscInt End(const DDTensor *t, int d)
+{
+  const PetscInt last = t->fine->reach + t->fine->width[d] - 1;
+
+  return t->before[d][last] + (t->after[d][last] != 0 ? 2 : 1);
+}
+
+/* Emits the finished plane z of the box, and makes the next one the first. */
+static PetscErrorCode EmitPlane(Galerkin *g, PetscInt z)
+{
+  PetscScalar *finished = g->planes[0];
+  PetscInt     p[3]     = {0, 0, z};
+
+  PetscFunctionBegin;
+  for (p[1] = g->reach[1]; p[1] < End(g->t, 1); p[1]++)
+    for (p[0] = g->reach[0]; p[0] < End(g->t, 0); p[0]++) PetscCall(EmitNode(g, finished, p));
+  PetscCall(PetscArrayzero(finished, g->plane_size));
+  g->planes[0] = g->planes[1];
+  g->planes[1] = finished;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateMatrix(Galerkin *g)
+{
+  const DDGrid  *grid = g->t->coarse;
+  const PetscInt n = DDGridOwned(grid), length = g->stencil_size / grid->dof;
+  PetscInt      *near, *far, p[3] = {grid->low[0], grid->low[1], grid->low[2]};
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(n + 1, &near, n + 1, &far));
+  for (PetscInt i = 0; i < n; i += grid->dof, DDNextPoint(grid->low, grid->width, p)) {
+    PetscInt inside = grid->dof;
+    for (int d = 0; d < 3; d++)
+      inside *= grid->width[d] == grid->size[d] ? g->span[d]
+                                                : PetscMin(p[d] + g->reach[d] + 1, grid->low[d] + grid->width[d]) -
+                                                    PetscMax(p[d] - g->reach[d], grid->low[d]);
+    for (PetscInt c = 0; c < grid->dof; c++) {
+      near[i + c] = PetscMin(length, n);
+      far[i + c]  = PetscMin(length - inside, g->t->map->N - n);
+    }
+  }
+  PetscCall(DDCreateAIJ(grid->comm, n, n, grid->dof, grid->dof, near, far, &g->coarse));
+  PetscCall(PetscFree2(near, far));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Sweep(Galerkin *g)
+{
+  const DDTensor *t = g->t;
+  PetscInt        z = g->reach[2];
+  PetscScalar    *memory;
+
+  PetscFunctionBegin;
+  for (int d = 0; d < 3; d++) PetscCall(ListTerms(g, d));
+  PetscCall(AssignKeys(g));
+  PetscCall(PetscCalloc4(g->stencil_size, &g->stencil, g->line_size, &g->line, 3 * (size_t)g->plane_size, &memory,
+                         g->stencil_size, &g->columns));
+  g->plane     = memory;
+  g->planes[0] = g->plane + g->plane_size;
+  g->planes[1] = g->planes[0] + g->plane_size;
+  for (PetscInt k = 0; k < t->fine->width[2]; k++) {
+    if (t->before[2][t->fine->reach + k] > z) PetscCall(EmitPlane(g, z++));
+    CoarsenPlane(g, k);
+  }
+  while (z < End(t, 2)) PetscCall(EmitPlane(g, z++));
+  PetscCall(PetscFree4(g->stencil, g->line, memory, g->columns));
+  PetscCall(PetscFree(g->key));
+  PetscCall(PetscLogFlops(4 * (double)g->term_start[0][t->fine->width[0]] *
+                          (double)(t->fine->width[1] * t->fine->width[2]) * (double)(g->stencil_size / g->span[0])));
+  for (int d = 0; d < 3; d++) PetscCall(PetscFree2(g->term_start[d], g->terms[d]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDTensorGalerkin(const DDTensor *t, const DDMatrix *matrix, Mat *coarse)
+{
+  Galerkin g = {.t = t, .m = matrix, .block = PetscSqr(t->fine->dof), .coarse = *coarse};
+
+  PetscFunctionBegin;
+  g.stencil_size = g.block;
+  for (int d = 0; d < 3; d++) {
+    g.reach[d] = t->fine->size[d] > 1 ? t->fine->reach : 0;
+    g.span[d]  = 2 * g.reach[d] + 1;
+    g.stencil_size *= g.span[d];
+  }
+  g.line_size  = g.stencil_size * t->width[0];
+  g.plane_size = g.line_size * t->width[1];
+  PetscCall(g.coarse ? MatZeroEntries(g.coarse) : CreateMatrix(&g));
+  *coarse = g.coarse;
+  if (matrix->n > 0) PetscCall(Sweep(&g));
+  for (PetscInt i = 0; i < t->halo.n; i++)
+    if (matrix->fixed[t->injected[i]])
+      PetscCall(MatSetValue(g.coarse, t->halo.first + i, t->halo.first + i, 1, ADD_VALUES));
+  PetscCall(MatAssemblyBegin(g.coarse, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(g.coarse, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,95 @@
+/* Programs that were written for PCASM. They set that type, hand over their subdomains and read the options last, at
+   which point -pc_type wras would destroy what they handed over. So PCASM's creator is wrapped: it behaves as before,
+   and also leaves a note of the subdomains and the overlap in our settings. */
+#include "driver/driver.h"
+#include <petsc/private/pcimpl.h>
+
+typedef PetscErrorCode SetSubdomains(PC, PetscInt, IS[], IS[]);
+typedef PetscErrorCode SetOverlap(PC, PetscInt);
+
+static const char LOCAL[] = "PCASMSetLocalSubdomains_C", TOTAL[] = "PCASMSetTotalSubdomains_C",
+                  OVERLAP[] = "PCASMSetOverlap_C";
+
+/* PETSc's own. */
+static struct {
+  PetscErrorCode (*create)(PC);
+  SetSubdomains *local, *total;
+  SetOverlap    *overlap;
+} original;
+
+/* Given a count without index sets, PCASM chooses the subdomains itself; so do we, by our own defaults. */
+static PetscErrorCode NoteSubdomains(PC pc, PetscInt n, IS sets[], IS cores[])
+{
+  PetscBool   given = (PetscBool)(sets != NULL);
+  DDSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(DDAnyRank(PetscObjectComm((PetscObject)pc), &given));
+  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDSettingsGet(pc, &settings));
+  PetscCall(DDObjectsSet(&settings->subdomains, sets ? n : 0, sets));
+  PetscCall(DDObjectsSet(&settings->cores, sets && cores ? n : -1, cores));
+  settings->asm_overlap = PETSC_DECIDE; /* as in PCASM, the sets count as overlapping already */
+  DDInvalidate(pc);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetLocal(PC pc, PetscInt n, IS sets[], IS cores[])
+{
+  PetscFunctionBegin;
+  if (!DDIsOurs(pc)) PetscCall(original.local(pc, n, sets, cores));
+  PetscCall(NoteSubdomains(pc, n, sets, cores));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetTotal(PC pc, PetscInt n, IS sets[], IS cores[])
+{
+  PetscFunctionBegin;
+  if (!DDIsOurs(pc)) PetscCall(original.total(pc, n, sets, cores));
+  PetscCheck(!sets, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
+             "PCASMSetTotalSubdomains() takes no index sets: use PCASMSetLocalSubdomains()");
+  if (DDIsOurs(pc)) PetscCall(PCDDSetSubdomainCounts(pc, 1, &n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetLayers(PC pc, PetscInt layers)
+{
+  DDSettings *settings;
+
+  PetscFunctionBegin;
+  if (!DDIsOurs(pc)) PetscCall(original.overlap(pc, layers));
+  PetscCheck(layers >= 0, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "PCASMSetOverlap() got %" PetscInt_FMT ": it must be at least 0", layers);
+  PetscCall(DDSettingsGet(pc, &settings));
+  settings->asm_overlap = layers;
+  DDInvalidate(pc);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDAsmCompose(PC pc, PetscBool install)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, LOCAL, install ? SetLocal : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, TOTAL, install ? SetTotal : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, OVERLAP, install ? SetLayers : NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateAsm(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(original.create(pc));
+  PetscCall(PetscObjectQueryFunction((PetscObject)pc, LOCAL, &original.local));
+  PetscCall(PetscObjectQueryFunction((PetscObject)pc, TOTAL, &original.total));
+  PetscCall(PetscObjectQueryFunction((PetscObject)pc, OVERLAP, &original.overlap));
+  PetscCall(DDAsmCompose(pc, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDAsmRegister(void)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFunctionListFind(PCList, PCASM, &original.create));
+  PetscCall(PCRegister(PCASM, CreateAsm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,376 @@
+/* The life cycle of a PC of ours. */
+#include "driver/driver.h"
+#include <petsc/private/dmimpl.h>
+#include <petsc/private/pcimpl.h>
+
+/* Single precision perturbs energies by 1e-14 of the stiffest material's; beyond this contrast that begins to show. */
+static const PetscReal LARGEST_SINGLE_CONTRAST = 1e10;
+
+static PetscErrorCode DropSubdomains(DD *dd)
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < dd->subdomain_count; s++) PetscCall(ISDestroy(&dd->subdomains[s]));
+  PetscCall(PetscFree(dd->subdomains));
+  dd->subdomain_count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Frees all that depends on the structure of the matrix, except the scan of the matrix itself. */
+static PetscErrorCode DropMethod(DD *dd)
+{
+  PetscFunctionBegin;
+  dd->ready        = PETSC_FALSE;
+  dd->cover        = NULL;
+  dd->coarse       = NULL;
+  dd->solver_count = 0;
+  PetscCall(DropSubdomains(dd));
+  PetscCall(dd->method->family->reset(dd));
+  PetscCall(VecDestroy(&dd->residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DropAll(DD *dd)
+{
+  PetscFunctionBegin;
+  PetscCall(DropMethod(dd));
+  PetscCall(DDProblemReset(&dd->problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckMatrix(const DD *dd, Mat A)
+{
+  const MPI_Comm comm = PetscObjectComm((PetscObject)dd->pc);
+  PetscInt       M, N, m, n;
+  PetscBool      has_rows, convertible, assembled;
+  MatType        type;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &M, &N));
+  PetscCall(MatGetLocalSize(A, &m, &n));
+  PetscCall(MatGetType(A, &type));
+  PetscCall(MatHasOperation(A, MATOP_GET_ROW, &has_rows));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &convertible, MATIS, MATNEST, ""));
+  PetscCall(MatAssembled(A, &assembled));
+  PetscCheck(M == N, comm, PETSC_ERR_ARG_SIZ,
+             "%s needs a square matrix, not a rectangular one of %" PetscInt_FMT " x %" PetscInt_FMT
+             ": for least squares, precondition the normal equations",
+             dd->method->name, M, N);
+  PetscCheck(has_rows || convertible, comm, PETSC_ERR_SUP,
+             "%s needs the entries of an assembled matrix, which type %s does not have: give KSPSetOperators() an "
+             "assembled approximation as its second matrix",
+             dd->method->name, type);
+  PetscCheck(assembled, comm, PETSC_ERR_ARG_WRONGSTATE,
+             "The matrix is not assembled: call MatAssemblyBegin() and MatAssemblyEnd()");
+  PetscCall(DDCheckAll(comm, m == n, PETSC_ERR_ARG_SIZ,
+                       "A rank has %" PetscInt_FMT " rows but %" PetscInt_FMT
+                       " columns of the square matrix: lay both out alike in MatSetSizes()",
+                       m, n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The PC's DM, unless that is a mere placeholder and the matrix knows a better one. */
+static PetscErrorCode FindDM(PC pc, DM *dm)
+{
+  PetscBool shell = PETSC_FALSE;
+  DM        of_matrix;
+
+  PetscFunctionBegin;
+  *dm = pc->dm;
+  if (*dm) PetscCall(PetscObjectTypeCompare((PetscObject)*dm, DMSHELL, &shell));
+  PetscCall(MatGetDM(pc->pmat, &of_matrix));
+  if (of_matrix && (!*dm || (shell && !(*dm)->ops->createdomaindecomposition))) *dm = of_matrix;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DescribeProblem(DD *dd)
+{
+  DDProblem   *p = &dd->problem;
+  MatNullSpace null;
+
+  PetscFunctionBegin;
+  p->parent   = (PetscObject)dd->pc;
+  p->settings = dd->settings;
+  p->original = dd->pc->pmat;
+  p->system   = dd->pc->mat;
+  p->kernel   = DDKernelFind(dd->settings->options.kernel);
+  PetscCall(DDCheckAll(PetscObjectComm(p->parent), p->kernel != NULL, PETSC_ERR_SUP,
+                       "The kernel of -pc_dd_kernel needs a processor with that instruction set and a PETSc with real "
+                       "double scalars: use auto"));
+  PetscCall(FindDM(dd->pc, &p->dm));
+  PetscCall(MatGetNullSpace(p->system, &null));
+  if (!null) PetscCall(MatGetNullSpace(p->original, &null));
+  p->singular = (PetscBool)(null != NULL);
+  PetscCall(DDModesDestroy(&p->modes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Fail(DD *dd, PCFailedReason reason, const char cause[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(dd->pc, "%s\n", cause));
+  PetscCall(PCSetFailedReason(dd->pc, reason));
+  PetscCheck(!dd->pc->erroriffailure, PetscObjectComm((PetscObject)dd->pc), PETSC_ERR_NOT_CONVERGED, "%s: %s",
+             dd->method->name, cause);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Learns on all ranks whether a solver has failed on any. */
+static PetscErrorCode PollSolvers(DD *dd)
+{
+  PetscFunctionBegin;
+  if (dd->coarse && dd->coarse->failed) dd->failed = PETSC_TRUE;
+  for (PetscInt k = 0; k < dd->solver_count; k++)
+    if (dd->solvers[k]->failed) dd->failed = PETSC_TRUE;
+  PetscCall(DDAnyRank(dd->problem.matrix.comm, &dd->failed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpMethod(DD *dd)
+{
+  const char *target = dd->settings->options.view_target;
+  PetscBool   coarse_role;
+
+  PetscFunctionBegin;
+  dd->solver_count = 0;
+  dd->failed       = PETSC_FALSE;
+  PetscCall(dd->method->family->setup(dd));
+  PetscCall(DDModesDestroy(&dd->problem.modes));
+  PetscCall(DDOptionsHaveRole((PetscObject)dd->pc, "dd_coarse_", &coarse_role));
+  dd->watchful = coarse_role;
+  for (PetscInt k = 0; k < dd->solver_count; k++)
+    if (dd->solvers[k]->external) dd->watchful = PETSC_TRUE;
+  PetscCall(PollSolvers(dd));
+  if (target[0] && !dd->residual) {
+    PetscCheck(dd->cover, dd->problem.matrix.comm, PETSC_ERR_SUP,
+               "%s has no subdomains for -pc_dd_view to write: leave the option out, or use a type such as mlas",
+               dd->method->name);
+    PetscCall(DDCoverWrite(&dd->problem, dd->cover, target));
+  }
+  if (!dd->residual) PetscCall(MatCreateVecs(dd->problem.matrix.A, &dd->residual, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(PC pc)
+{
+  DD             *dd       = pc->data;
+  const DDMethod *method   = dd->method;
+  const PetscBool reusable = (PetscBool)(dd->ready && pc->setupcalled && pc->flag == SAME_NONZERO_PATTERN);
+  const PetscBool all_free = (PetscBool)(method->keeps_fixed_rows && method->keeps_fixed_rows(dd->settings));
+  PetscBool       changed;
+
+  PetscFunctionBegin;
+  DDInvalidate(pc); /* so that after an error the next attempt starts afresh; PCSetUp() undoes it on success */
+  dd->ready = PETSC_FALSE;
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  if (!reusable) PetscCall(DropAll(dd));
+  PetscCall(CheckMatrix(dd, pc->pmat));
+  PetscCall(DescribeProblem(dd));
+  PetscCall(DDMatrixScan(pc->pmat, all_free ? DD_SCAN_ALL_FREE : DD_SCAN_DEFAULT, &dd->problem.matrix, &changed));
+  if (!dd->problem.matrix.finite) {
+    PetscCall(DropAll(dd));
+    PetscCall(Fail(dd, PC_FACTOR_OTHER, "the matrix has an entry that is NaN or infinite: check its assembly"));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (changed) {
+    PetscCall(DropMethod(dd));
+    PetscCall(DDProblemFindGeometry(&dd->problem));
+  } else PetscCall(PetscInfo(pc, "New values only: keeping the subdomains and the symbolic factors\n"));
+  PetscCall(SetUpMethod(dd));
+  dd->ready = PETSC_TRUE;
+  if (dd->failed)
+    PetscCall(Fail(dd, PC_FACTOR_NUMERIC_ZEROPIVOT,
+                   "a subdomain or coarse matrix is singular: try other subdomains, or a solver under -dd_local_, "
+                   "-dd_dirichlet_ or -dd_coarse_"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDRefresh(DD *dd)
+{
+  PetscFunctionBegin;
+  if (dd->pc->reusepreconditioner) DDInvalidate(dd->pc); /* the matrix may have changed in any way since */
+  else dd->pc->flag = SAME_NONZERO_PATTERN;
+  PetscCall(SetUp(dd->pc));
+  dd->pc->setupcalled = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyEither(PC pc, PetscBool transpose, Vec b, Vec x)
+{
+  DD             *dd = pc->data;
+  const DDMatrix *m  = &dd->problem.matrix;
+
+  PetscFunctionBegin;
+  if (dd->ready && !dd->failed) {
+    if (m->free_total == m->map->N) PetscCall(dd->method->family->apply(dd, transpose, b, x));
+    else {
+      PetscCall(DDMatrixEnter(m, transpose, b, dd->residual, x));
+      PetscCall(dd->method->family->apply(dd, transpose, dd->residual, x));
+      PetscCall(DDMatrixLeave(m, transpose, b, x));
+    }
+    if (dd->watchful) PetscCall(PollSolvers(dd));
+    if (dd->failed) PetscCall(Fail(dd, PC_SUBPC_ERROR, "an inner solver failed: -ksp_view shows them"));
+  }
+  if (!dd->ready || dd->failed) PetscCall(DDVecInvalidate(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(PC pc, Vec b, Vec x)
+{
+  return ApplyEither(pc, PETSC_FALSE, b, x);
+}
+
+static PetscErrorCode ApplyTranspose(PC pc, Vec b, Vec x)
+{
+  return ApplyEither(pc, PETSC_TRUE, b, x);
+}
+
+static PetscErrorCode PreSolve(PC pc, KSP ksp, Vec b PETSC_UNUSED, Vec x PETSC_UNUSED)
+{
+  DD *dd = pc->data;
+
+  PetscFunctionBegin;
+  pc->presolvedone--; /* a solve that is refused here never reaches PCPostSolve(), which counts back */
+  if (dd->ready) PetscCall(dd->method->presolve(dd, ksp));
+  pc->presolvedone++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetCoordinates(PC pc, PetscInt dim, PetscInt n, PetscReal coordinates[])
+{
+  DDSettings  *settings = ((DD *)pc->data)->settings;
+  PetscScalar *copy;
+
+  PetscFunctionBegin;
+  PetscCheck(dim >= 1 && dim <= 3, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "PCSetCoordinates() got dimension %" PetscInt_FMT ": it must be 1, 2 or 3", dim);
+  PetscCall(VecDestroy(&settings->coordinates));
+  PetscCall(VecCreateSeq(PETSC_COMM_SELF, dim * n, &settings->coordinates));
+  PetscCall(VecSetBlockSize(settings->coordinates, dim));
+  PetscCall(VecGetArrayWrite(settings->coordinates, &copy));
+  for (PetscInt k = 0; k < dim * n; k++) copy[k] = coordinates[k];
+  PetscCall(VecRestoreArrayWrite(settings->coordinates, &copy));
+  DDInvalidate(pc);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reset(PC pc)
+{
+  DD *dd = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(DropAll(dd));
+  PetscCall(DDSettingsDropObjects(dd->settings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Also runs when the type changes, and so leaves the settings alone. */
+static PetscErrorCode Destroy(PC pc)
+{
+  DD *dd = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(DropAll(dd));
+  PetscCall(KSPDestroy(&dd->interface));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", NULL));
+  PetscCall(DDAsmCompose(pc, PETSC_FALSE));
+  PetscCall(PetscFree(dd->data));
+  PetscCall(PetscFree(pc->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCreate(PC pc, const DDMethod *method)
+{
+  DD *dd;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&dd));
+  PetscCall(PetscCalloc(method->family->size, &dd->data));
+  PetscCall(DDSettingsGet(pc, &dd->settings));
+  dd->pc                  = pc;
+  dd->method              = method;
+  pc->data                = dd;
+  pc->ops->setup          = SetUp;
+  pc->ops->apply          = Apply;
+  pc->ops->applytranspose = ApplyTranspose;
+  pc->ops->presolve       = method->presolve ? PreSolve : NULL;
+  pc->ops->setfromoptions = DDSetFromOptions;
+  pc->ops->view           = DDView;
+  pc->ops->reset          = Reset;
+  pc->ops->destroy        = Destroy;
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", SetCoordinates));
+  PetscCall(DDAsmCompose(pc, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool DDIsOurs(PC pc)
+{
+  return (PetscBool)(pc->ops->setup == SetUp);
+}
+
+void DDInvalidate(PC pc)
+{
+  if (DDIsOurs(pc)) pc->setupcalled = PETSC_FALSE;
+}
+
+PetscErrorCode DDGet(PC pc, const char caller[], DD **dd)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscCheck(DDIsOurs(pc), PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
+             "%s() needs a PC of one of PCDD's types: call PCSetType() or PCSetFromOptions() first", caller);
+  *dd = pc->data;
+  PetscCall(PCSetUp(pc));
+  PetscCheck((*dd)->ready, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE,
+             "%s() has nothing to give, since the set-up failed: -info tells why", caller);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Double precision is for where the solves are meant to be exact: a lone subdomain, the user's own, or on request. */
+void DDChoosePrecision(DD *dd, PetscBool need_exact)
+{
+  const PCDDPrecision precision = dd->settings->options.precision;
+  const PetscBool     by_cover  = (PetscBool)(dd->cover && (dd->cover->total <= 1 || dd->settings->subdomains.given));
+
+  if (precision != PC_DD_PRECISION_AUTO) dd->problem.single = (PetscBool)(precision == PC_DD_PRECISION_SINGLE);
+  else
+    dd->problem.single = (PetscBool) !(need_exact || by_cover || dd->problem.matrix.contrast > LARGEST_SINGLE_CONTRAST);
+}
+
+void DDEnlistSolver(DD *dd, DDSolver *solver)
+{
+  if (solver->options.parent) dd->solvers[dd->solver_count++] = solver;
+}
+
+PetscErrorCode PCDDGetSubdomains(PC pc, PetscInt *n, const IS *subdomains[])
+{
+  DD *dd = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(DDGet(pc, "PCDDGetSubdomains", &dd));
+  if (dd->cover && !dd->subdomains) {
+    const DDLists *sets = &dd->cover->sets;
+    PetscCall(PetscCalloc1(sets->n, &dd->subdomains));
+    dd->subdomain_count = sets->n;
+    for (PetscInt s = 0; s < sets->n; s++) {
+      PetscInt *indices, count = 0;
+      PetscCall(PetscMalloc1(sets->start[s + 1] - sets->start[s], &indices));
+      for (PetscInt k = sets->start[s]; k < sets->start[s + 1]; k++)
+        if (sets->items[k] >= 0) indices[count++] = sets->items[k];
+      PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count, indices, PETSC_OWN_POINTER, &dd->subdomains[s]));
+    }
+  }
+  if (n) *n = dd->subdomain_count;
+  if (subdomains) *subdomains = dd->subdomains;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDGetCoarseKSP(PC pc, KSP *ksp)
+{
+  DD *dd = NULL;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(ksp, 2);
+  PetscCall(DDGet(pc, "PCDDGetCoarseKSP", &dd));
+  *ksp = dd->coarse ? dd->coarse->ksp : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,138 @@
+/* What the Schwarz and multilevel types share. */
+#include "driver/multilevel.h"
+
+static PetscErrorCode Reset(DD *dd)
+{
+  DDMultilevel *m = dd->data;
+
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < DD_MAX_LEVELS; l++) {
+    PetscCall(DDSchwarzDestroy(&m->schwarz[l]));
+    PetscCall(VecDestroy(&m->jacobi[l]));
+  }
+  PetscCall(DDHierarchyDestroy(&m->hierarchy));
+  m->stale = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(DD *dd)
+{
+  DDMultilevel *m = dd->data;
+
+  PetscFunctionBegin;
+  PetscCall(dd->method->setup(dd));
+  if (m->stale) {
+    PetscCall(Reset(dd));
+    PetscCall(dd->method->setup(dd));
+  }
+  dd->cover  = m->schwarz[0].problem ? &m->schwarz[0].cover : NULL;
+  dd->coarse = &m->hierarchy.solver;
+  for (PetscInt l = 0; l < DDMultilevelSmoothed(m); l++) DDEnlistSolver(dd, &m->schwarz[l].solver);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
+{
+  return dd->method->apply(dd, transpose, b, x);
+}
+
+static PetscErrorCode View(DD *dd, PetscViewer viewer)
+{
+  return DDHierarchyView(&((DDMultilevel *)dd->data)->hierarchy, viewer);
+}
+
+const DDFamily DDFamilyMultilevel = {sizeof(DDMultilevel), SetUp, Apply, View, Reset};
+
+PetscErrorCode DDMultilevelSetUpLevels(DD *dd, const DDHierarchyRequest *request)
+{
+  DDMultilevel *m = dd->data;
+
+  PetscFunctionBegin;
+  dd->cover = m->schwarz[0].cover.sets.start ? &m->schwarz[0].cover : NULL;
+  DDChoosePrecision(dd, PETSC_FALSE);
+  if (m->hierarchy.count == 0) PetscCall(DDHierarchyCreate(&dd->problem, request, &m->hierarchy));
+  else PetscCall(DDHierarchyUpdate(&m->hierarchy, &m->stale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDMultilevelCover(DD *dd, PetscInt l)
+{
+  DDMultilevel  *m       = dd->data;
+  DDCoverRequest request = {.defaults = (PetscBool)(l > 0)};
+
+  PetscFunctionBegin;
+  if (m->schwarz[l].cover.sets.start) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscArraycpy(request.side, dd->method->side, 3));
+  PetscCall(DDCoverCreate(l == 0 ? &dd->problem : m->hierarchy.levels[l].problem, &request, &m->schwarz[l].cover));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const DDCuts *DDMultilevelUserCuts(const DD *dd)
+{
+  const DDCover *cover = &((DDMultilevel *)dd->data)->schwarz[0].cover;
+
+  return cover->boxes && DDCoverIsPrescribed(dd->settings) && dd->settings->options.coarsening < 0 ? &cover->cuts
+                                                                                                   : NULL;
+}
+
+PetscErrorCode DDMultilevelAdditive(DD *dd, DDLevelOperator *op, PetscBool transpose, Vec b, Vec x)
+{
+  DDMultilevel  *m    = dd->data;
+  DDHierarchy   *h    = &m->hierarchy;
+  const PetscInt last = h->count - 1;
+
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < last; l++) PetscCall(DDHierarchyRestrict(h, l, l == 0 ? b : h->levels[l].b));
+  if (last > 0) PetscCall(DDCoarseSolve(&h->solver, transpose, h->levels[last].b, h->levels[last].x));
+  for (PetscInt l = DDMultilevelSmoothed(m) - 1; l >= 0; l--) {
+    PetscCall(op(dd, l, transpose, l == 0 ? b : h->levels[l].b, l == 0 ? x : h->levels[l].x));
+    if (l < last) PetscCall(DDHierarchyInterpolate(h, l, l == 0 ? x : h->levels[l].x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode InvertDiagonal(DD *dd, PetscInt l, PetscBool only_new)
+{
+  DDMultilevel   *m      = dd->data;
+  const DDLevel  *level  = &m->hierarchy.levels[l];
+  const DDMatrix *matrix = &level->problem->matrix;
+  PetscScalar    *inverse;
+
+  PetscFunctionBegin;
+  if (!m->jacobi[l]) PetscCall(MatCreateVecs(matrix->A, &m->jacobi[l], NULL));
+  PetscCall(VecGetArrayWrite(m->jacobi[l], &inverse));
+  for (PetscInt i = 0; i < matrix->n; i++) {
+    if (matrix->diagonal[i] == 0) dd->failed = PETSC_TRUE;
+    inverse[i] =
+      matrix->diagonal[i] == 0 || (only_new && level->inherited && level->inherited[i]) ? 0 : 1 / matrix->diagonal[i];
+  }
+  for (PetscInt i = 0; only_new && level->tensor.fine && i < level->tensor.halo.n; i++)
+    inverse[level->tensor.injected[i]] = 0;
+  PetscCall(VecRestoreArrayWrite(m->jacobi[l], &inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDMultilevelSetUpJacobi(DD *dd, PetscBool only_new)
+{
+  DDHierarchyRequest request = {.ratio = 2};
+
+  PetscFunctionBegin;
+  PetscCall(DDHierarchyFindSource(&dd->problem, &request.source));
+  PetscCheck(request.source != DD_LEVELS_NONE, dd->problem.matrix.comm, PETSC_ERR_ARG_WRONGSTATE,
+             "%s needs a hierarchy of meshes: a DMDA, a DMPlex with -dm_refine_hierarchy, or PCDDSetInterpolations(). "
+             "Without one, use -pc_type mlas, wras or bdd",
+             dd->method->name);
+  PetscCall(DDMultilevelSetUpLevels(dd, &request));
+  for (PetscInt l = 0; l < DDMultilevelSmoothed(dd->data); l++) PetscCall(InvertDiagonal(dd, l, only_new));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ScaleByDiagonal(DD *dd, PetscInt l, PetscBool transpose PETSC_UNUSED, Vec b, Vec x)
+{
+  return VecPointwiseMult(x, ((DDMultilevel *)dd->data)->jacobi[l], b);
+}
+
+PetscErrorCode DDMultilevelApplyJacobi(DD *dd, PetscBool transpose, Vec b, Vec x)
+{
+  return DDMultilevelAdditive(dd, ScaleByDiagonal, transpose, b, x);
+}

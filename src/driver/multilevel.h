@@ -1,0 +1,48 @@
+/* The multilevel family: something on each level of a hierarchy, and an exact solve on the coarsest. A method's setup
+   calls DDMultilevelSetUpLevels() and then prepares its levels; its apply runs a cycle. */
+#ifndef PCDD_MULTILEVEL_H
+#define PCDD_MULTILEVEL_H
+
+#include "coarse/hierarchy.h"
+#include "driver/driver.h"
+#include "operators/schwarz.h"
+
+/* A method sets up those of the parts that it needs. The family views and frees them. */
+typedef struct {
+  DDHierarchy hierarchy;
+  DDSchwarz   schwarz[DD_MAX_LEVELS];
+  Vec         jacobi[DD_MAX_LEVELS];
+  PetscReal   damping[DD_MAX_LEVELS];
+  PetscBool   symmetric_ksp, warned; /* the Krylov method at hand wants a symmetric preconditioner */
+  PetscBool   stale;                 /* the set-up met a changed structure, and will be repeated */
+} DDMultilevel;
+
+extern const DDFamily DDFamilyMultilevel;
+
+/* The levels that are not solved exactly: all but the coarsest, or the only one. */
+static inline PetscInt DDMultilevelSmoothed(const DDMultilevel *m)
+{
+  return m->stale ? 0 : PetscMax(1, m->hierarchy.count - 1);
+}
+
+/* Creates the hierarchy or gives it the new values. */
+PetscErrorCode DDMultilevelSetUpLevels(DD *dd, const DDHierarchyRequest *request);
+
+/* Gives level l its subdomains unless it has them: the user's on the finest, else boxes or parts of the default size.
+ */
+PetscErrorCode DDMultilevelCover(DD *dd, PetscInt l);
+
+/* The cuts of the finest level's boxes if the user chose these and left the coarse grid open; else NULL. */
+const DDCuts *DDMultilevelUserCuts(const DD *dd);
+
+/* x = M_l b, with the level's operator M_l. */
+typedef PetscErrorCode DDLevelOperator(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x);
+
+/* x = (M_0 + P (M_1 + ... + P A^-1 P^T ...) P^T) b. */
+PetscErrorCode DDMultilevelAdditive(DD *dd, DDLevelOperator *op, PetscBool transpose, Vec b, Vec x);
+
+/* Diagonal scaling on each level, of all its unknowns or of those that the next coarser level lacks. */
+PetscErrorCode DDMultilevelSetUpJacobi(DD *dd, PetscBool only_new);
+PetscErrorCode DDMultilevelApplyJacobi(DD *dd, PetscBool transpose, Vec b, Vec x);
+
+#endif

@@ -1,0 +1,90 @@
+/* Reading the options that the types share. */
+#include "driver/driver.h"
+#include <petsc/private/pcimpl.h>
+
+static const char *const SCALINGS[]   = {"stiffness", "counting"};
+static const char *const PRECISIONS[] = {"auto", "single", "double"};
+static const char *const KERNELS[]    = {"auto", "reference", "avx2", "avx512"};
+
+PetscErrorCode DDOptionsChoose(DDOptionItems PetscOptionsObject, const char option[], const char text[],
+                               const char setter[], const char *const names[], PetscInt count, int *field,
+                               PetscBool *given)
+{
+  PetscInt  choice = *field;
+  PetscBool set;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsEList(option, text, setter, names, count, names[choice], &choice, &set));
+  if (set) *field = (int)choice;
+  if (set && given) *given = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadNumbers(PC pc, const DDOptions *o, DDOptionItems PetscOptionsObject)
+{
+  PetscInt  counts[4] = {o->counts[0], o->counts[1], o->counts[2], 0}, n = 4;
+  PetscBool set;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsIntArray("-pc_dd_subdomains", "Boxes per direction of the grid, or one total",
+                                 "PCDDSetSubdomainCounts", counts, &n, &set));
+  PetscCheck(!set || n > 0, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
+             "-pc_dd_subdomains has no value: give numbers such as 4,4,2");
+  if (set) PetscCall(PCDDSetSubdomainCounts(pc, n, counts));
+  for (const DDIntegerOption *option = DDIntegerOptions; option < DDIntegerOptions + DD_INTEGER_OPTIONS; option++) {
+    PetscInt value = *(const PetscInt *)((const char *)o + option->offset);
+    PetscCall(PetscOptionsInt(option->name, option->text, option->setter, value, &value, &set));
+    if (set) PetscCall(DDSetInteger(pc, option, value, PETSC_FALSE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadFiles(PC pc, const DDOptions *o, DDOptionItems PetscOptionsObject)
+{
+  char      path[PETSC_MAX_PATH_LEN] = "";
+  PetscBool set;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsString("-pc_dd_view", "Writes the decomposition, as in hdf5:dd.h5", "PCDDSetViewTarget",
+                               o->view_target, path, sizeof path, &set));
+  if (set) PetscCall(PCDDSetViewTarget(pc, path[0] ? path : "ascii"));
+  path[0] = '\0';
+  PetscCall(PetscOptionsString("-pc_dd_load", "Reads the decomposition from a file of -pc_dd_view", "PCDDSetLoadFile",
+                               o->load_file, path, sizeof path, &set));
+  PetscCheck(!set || path[0], PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
+             "-pc_dd_load has no value: give the name of a file");
+  if (set) PetscCall(PCDDSetLoadFile(pc, path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadAll(PC pc, DDOptions *o, DDOptionItems PetscOptionsObject)
+{
+  const DDMethod *method = ((DD *)pc->data)->method;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "PCDD options");
+  if (method->options) PetscCall(method->options(pc, o, PetscOptionsObject));
+  PetscCall(ReadNumbers(pc, o, PetscOptionsObject));
+  PetscCall(DDOptionsChoice("-pc_dd_scaling", "The partition of unity on the interface", "PCDDSetScaling", SCALINGS,
+                            &o->scaling));
+  PetscCall(
+    DDOptionsChoice("-pc_dd_precision", "Storage of the local factors", "PCDDSetPrecision", PRECISIONS, &o->precision));
+  PetscCall(DDOptionsChoice("-pc_dd_kernel", "The kernel of the local solvers", "PCDDSetKernel", KERNELS, &o->kernel));
+  PetscCall(ReadFiles(pc, o, PetscOptionsObject));
+  PetscOptionsHeadEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Programs often read the options again before each solve. Only a changed value costs a new set-up. */
+PetscErrorCode DDSetFromOptions(PC pc, DDOptionItems PetscOptionsObject)
+{
+  DDOptions      *o          = &((DD *)pc->data)->settings->options;
+  const PetscBool was_set_up = (PetscBool)(pc->setupcalled != 0);
+  unsigned char   before[sizeof *o];
+
+  PetscFunctionBegin;
+  PetscCall(PetscMemcpy(before, o, sizeof before));
+  PetscCall(ReadAll(pc, o, PetscOptionsObject));
+  pc->setupcalled = (PetscBool)(was_set_up && !memcmp(before, (const unsigned char *)o, sizeof before));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,230 @@
+/* The setters that the types share. The settings are composed with the PC and not kept in the type's context, so that a
+   program can hand over its subdomains once and leave the choice of the type to the options. */
+#include "driver/driver.h"
+#include <petsc/private/pcimpl.h>
+
+static const char KEY[] = "PCDD settings";
+
+PetscErrorCode DDObjectsSet(DDObjects *objects, PetscInt n, const void *items)
+{
+  DDObjects old = *objects;
+
+  PetscFunctionBegin;
+  *objects = (DDObjects){(PetscBool)(n >= 0), PetscMax(n, 0), NULL};
+  PetscCall(PetscMalloc1(objects->count, &objects->items));
+  PetscCall(PetscMemcpy(objects->items, items, (size_t)objects->count * sizeof(PetscObject)));
+  for (PetscInt k = 0; k < objects->count; k++) PetscCall(PetscObjectReference(objects->items[k]));
+  for (PetscInt k = 0; k < old.count; k++) PetscCall(PetscObjectDestroy(&old.items[k]));
+  PetscCall(PetscFree(old.items));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSettingsDropObjects(DDSettings *s)
+{
+  DDObjects *const all[] = {&s->subdomains, &s->neumann, &s->weights, &s->interpolations, &s->cores};
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(all); k++) PetscCall(DDObjectsSet(all[k], -1, NULL));
+  PetscCall(VecDestroy(&s->coordinates));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroySettings(DDContainerArgument argument)
+{
+  DDSettings *settings = DDContainerPointer(argument);
+
+  PetscFunctionBegin;
+  PetscCall(DDSettingsDropObjects(settings));
+  PetscCall(PetscFree(settings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSettingsGet(PC pc, DDSettings **settings)
+{
+  PetscContainer box;
+  DDOptions     *o;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscCall(PetscObjectQuery((PetscObject)pc, KEY, (PetscObject *)&box));
+  if (box) {
+    PetscCall(PetscContainerGetPointer(box, (void **)settings));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscNew(settings));
+  o                 = &(*settings)->options;
+  o->subdomain_size = o->overlap = o->levels = o->coarsening = (*settings)->asm_overlap = PETSC_DECIDE;
+  o->mass = o->damping = 1;
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &box));
+  PetscCall(PetscContainerSetPointer(box, *settings));
+  PetscCall(DDContainerSetDestroy(box, DestroySettings));
+  PetscCall(PetscObjectCompose((PetscObject)pc, KEY, (PetscObject)box));
+  PetscCall(PetscContainerDestroy(&box));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDOptionsEdit(PC pc, DDOptions **options)
+{
+  DDSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(DDSettingsGet(pc, &settings));
+  *options = &settings->options;
+  DDInvalidate(pc);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetObjects(PC pc, const char setter[], PetscClassId kind, PetscInt n, const void *items,
+                                 size_t offset)
+{
+  PetscBool   valid = (PetscBool)(n == 0 || (n > 0 && items));
+  DDSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(DDSettingsGet(pc, &settings));
+  for (PetscInt k = 0; k < n && valid; k++) {
+    PetscObject item;
+    PetscCall(PetscMemcpy(&item, (const char *)items + (size_t)k * sizeof(PetscObject), sizeof(PetscObject)));
+    valid = (PetscBool)(item && item->classid == kind);
+  }
+  PetscCall(DDCheckAll(PetscObjectComm((PetscObject)pc), valid, PETSC_ERR_ARG_WRONG,
+                       "%s() got the count %" PetscInt_FMT
+                       ": it needs a count >= 0 and an array of that many objects, none of them NULL",
+                       setter, n));
+  PetscCall(DDObjectsSet((DDObjects *)((char *)settings + offset), n, items));
+  if (kind == IS_CLASSID) PetscCall(DDObjectsSet(&settings->cores, -1, NULL));
+  DDInvalidate(pc);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDSetSubdomains(PC pc, PetscInt n, const IS subdomains[])
+{
+  return SetObjects(pc, "PCDDSetSubdomains", IS_CLASSID, n, subdomains, offsetof(DDSettings, subdomains));
+}
+
+PetscErrorCode PCDDSetNeumannMatrices(PC pc, PetscInt n, const Mat neumann[])
+{
+  return SetObjects(pc, "PCDDSetNeumannMatrices", MAT_CLASSID, n, neumann, offsetof(DDSettings, neumann));
+}
+
+PetscErrorCode PCDDSetWeights(PC pc, PetscInt n, const Vec weights[])
+{
+  return SetObjects(pc, "PCDDSetWeights", VEC_CLASSID, n, weights, offsetof(DDSettings, weights));
+}
+
+PetscErrorCode PCDDSetInterpolations(PC pc, PetscInt n, const Mat interpolations[])
+{
+  return SetObjects(pc, "PCDDSetInterpolations", MAT_CLASSID, n, interpolations, offsetof(DDSettings, interpolations));
+}
+
+PetscErrorCode PCDDSetSubdomainCounts(PC pc, PetscInt n, const PetscInt counts[])
+{
+  DDOptions *o = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(DDOptionsEdit(pc, &o));
+  PetscCheck(n >= 0 && n <= 3, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "-pc_dd_subdomains (PCDDSetSubdomainCounts) has %" PetscInt_FMT
+             " numbers: give one for each direction, or one total",
+             n);
+  for (PetscInt d = 0; d < n; d++)
+    PetscCheck(counts[d] >= 1, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+               "-pc_dd_subdomains (PCDDSetSubdomainCounts) asks for %" PetscInt_FMT
+               " subdomains: each number must be at least 1",
+               counts[d]);
+  o->directions = n;
+  for (PetscInt d = 0; d < 3; d++) o->counts[d] = d < n ? counts[d] : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const DDIntegerOption DDIntegerOptions[DD_INTEGER_OPTIONS] = {
+  {"-pc_dd_subdomain_size", "Unknowns per subdomain to aim for", "PCDDSetSubdomainSize", 1,
+   offsetof(DDOptions, subdomain_size)},
+  {"-pc_dd_overlap", "Overlap in elements; 1 is the closed subdomain", "PCDDSetOverlap", 0,
+   offsetof(DDOptions, overlap)},
+  {"-pc_dd_levels", "Levels, the finest and the coarsest included", "PCDDSetLevels", 1, offsetof(DDOptions, levels)},
+  {"-pc_dd_coarsening", "Ratio of the mesh sizes of successive levels", "PCDDSetCoarsening", 2,
+   offsetof(DDOptions, coarsening)},
+};
+
+PetscErrorCode DDSetInteger(PC pc, const DDIntegerOption *option, PetscInt value, PetscBool may_decide)
+{
+  DDOptions *o = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(DDOptionsEdit(pc, &o));
+  PetscCheck(value >= option->least || (may_decide && value == PETSC_DECIDE), PetscObjectComm((PetscObject)pc),
+             PETSC_ERR_ARG_OUTOFRANGE, "%s (%s) is %" PetscInt_FMT ": it must be at least %" PetscInt_FMT, option->name,
+             option->setter, value, option->least);
+  *(PetscInt *)((char *)o + option->offset) = value;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDSetSubdomainSize(PC pc, PetscInt unknowns)
+{
+  return DDSetInteger(pc, &DDIntegerOptions[DD_SUBDOMAIN_SIZE], unknowns, PETSC_TRUE);
+}
+
+PetscErrorCode PCDDSetOverlap(PC pc, PetscInt elements)
+{
+  return DDSetInteger(pc, &DDIntegerOptions[DD_OVERLAP], elements, PETSC_TRUE);
+}
+
+PetscErrorCode PCDDSetLevels(PC pc, PetscInt levels)
+{
+  return DDSetInteger(pc, &DDIntegerOptions[DD_LEVELS], levels, PETSC_TRUE);
+}
+
+PetscErrorCode PCDDSetCoarsening(PC pc, PetscInt ratio)
+{
+  return DDSetInteger(pc, &DDIntegerOptions[DD_COARSENING], ratio, PETSC_TRUE);
+}
+
+PetscErrorCode DDSetChoice(PC pc, const char setter[], int value, int last, size_t offset)
+{
+  DDOptions *o = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(DDOptionsEdit(pc, &o));
+  PetscCheck(value >= 0 && value <= last, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "%s() got %d: use one of the values in pcdd.h", setter, value);
+  *(int *)((char *)o + offset) = value;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDSetScaling(PC pc, PCDDScaling scaling)
+{
+  return DDSetChoice(pc, __func__, scaling, PC_DD_SCALING_COUNTING, offsetof(DDOptions, scaling));
+}
+
+PetscErrorCode PCDDSetPrecision(PC pc, PCDDPrecision precision)
+{
+  return DDSetChoice(pc, __func__, precision, PC_DD_PRECISION_DOUBLE, offsetof(DDOptions, precision));
+}
+
+PetscErrorCode PCDDSetKernel(PC pc, PCDDKernel kernel)
+{
+  return DDSetChoice(pc, __func__, kernel, PC_DD_KERNEL_AVX512, offsetof(DDOptions, kernel));
+}
+
+static PetscErrorCode SetPath(PC pc, const char setter[], const char path[], size_t offset)
+{
+  DDOptions *o = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(DDOptionsEdit(pc, &o));
+  PetscCheck(!path || strlen(path) < PETSC_MAX_PATH_LEN, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "%s() got a path of more than %d characters: shorten it", setter, PETSC_MAX_PATH_LEN - 1);
+  PetscCall(PetscStrncpy((char *)o + offset, path ? path : "", PETSC_MAX_PATH_LEN));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDSetViewTarget(PC pc, const char viewer[])
+{
+  return SetPath(pc, __func__, viewer, offsetof(DDOptions, view_target));
+}
+
+PetscErrorCode PCDDSetLoadFile(PC pc, const char path[])
+{
+  return SetPath(pc, __func__, path, offsetof(DDOptions, load_file));
+}

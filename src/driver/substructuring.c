@@ -1,0 +1,261 @@
+/* The block factorization around an interface step, and the iteration on the interface. */
+#include "driver/substructuring.h"
+#include <petsc/private/petscimpl.h>
+
+static PetscErrorCode MultiplyEither(Mat S, PetscBool transpose, Vec u, Vec y)
+{
+  DD *dd;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(S, &dd));
+  PetscCheck(((DDSubstructuring *)dd->data)->S == S, PetscObjectComm((PetscObject)S), PETSC_ERR_ARG_WRONGSTATE,
+             "This Schur complement is from an earlier set-up: call PCDDGetSchurComplement() again");
+  PetscCall(DDSchurApply(&((DDSubstructuring *)dd->data)->schur, transpose, u, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Multiply(Mat S, Vec u, Vec y)
+{
+  return MultiplyEither(S, PETSC_FALSE, u, y);
+}
+
+static PetscErrorCode MultiplyTranspose(Mat S, Vec u, Vec y)
+{
+  return MultiplyEither(S, PETSC_TRUE, u, y);
+}
+
+static PetscErrorCode StepEither(PC shell, PetscBool transpose, Vec g, Vec u)
+{
+  DD *dd;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(shell, &dd));
+  PetscCall(dd->method->apply(dd, transpose, g, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Step(PC shell, Vec g, Vec u)
+{
+  return StepEither(shell, PETSC_FALSE, g, u);
+}
+
+static PetscErrorCode StepTranspose(PC shell, Vec g, Vec u)
+{
+  return StepEither(shell, PETSC_TRUE, g, u);
+}
+
+/* The null vectors of S are those of A, restricted to the interface. */
+static PetscErrorCode InheritNullSpace(const DD *dd, Mat S)
+{
+  const DDInterface *f = &((DDSubstructuring *)dd->data)->sub.interface;
+  MatNullSpace       null, inherited;
+  DDModes            modes;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNullSpace(dd->problem.system, &null));
+  if (!null) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDModesFromNullSpace(null, dd->problem.matrix.n, 0, &modes));
+  for (PetscInt k = 0; k < f->halo.n * modes.count; k++)
+    modes.values[k] = modes.values[f->unknown[k / modes.count] * modes.count + k % modes.count];
+  PetscCall(DDModesToNullSpace(&modes, S, &inherited));
+  PetscCall(MatSetNullSpace(S, inherited));
+  PetscCall(MatNullSpaceDestroy(&inherited));
+  PetscCall(DDModesDestroy(&modes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes S and gives it to the interface KSP, whose PC is the interface step unless the options say otherwise. */
+static PetscErrorCode SetUpIteration(DD *dd)
+{
+  DDSubstructuring *s     = dd->data;
+  const PetscLayout map   = s->sub.interface.map;
+  const PetscBool   fresh = (PetscBool)!dd->interface;
+  PC                step;
+
+  PetscFunctionBegin;
+  if (s->S) PetscCall(PetscObjectStateIncrease((PetscObject)s->S));
+  if (s->S) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateShell(map->comm, map->n, map->n, map->N, map->N, dd, &s->S));
+  PetscCall(MatShellSetOperation(s->S, MATOP_MULT, (DDShellOperation)Multiply));
+  PetscCall(MatShellSetOperation(s->S, MATOP_MULT_TRANSPOSE, (DDShellOperation)MultiplyTranspose));
+  if (dd->problem.matrix.symmetric) PetscCall(MatSetOption(s->S, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscCall(InheritNullSpace(dd, s->S));
+  if (fresh) {
+    PetscCall(DDCreateInnerKSP(map->comm, (PetscObject)dd->pc, "dd_interface_", &dd->interface));
+    PetscCall(KSPGetPC(dd->interface, &step));
+    PetscCall(PCSetType(step, PCSHELL));
+    PetscCall(PCShellSetName(step, "the interface step"));
+    PetscCall(PCShellSetContext(step, dd));
+    PetscCall(PCShellSetApply(step, Step));
+    PetscCall(PCShellSetApplyTranspose(step, StepTranspose));
+  }
+  PetscCall(KSPSetOperators(dd->interface, s->S, s->S));
+  if (fresh) PetscCall(KSPSetFromOptions(dd->interface));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reset(DD *dd)
+{
+  DDSubstructuring *s = dd->data;
+
+  PetscFunctionBegin;
+  if (dd->interface) PetscCall(KSPReset(dd->interface));
+  PetscCall(MatDestroy(&s->S));
+  PetscCall(ISDestroy(&s->unknowns));
+  PetscCall(VecDestroy(&s->jacobi));
+  PetscCall(VecDestroy(&s->g));
+  PetscCall(VecDestroy(&s->u));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(VecDestroy(&s->work[k]));
+    PetscCall(DDBlocksDestroy(&s->blocks[k]));
+  }
+  PetscCall(DDCoarseSolverDestroy(&s->probed));
+  PetscCall(DDClassesDestroy(&s->classes));
+  PetscCall(DDFacesDestroy(&s->faces));
+  PetscCall(DDProjectionDestroy(&s->coarse));
+  PetscCall(DDNeumannDestroy(&s->neumann));
+  PetscCall(DDSchurDestroy(&s->schur));
+  PetscCall(DDSubstructuresDestroy(&s->sub));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateStructure(DD *dd)
+{
+  DDSubstructuring *s       = dd->data;
+  DDCoverRequest    request = {.closed = PETSC_TRUE};
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(request.side, dd->method->side, 3));
+  PetscCall(DDSubstructuresCreate(&dd->problem, &request, &s->sub));
+  PetscCall(DDSchurCreate(&s->sub, &s->schur));
+  PetscCall(VecCreate(dd->problem.matrix.comm, &s->g));
+  PetscCall(VecSetSizes(s->g, s->sub.interface.map->n, s->sub.interface.map->N));
+  PetscCall(VecSetType(s->g, VECSTANDARD));
+  PetscCall(VecDuplicate(s->g, &s->u));
+  for (int k = 0; k < 2; k++) PetscCall(VecDuplicate(s->g, &s->work[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(DD *dd)
+{
+  DDSubstructuring *s = dd->data;
+  PetscBool         iterates, outdated = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (s->sub.cover.matis) PetscCall(DDCoverIsOutdated(&dd->problem, &s->sub.cover, &outdated));
+  if (outdated) PetscCall(Reset(dd));
+  if (!s->g) PetscCall(CreateStructure(dd));
+  dd->cover = &s->sub.cover;
+  PetscCall(DDOptionsHaveRole((PetscObject)dd->pc, "dd_interface_", &iterates));
+  DDChoosePrecision(dd, (PetscBool)(iterates || dd->want_exact));
+  PetscCall(DDSubstructuresWeigh(&s->sub));
+  PetscCall(dd->method->setup(dd));
+  PetscCall(DDPatchDropRows(&s->sub.patch));
+  if (iterates || dd->want_exact) PetscCall(SetUpIteration(dd));
+  dd->coarse = s->coarse.schur ? &s->coarse.solver : s->probed.ksp ? &s->probed : NULL;
+  DDEnlistSolver(dd, &s->schur.solver);
+  DDEnlistSolver(dd, &s->neumann.solver);
+  DDEnlistSolver(dd, &s->faces.blocks.schwarz.solver);
+  for (int k = 0; k < 2; k++) DDEnlistSolver(dd, &s->blocks[k].schwarz.solver);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
+{
+  DDSubstructuring  *s = dd->data;
+  KSPConvergedReason reason;
+
+  PetscFunctionBegin;
+  PetscCall(DDSchurCondense(&s->schur, transpose, b, s->g));
+  if (s->S && s->sub.interface.map->N > 0) {
+    PetscCall(transpose ? KSPSolveTranspose(dd->interface, s->g, s->u) : KSPSolve(dd->interface, s->g, s->u));
+    PetscCall(KSPGetConvergedReason(dd->interface, &reason));
+    if (reason < 0 && reason != KSP_DIVERGED_ITS) dd->failed = PETSC_TRUE;
+  } else if (s->sub.interface.map->N > 0) PetscCall(dd->method->apply(dd, transpose, s->g, s->u));
+  PetscCall(DDSchurExtend(&s->schur, transpose, b, s->u, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View(DD *dd, PetscViewer viewer)
+{
+  const DDSubstructuring *s        = dd->data;
+  const PetscBool         counting = (PetscBool)(dd->settings->options.scaling == PC_DD_SCALING_COUNTING);
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "interface unknowns: %" PetscInt_FMT ", with %s scaling\n",
+                                   s->sub.interface.map->N, counting ? "counting" : "stiffness"));
+  if (s->neumann.sub) PetscCall(DDNeumannView(&s->neumann, viewer));
+  if (s->faces.sub) PetscCall(DDFacesView(&s->faces, viewer));
+  if (s->coarse.basis.description)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "coarse interpolation: %s\n", s->coarse.basis.description));
+  if (s->S) PetscCall(KSPView(dd->interface, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const DDFamily DDFamilySubstructuring = {sizeof(DDSubstructuring), SetUp, Apply, View, Reset};
+
+PetscErrorCode DDSubstructuringSetUpJacobi(DDSubstructuring *s, PetscReal factor)
+{
+  const DDInterface *f = &s->sub.interface;
+  PetscScalar       *inverse;
+
+  PetscFunctionBegin;
+  if (!s->jacobi) PetscCall(VecDuplicate(s->g, &s->jacobi));
+  PetscCall(VecGetArrayWrite(s->jacobi, &inverse));
+  for (PetscInt i = 0; i < f->halo.n; i++)
+    inverse[i] = DDInterfaceIsFace(&s->sub, i) || f->diagonal[i] == 0 ? 0 : factor / f->diagonal[i];
+  PetscCall(VecRestoreArrayWrite(s->jacobi, &inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whoever holds S or its KSP may solve with them, so from now on the default precision is double. */
+static PetscErrorCode GetSubstructuring(PC pc, const char caller[], PetscBool with_schur, DD **dd)
+{
+  PetscFunctionBegin;
+  PetscCall(DDGet(pc, caller, dd));
+  PetscCheck((*dd)->method->family == &DDFamilySubstructuring, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
+             "%s() needs a substructuring type such as bdd or schur, not %s", caller, (*dd)->method->name);
+  if (!with_schur || ((DDSubstructuring *)(*dd)->data)->S) PetscFunctionReturn(PETSC_SUCCESS);
+  (*dd)->want_exact = PETSC_TRUE;
+
+  if ((*dd)->problem.single && (*dd)->settings->options.precision == PC_DD_PRECISION_AUTO) PetscCall(DDRefresh(*dd));
+  else PetscCall(SetUpIteration(*dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDGetSchurComplement(PC pc, Mat *S)
+{
+  DD *dd = NULL;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(S, 2);
+  PetscCall(GetSubstructuring(pc, __func__, PETSC_TRUE, &dd));
+  *S = ((DDSubstructuring *)dd->data)->S;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDGetInterfaceKSP(PC pc, KSP *ksp)
+{
+  DD *dd = NULL;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(ksp, 2);
+  PetscCall(GetSubstructuring(pc, __func__, PETSC_TRUE, &dd));
+  *ksp = dd->interface;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDGetInterface(PC pc, IS *unknowns)
+{
+  DDSubstructuring *s;
+
+  DD *dd = NULL;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(unknowns, 2);
+  PetscCall(GetSubstructuring(pc, __func__, PETSC_FALSE, &dd));
+  s = dd->data;
+  if (!s->unknowns) PetscCall(DDInterfaceList(&s->sub, &s->unknowns));
+  *unknowns = s->unknowns;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

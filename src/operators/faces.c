@@ -1,0 +1,266 @@
+/* Face solves by FFTW. Between two half-spaces, the five- or seven-point stencil with conductances t_d along the face
+   and c across it has the Schur complement 2 sqrt(c L + L^2 / 4), with L = sum of t_d 4 sin^2(theta_d / 2): Golub and
+   Mayers' symbol. Dryja's leaves out the L^2. Scaling by the diagonal on both sides follows the coefficient. */
+#include "operators/faces.h"
+#include <fftw3.h>
+
+/* An algebraic face block sees so many layers of the interiors. */
+static const PetscInt STRIP_DEPTH = 3;
+
+#if defined(PETSC_USE_COMPLEX)
+  #define PARTS 2 /* real and imaginary parts are transformed separately */
+#else
+  #define PARTS 1
+#endif
+
+/* Sheets of one form. In the buffer the sheet's number runs fastest, so FFTW's inner loops are long. */
+struct DDSheetGroup {
+  DDSheet   form;
+  PetscInt  count, first;
+  fftw_plan forward, backward;
+};
+
+/* By the number of Neumann ends: the transforms, and mode j's angle, pi (j + shift) / (n + extra). */
+static const struct {
+  fftw_r2r_kind forward, backward;
+  PetscReal     shift;
+  PetscInt      extra;
+} TRANSFORMS[3] = {
+  {FFTW_RODFT00, FFTW_RODFT00, 1, 1},
+  {FFTW_REDFT01, FFTW_REDFT10, 0.5, 0},
+  {FFTW_REDFT00, FFTW_REDFT00, 0, -1},
+};
+
+static int CompareForms(const DDSheet *a, const DDSheet *b)
+{
+  for (int t = 0; t < 2; t++) {
+    if (a->size[t] != b->size[t]) return a->size[t] < b->size[t] ? -1 : 1;
+    if (a->free_ends[t] != b->free_ends[t]) return a->free_ends[t] < b->free_ends[t] ? -1 : 1;
+  }
+  return 0;
+}
+
+static int CompareSheets(const void *left, const void *right)
+{
+  const DDSheet *a = left, *b = right;
+  const int      order = CompareForms(a, b);
+
+  return order ? order : a->first < b->first ? -1 : 1;
+}
+
+static PetscErrorCode Plan(double buffer[], DDSheetGroup *group)
+{
+  const DDSheet *form = &group->form;
+  const int      many = PARTS * (int)group->count;
+  fftw_r2r_kind  forward[2], backward[2];
+  int            size[2], rank = 0;
+
+  PetscFunctionBegin;
+  for (int t = 1; t >= 0; t--) {
+    if (form->free_ends[t] < 0) continue;
+    size[rank]       = (int)form->size[t];
+    forward[rank]    = TRANSFORMS[form->free_ends[t]].forward;
+    backward[rank++] = TRANSFORMS[form->free_ends[t]].backward;
+  }
+  buffer += PARTS * group->first;
+  /* FFTW_ESTIMATE leaves the buffer alone and gives the same plan, and so the same rounding, in every run. */
+  group->forward =
+    fftw_plan_many_r2r(rank, size, many, buffer, NULL, many, 1, buffer, NULL, many, 1, forward, FFTW_ESTIMATE);
+  group->backward =
+    fftw_plan_many_r2r(rank, size, many, buffer, NULL, many, 1, buffer, NULL, many, 1, backward, FFTW_ESTIMATE);
+  PetscCheck(group->forward && group->backward, PETSC_COMM_SELF, PETSC_ERR_LIB,
+             "FFTW could not plan a sine transform: use -pc_type bdd");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroyGroups(DDFaces *faces)
+{
+  PetscFunctionBegin;
+  for (PetscInt g = 0; g < faces->group_count; g++) {
+    if (faces->groups[g].forward) fftw_destroy_plan(faces->groups[g].forward);
+    if (faces->groups[g].backward) fftw_destroy_plan(faces->groups[g].backward);
+  }
+  faces->group_count = 0;
+  PetscCall(PetscFree(faces->groups));
+  PetscCall(PetscFree5(faces->unknowns, faces->before, faces->after, faces->multiplier, faces->buffer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Groups the sorted sheets. The plans stay if the groups are the same as before. */
+static PetscErrorCode Group(const DDSheets *all, DDFaces *faces)
+{
+  DDSheetGroup *groups;
+  PetscInt      count = 0, first = 0;
+  PetscBool     same;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < all->count; s++) count += s == 0 || CompareForms(&all->sheets[s - 1], &all->sheets[s]);
+  PetscCall(PetscCalloc1(count, &groups));
+  for (PetscInt s = 0, g = -1; s < all->count; s++) {
+    if (g < 0 || CompareForms(&groups[g].form, &all->sheets[s]))
+      groups[++g] = (DDSheetGroup){.form = all->sheets[s], .first = first};
+    groups[g].count++;
+    first += all->sheets[s].size[0] * all->sheets[s].size[1];
+  }
+  same = (PetscBool)(count == faces->group_count);
+  for (PetscInt g = 0; g < count && same; g++)
+    same =
+      (PetscBool)(groups[g].count == faces->groups[g].count && !CompareForms(&groups[g].form, &faces->groups[g].form));
+  if (same) {
+    PetscCall(PetscFree(groups));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(DestroyGroups(faces));
+  faces->groups      = groups;
+  faces->group_count = count;
+  faces->count       = first;
+  PetscCall(PetscMalloc5(first, &faces->unknowns, first, &faces->before, first, &faces->after, first,
+                         &faces->multiplier, PARTS * first, &faces->buffer));
+  for (PetscInt g = 0; g < count; g++) PetscCall(Plan(faces->buffer, &groups[g]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Entry k of a sheet. A node on a Neumann boundary has half a cell, which FFTW's cosine transforms assume. */
+static void ScaleEntry(const DDSheet *sheet, PetscInt k, PetscScalar diagonal, PCBPSSymbol symbol, DDFaces *faces,
+                       PetscInt item)
+{
+  const PetscInt index[2] = {k % sheet->size[0], k / sheet->size[0]};
+  PetscReal      cell = 1, norm = 1, tangential = sheet->mass, sigma, scale;
+
+  for (int t = 0; t < 2; t++) {
+    const PetscInt ends = sheet->free_ends[t], period = ends < 0 ? 0 : sheet->size[t] + TRANSFORMS[ends].extra;
+    if (ends < 0) continue;
+    if ((ends > 0 && index[t] == 0) || (ends == 2 && index[t] == sheet->size[t] - 1)) cell /= 2;
+    norm *= 2 * (PetscReal)period;
+    tangential +=
+      sheet->along[t] * 4 *
+      PetscSqr(PetscSinReal(PETSC_PI * ((PetscReal)index[t] + TRANSFORMS[ends].shift) / (2 * (PetscReal)period)));
+  }
+  sigma =
+    2 * PetscSqrtReal(sheet->across * tangential + (symbol == PC_BPS_GOLUB_MAYERS ? tangential * tangential / 4 : 0));
+  sigma                   = PetscMax(sigma, 2 * sheet->across / sheet->depth); /* the subdomains are no half-spaces */
+  scale                   = diagonal == 0 ? 0 : PetscSqrtReal(cell / PetscAbsScalar(diagonal));
+  faces->before[item]     = scale / cell;
+  faces->after[item]      = PetscRealPart(diagonal) < 0 ? -scale : scale;
+  faces->multiplier[item] = 1 / (sigma * norm);
+}
+
+static void Scale(const DDSheets *all, PCBPSSymbol symbol, DDFaces *faces)
+{
+  const DDSheet *sheet = all->sheets;
+
+  for (PetscInt g = 0; g < faces->group_count; g++)
+    for (PetscInt s = 0; s < faces->groups[g].count; s++, sheet++)
+      for (PetscInt k = 0; k < sheet->size[0] * sheet->size[1]; k++) {
+        const PetscInt item   = faces->groups[g].first + k * faces->groups[g].count + s,
+                       i      = all->unknowns.items[sheet->first + k];
+        faces->unknowns[item] = i;
+        ScaleEntry(sheet, k, faces->sub->interface.diagonal[i], symbol, faces, item);
+      }
+}
+
+/* Which faces have sheets depends on the pattern alone, so faces->algebraic comes out the same each time. */
+static PetscErrorCode FindSheets(DDFaces *faces, DDSheets *all)
+{
+  const DDSubstructures *sub = faces->sub;
+  PetscInt              *mark;
+
+  PetscFunctionBegin;
+  faces->totals[0] = faces->totals[1] = 0;
+  PetscCall(PetscCalloc1(sub->patch.halo.size + 1, &mark));
+  for (PetscInt c = 0; c < faces->classes.unknowns.n; c++) {
+    PetscBool added;
+    if (!DDInterfaceIsFace(sub, faces->classes.unknowns.items[faces->classes.unknowns.start[c]])) continue;
+    PetscCall(DDSheetsAdd(sub, &faces->classes, c, mark, all, &added));
+    faces->algebraic[c] = (char)!added;
+    faces->totals[added ? 0 : 1]++;
+  }
+  PetscCall(PetscFree(mark));
+  PetscCall(DDReduceInts(sub->problem->matrix.comm, MPI_SUM, 2, faces->totals));
+  if (all->count) qsort(all->sheets, (size_t)all->count, sizeof *all->sheets, CompareSheets);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDFacesSetUp(const DDSubstructures *sub, PCBPSSymbol symbol, DDFaces *faces)
+{
+  DDSheets all = {0};
+
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_WEIGHTS));
+  if (!faces->sub) {
+    faces->sub = sub;
+    PetscCall(DDClassesCreate(&sub->cover, &sub->patch, &sub->interface, &faces->classes));
+    PetscCall(PetscCalloc1(faces->classes.unknowns.n, &faces->algebraic));
+  }
+  PetscCall(FindSheets(faces, &all));
+  PetscCall(Group(&all, faces));
+  Scale(&all, symbol, faces);
+  PetscCall(PetscFree(all.sheets));
+  PetscCall(PetscFree(all.unknowns.items));
+  PetscCall(DDLogEnd(DD_EVENT_WEIGHTS));
+  if (!faces->blocks.sub)
+    PetscCall(DDBlocksCreate(sub, &faces->classes, faces->algebraic, 0, STRIP_DEPTH, &faces->blocks));
+  PetscCall(DDBlocksFactor(&faces->blocks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Execute(fftw_plan plan)
+{
+  double additions, products, fused;
+
+  fftw_execute(plan);
+  fftw_flops(plan, &additions, &products, &fused);
+  return PetscLogFlops(additions + products + 2 * fused);
+}
+
+PetscErrorCode DDFacesAdd(DDFaces *faces, PetscBool transpose, Vec r, Vec u)
+{
+  const DDHalo *halo   = &faces->sub->interface.halo;
+  double       *buffer = faces->buffer;
+  DDSpan        in, out;
+
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_TRANSFORM));
+  PetscCall(DDHaloReadBegin(halo, r, &in));
+  for (PetscInt k = 0; k < faces->count; k++) {
+    const PetscScalar value       = faces->before[k] * *DDSpanAt(&in, faces->unknowns[k]);
+    buffer[PARTS * k + PARTS - 1] = (double)PetscImaginaryPart(value);
+    buffer[PARTS * k]             = (double)PetscRealPart(value);
+  }
+  PetscCall(DDHaloReadEnd(r, &in));
+  for (PetscInt g = 0; g < faces->group_count; g++) PetscCall(Execute(faces->groups[g].forward));
+  for (PetscInt k = 0; k < PARTS * faces->count; k++) buffer[k] *= (double)faces->multiplier[k / PARTS];
+  for (PetscInt g = 0; g < faces->group_count; g++) PetscCall(Execute(faces->groups[g].backward));
+  PetscCall(DDHaloAddBegin(halo, u, &out));
+  for (PetscInt k = 0; k < faces->count; k++) {
+    PetscReal *parts = (PetscReal *)DDSpanAt(&out, faces->unknowns[k]);
+    for (int p = 0; p < PARTS; p++) parts[p] += faces->after[k] * (PetscReal)buffer[PARTS * k + p];
+  }
+  PetscCall(DDHaloAddEnd(halo, u, &out));
+  PetscCall(DDLogEnd(DD_EVENT_TRANSFORM));
+  PetscCall(DDBlocksAdd(&faces->blocks, transpose, r, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDFacesView(const DDFaces *faces, PetscViewer viewer)
+{
+  const char *name = faces->sub->problem->dimension == 3 ? "faces" : "edges";
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%s with sine transforms: %" PetscInt_FMT "\n", name, faces->totals[0]));
+  if (faces->totals[1])
+    PetscCall(PetscViewerASCIIPrintf(
+      viewer, "%s with algebraic blocks, being no rectangles or paths: %" PetscInt_FMT "\n", name, faces->totals[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDFacesDestroy(DDFaces *faces)
+{
+  PetscFunctionBegin;
+  PetscCall(DestroyGroups(faces));
+  PetscCall(DDClassesDestroy(&faces->classes));
+  PetscCall(DDBlocksDestroy(&faces->blocks));
+  PetscCall(PetscFree(faces->algebraic));
+  *faces = (DDFaces){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

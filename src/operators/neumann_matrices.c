@@ -1,0 +1,185 @@
+/* The choice of each subdomain's Neumann matrix, by trying to factor it. */
+#include "operators/neumann.h"
+
+/* The fraction of the principal submatrix in a blended matrix. */
+static const PetscReal BLEND = 0.1;
+
+/* A subdomain floats, for the purpose of the mass, if its own zero-order term is below this fraction of the mass. */
+static const PetscReal NEARLY_FLOATING = 0.01;
+
+/* With the user's own solver, matrices that cost more flops than this are not factored just to be judged. */
+static const double DEAREST_TRIAL = 2e9;
+
+static inline PetscInt DiagonalItem(const DDBatch *batch, PetscInt i, PetscInt lane)
+{
+  return batch->shape->neumann->diagonal[i] * batch->width + lane;
+}
+
+/* Each row's sum, or with absolute the sum of the sizes of its entries, in units of its diagonal entry. */
+static void SumRows(const DDBatch *batch, const DDValues *v, PetscBool absolute, PetscScalar sums[])
+{
+  const DDShape *s = batch->shape;
+  const PetscInt w = batch->width;
+
+  for (PetscInt k = 0; k < s->n * w; k++) sums[k] = 0;
+  for (PetscInt e = 0; e < s->entries; e++)
+    for (PetscInt l = 0; l < w; l++) {
+      sums[s->row[e] * w + l] += absolute ? PetscAbsScalar(v->lower[e * w + l]) : v->lower[e * w + l];
+      if (s->row[e] != s->col[e])
+        sums[s->col[e] * w + l] += absolute ? PetscAbsScalar(v->upper[e * w + l]) : v->upper[e * w + l];
+    }
+  for (PetscInt i = 0; i < s->n; i++)
+    for (PetscInt l = 0; l < w; l++) {
+      const PetscScalar diagonal = v->lower[DiagonalItem(batch, i, l)];
+      sums[i * w + l]            = diagonal == 0 ? 0 : sums[i * w + l] / diagonal;
+    }
+}
+
+static void ScaleDiagonal(const DDBatch *batch, PetscInt i, PetscInt lane, PetscReal factor, DDValues *v)
+{
+  const PetscInt item = DiagonalItem(batch, i, lane);
+
+  v->upper[item] = v->lower[item] = v->lower[item] * factor;
+}
+
+static PetscErrorCode BuildKind(DDNeumann *nn, PetscInt b, DDNeumannKind kind, DDValues *v)
+{
+  const DDSubstructures *sub   = nn->sub;
+  const DDBatch         *batch = &sub->batches.items[b];
+  PetscScalar           *sums  = nn->work.data;
+
+  PetscFunctionBegin;
+  if (kind < DD_NEUMANN_BLENDED && DDSubstructuresAreExact(sub)) PetscCall(DDSubstructuresReadExact(sub, b, v));
+  else {
+    DDBatchExtract(&sub->patch, batch, 0, batch->shape->entries, v);
+    if (kind != DD_NEUMANN_PRINCIPAL)
+      PetscCall(DDSubstructuresSplit(sub, b, kind == DD_NEUMANN_BLENDED ? BLEND : 0, v));
+  }
+  if (kind != DD_NEUMANN_REFLECTED) PetscFunctionReturn(PETSC_SUCCESS);
+  SumRows(batch, v, PETSC_FALSE, sums);
+  for (PetscInt i = 0; i < batch->shape->n; i++)
+    for (PetscInt l = 0; l < batch->width; l++)
+      ScaleDiagonal(batch, i, l, 1 - 2 * PetscMin(0, PetscRealPart(sums[i * batch->width + l])), v);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The lumped mass matrix over H^2 is about diag(N) / (2 dim (H/h)^2), whatever the coefficient and the mesh size. */
+static void AddMass(DDNeumann *nn, const DDBatch *batch, DDNeumannLanes *lanes, DDValues *v)
+{
+  const PetscInt  n = batch->shape->n, w = batch->width;
+  const PetscReal dim  = (PetscReal)nn->sub->problem->dimension,
+                  mass = nn->options.mass / (2 * dim * PetscPowReal((PetscReal)n, 2 / dim));
+  PetscScalar *sums    = nn->work.data;
+
+  SumRows(batch, v, PETSC_FALSE, sums);
+  for (PetscInt l = 0; l < w; l++) {
+    PetscReal mean = 0;
+    for (PetscInt i = 0; i < n; i++) mean += PetscRealPart(sums[i * w + l]) / (PetscReal)n;
+    if (nn->options.mass_everywhere || PetscAbsReal(mean) < NEARLY_FLOATING * mass / PetscMax(1, nn->options.mass))
+      lanes->massive[l] = PETSC_TRUE;
+    for (PetscInt i = 0; i < n && lanes->massive[l]; i++) ScaleDiagonal(batch, i, l, 1 + mass, v);
+  }
+}
+
+/* Gives each lane the matrix of its kind. */
+static PetscErrorCode Build(DDNeumann *nn, PetscInt b, DDNeumannLanes *lanes, DDValues *v, DDValues *spare)
+{
+  const DDBatch *batch = &nn->sub->batches.items[b];
+  const PetscInt w     = batch->width;
+
+  PetscFunctionBegin;
+  PetscCall(BuildKind(nn, b, lanes->kind[0], v));
+  for (DDNeumannKind kind = DD_NEUMANN_PLAIN; kind < DD_NEUMANN_KINDS; kind++)
+    for (PetscInt l = 1, built = 0; l < w && kind != lanes->kind[0]; l++) {
+      if (lanes->kind[l] != kind) continue;
+      if (!built++) PetscCall(BuildKind(nn, b, kind, spare));
+      for (PetscInt k = l; k < batch->shape->entries * w; k += w) {
+        v->lower[k] = spare->lower[k];
+        v->upper[k] = spare->upper[k];
+      }
+    }
+  if (nn->options.mass > 0) AddMass(nn, batch, lanes, v);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves the lanes whose pivots were bad on to their next matrix. Returns whether any moved. */
+static PetscBool Judge(const DDNeumann *nn, PetscInt width, DDNeumannLanes *lanes, PetscBool *hopeless)
+{
+  const DDPivots *pivots = &nn->solver.scratch.pivots;
+  PetscBool       moved  = PETSC_FALSE;
+
+  *hopeless = PETSC_FALSE;
+  for (PetscInt l = 0; l < width; l++) {
+    const PetscBool bad = (PetscBool)(pivots->negative[l] > 0 || pivots->unstable[l]);
+    if (bad && lanes->kind[l] == DD_NEUMANN_PRINCIPAL) *hopeless = PETSC_TRUE;
+    else if (bad) {
+      lanes->kind[l]++;
+      moved = PETSC_TRUE;
+    } else if (pivots->pins[l] > 0 && nn->options.mass > 0 && !lanes->massive[l])
+      moved = lanes->massive[l] = PETSC_TRUE;
+  }
+  return moved;
+}
+
+/* Without a trial: diagonal dominance vouches for a shared matrix, and a small shift makes a singular one regular. */
+static PetscErrorCode ChooseUnseen(DDNeumann *nn, PetscInt b, DDValues *v, DDValues *spare, DDNeumannLanes *lanes)
+{
+  const DDBatch *batch = &nn->sub->batches.items[b];
+  PetscScalar   *sums  = nn->work.data;
+
+  PetscFunctionBegin;
+  SumRows(batch, v, PETSC_TRUE, sums);
+  for (PetscInt k = 0; k < batch->shape->n * batch->width && !DDSubstructuresAreExact(nn->sub); k++)
+    if (PetscAbsScalar(sums[k]) > 2 + PETSC_SQRT_MACHINE_EPSILON) lanes->kind[k % batch->width] = DD_NEUMANN_PRINCIPAL;
+  PetscCall(Build(nn, b, lanes, v, spare));
+  for (PetscInt k = 0; k < batch->shape->n * batch->width; k++)
+    ScaleDiagonal(batch, k / batch->width, k % batch->width, 1 + nn->solver.options.tolerance, v);
+  lanes->analysed = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The user's solver gets the springs that the pinned pivots stand for, and with them a regular matrix. */
+static void AddSprings(const DDBatch *batch, const DDPivots *pivots, DDValues *v)
+{
+  for (PetscInt k = 0; k < batch->shape->n * batch->width; k++) {
+    const PetscInt item = DiagonalItem(batch, k / batch->width, k % batch->width);
+    if (pivots->pinned[k]) v->upper[item] = v->lower[item] = v->lower[item] + pivots->scale[k];
+  }
+}
+
+PetscErrorCode DDNeumannFactorBatch(DDNeumann *nn, PetscInt b, DDValues *v, DDValues *spare, DDNeumannLanes *lanes)
+{
+  const DDProblem *problem = nn->sub->problem;
+  const DDBatch   *batch   = &nn->sub->batches.items[b];
+  /* Sharing couplings keeps constants in the kernel but not rotations, so where there are any it is not even tried. */
+  const PetscBool rotations =
+    (PetscBool)(problem->modes.count > DDProblemComponents(problem) && problem->modes.count >= 3);
+  DDFactor      *factor = &nn->factors[b];
+  DDNeumannLanes fresh  = {.analysed = PETSC_TRUE};
+  PetscBool      repeated, hopeless;
+
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < batch->width && rotations && !DDSubstructuresAreExact(nn->sub); l++)
+    fresh.kind[l] = DD_NEUMANN_BLENDED;
+  PetscCall(Build(nn, b, &fresh, v, spare));
+  PetscCall(DDSolverRecall(&nn->solver, factor, v->lower, v->upper, &repeated));
+  if (repeated) PetscFunctionReturn(PETSC_SUCCESS);
+  *lanes = fresh;
+  if (nn->solver.external && factor->symbolic->flops > DEAREST_TRIAL) {
+    PetscCall(ChooseUnseen(nn, b, v, spare, lanes));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(DDSolverEliminate(&nn->solver, factor, v->lower, v->upper));
+  while (Judge(nn, batch->width, lanes, &hopeless)) {
+    PetscCall(Build(nn, b, lanes, v, spare));
+    PetscCall(DDSolverEliminate(&nn->solver, factor, v->lower, v->upper));
+  }
+  if (hopeless && !nn->solver.external) {
+    /* The matrix itself is indefinite, and may need pivoting. */
+    nn->solver.last = NULL;
+    lanes->analysed = PETSC_FALSE;
+    PetscCall(DDSolverFactor(&nn->solver, factor, v->lower, v->upper));
+  } else PetscCall(DDSolverStore(&nn->solver, factor));
+  if (nn->solver.external) AddSprings(batch, &nn->solver.scratch.pivots, v);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

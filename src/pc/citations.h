@@ -1,0 +1,51 @@
+/* The papers that -citations lists. */
+#ifndef PCDD_CITATIONS_H
+#define PCDD_CITATIONS_H
+
+#define DD_CITE_ZUMBUSCH                                                                                               \
+  "@techreport{zumbusch1996schur,\n"                                                                                   \
+  "  author      = {Gerhard W. Zumbusch},\n"                                                                           \
+  "  title       = {Schur Complement Domain Decomposition Methods in {Diffpack}},\n"                                   \
+  "  institution = {SINTEF Applied Mathematics},\n"                                                                    \
+  "  year        = {1996}\n}\n"
+
+#define DD_CITE_MANDEL                                                                                                 \
+  "@article{mandel1993balancing,\n"                                                                                    \
+  "  author  = {J. Mandel},\n"                                                                                         \
+  "  title   = {Balancing domain decomposition},\n"                                                                    \
+  "  journal = {Comm. Numer. Meth. Engrg.},\n"                                                                         \
+  "  volume  = {9},\n"                                                                                                 \
+  "  pages   = {233--241},\n"                                                                                          \
+  "  year    = {1993}\n}\n"
+
+#define DD_CITE_BRAMBLE_PASCIAK_SCHATZ                                                                                 \
+  "@article{bramble1986iterative,\n"                                                                                   \
+  "  author  = {J. H. Bramble and J. E. Pasciak and A. H. Schatz},\n"                                                  \
+  "  title   = {An iterative method for elliptic problems on regions partitioned into substructures},\n"               \
+  "  journal = {Math. Comp.},\n"                                                                                       \
+  "  volume  = {46},\n"                                                                                                \
+  "  pages   = {361--369},\n"                                                                                          \
+  "  year    = {1986}\n}\n"
+
+#define DD_CITE_SMITH                                                                                                  \
+  "@article{smith1991domain,\n"                                                                                        \
+  "  author  = {B. F. Smith},\n"                                                                                       \
+  "  title   = {A domain decomposition algorithm for elliptic problems in three dimensions},\n"                        \
+  "  journal = {Numer. Math.},\n"                                                                                      \
+  "  volume  = {60},\n"                                                                                                \
+  "  year    = {1991}\n}\n"
+
+#define DD_CITE_LOISEL_NABBEN_SZYLD                                                                                    \
+  "@techreport{loisel2007hybrid,\n"                                                                                    \
+  "  author      = {S{\\'e}bastien Loisel and Reinhard Nabben and Daniel B. Szyld},\n"                                 \
+  "  title       = {On Hybrid Multigrid-{Schwarz} algorithms},\n"                                                      \
+  "  institution = {Temple University},\n"                                                                             \
+  "  number      = {07-8-28},\n"                                                                                       \
+  "  year        = {2007}\n}\n"
+
+#define DD_CITE_DRYJA_WIDLUND                                                                                          \
+  "@misc{dryja-widlund-multilevel,\n"                                                                                  \
+  "  author = {Maksymilian Dryja and Olof B. Widlund},\n"                                                              \
+  "  title  = {Multilevel Additive Methods for Elliptic Finite Element Problems}\n}\n"
+
+#endif

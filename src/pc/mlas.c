@@ -1,0 +1,64 @@
+/* mlas: multilevel additive Schwarz (Dryja and Widlund, section 3).
+
+       B = sum over the levels l and their subdomains i of P_l R_li^T A_li^-1 R_li P_l^T,    plus the coarsest solve
+
+   On a grid, the subdomains of a level are the cells of the next coarser one, with their overlap. Two levels give the
+   classical two-level method. Without a hierarchy, the levels come from smoothed aggregation. */
+#include "driver/multilevel.h"
+#include "pc/citations.h"
+
+static PetscErrorCode Cover(DD *dd, PetscInt l)
+{
+  DDMultilevel  *m     = dd->data;
+  const DDLevel *level = &m->hierarchy.levels[l];
+  DDCover       *cover = &m->schwarz[l].cover;
+
+  PetscFunctionBegin;
+  if (level->tensor.fine && !cover->sets.start)
+    PetscCall(DDCoverFromCuts(level->problem, &level->cuts, DDCoverOverlap(dd->settings), cover));
+  PetscCall(DDMultilevelCover(dd, l));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(DD *dd)
+{
+  DDMultilevel      *m       = dd->data;
+  DDHierarchyRequest request = {.ratio = (PetscInt)dd->method->side[dd->problem.dimension - 1]};
+
+  PetscFunctionBegin;
+  PetscCall(DDHierarchyFindSource(&dd->problem, &request.source));
+  if (request.source == DD_LEVELS_NONE) request.source = DD_LEVELS_AGGREGATION;
+  if (DDCoverIsPrescribed(dd->settings)) PetscCall(DDMultilevelCover(dd, 0));
+  request.cuts = DDMultilevelUserCuts(dd);
+  PetscCall(DDMultilevelSetUpLevels(dd, &request));
+  for (PetscInt l = 0; l < DDMultilevelSmoothed(m); l++) {
+    PetscCall(Cover(dd, l));
+    if (!m->schwarz[l].problem) PetscCall(DDSchwarzCreate(m->hierarchy.levels[l].problem, PETSC_FALSE, &m->schwarz[l]));
+    PetscCall(DDSchwarzFactor(&m->schwarz[l], "dd_local_"));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveSubdomains(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(x));
+  PetscCall(DDSchwarzAdd(&((DDMultilevel *)dd->data)->schwarz[l],
+                         &(DDSchwarzStep){.transpose = transpose, .damping = 1}, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
+{
+  return DDMultilevelAdditive(dd, SolveSubdomains, transpose, b, x);
+}
+
+const DDMethod DDMethodMLAS = {
+  .name        = PCMLAS,
+  .description = "Multilevel additive Schwarz",
+  .citation    = DD_CITE_DRYJA_WIDLUND,
+  .family      = &DDFamilyMultilevel,
+  .side        = {16, 4, 3},
+  .setup       = SetUp,
+  .apply       = Apply,
+};

@@ -1,0 +1,66 @@
+/* The entry points of the library, and the list of its types. */
+#include "driver/driver.h"
+
+/* PETSc calls a type's creator with the PC alone, so each needs a function of its own. */
+#define CREATOR(type)                                                                                                  \
+  static PetscErrorCode Create##type(PC pc)                                                                            \
+  {                                                                                                                    \
+    static PetscBool cited = PETSC_FALSE;                                                                              \
+    PetscFunctionBegin;                                                                                                \
+    PetscCall(PetscCitationsRegister(DDMethod##type.citation, &cited));                                                \
+    PetscCall(DDCreate(pc, &DDMethod##type));                                                                          \
+    PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
+  }
+
+CREATOR(SchurNN)
+CREATOR(BDD)
+CREATOR(BPS)
+CREATOR(Wirebasket)
+CREATOR(Schur)
+CREATOR(WRAS)
+CREATOR(MLAS)
+CREATOR(BPX)
+CREATOR(HB)
+
+static const struct {
+  const DDMethod *method;
+  PetscErrorCode (*create)(PC);
+} TYPES[] = {
+  {&DDMethodSchurNN, CreateSchurNN}, {&DDMethodBDD, CreateBDD},
+  {&DDMethodBPS, CreateBPS},         {&DDMethodWirebasket, CreateWirebasket},
+  {&DDMethodSchur, CreateSchur},     {&DDMethodWRAS, CreateWRAS},
+  {&DDMethodMLAS, CreateMLAS},       {&DDMethodBPX, CreateBPX},
+  {&DDMethodHB, CreateHB},
+};
+
+static PetscBool initialized = PETSC_FALSE;
+
+static PetscErrorCode Finalize(void)
+{
+  initialized = PETSC_FALSE;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode PCDDInitializePackage(void)
+{
+  PetscFunctionBegin;
+  if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
+  initialized = PETSC_TRUE;
+  PetscCall(PCInitializePackage());
+  PetscCall(DDLogRegister());
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(TYPES); k++) {
+    PetscCall(PCRegister(TYPES[k].method->name, TYPES[k].create));
+    if (TYPES[k].method->alias) PetscCall(PCRegister(TYPES[k].method->alias, TYPES[k].create));
+  }
+  PetscCall(DDAsmRegister());
+  PetscCall(PetscRegisterFinalize(Finalize));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What -dll_append looks for in a library named libpcdd. */
+PCDD_EXTERN PetscErrorCode PetscDLLibraryRegister_pcdd(void);
+
+PetscErrorCode PetscDLLibraryRegister_pcdd(void)
+{
+  return PCDDInitializePackage();
+}
