@@ -66,17 +66,43 @@ PetscErrorCode DDBasisOfSubdomains(const DDNeumann *nn, DDCoarseBasis *basis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscReal DDRimWeight(const DDSubstructures *sub, const DDClasses *classes, PetscInt c, PetscInt component)
+/* The diagonal entry of i in the Neumann matrices of the two subdomains of the face that has the unknown example. */
+static PetscReal FaceStiffness(const DDInterface *f, PetscInt example, PetscInt i)
 {
-  PetscInt count = 0;
+  PetscReal share = 0;
 
-  for (PetscInt k = classes->rim.start[c]; k < classes->rim.start[c + 1]; k++)
-    count += DDInterfaceComponent(sub, classes->rim.items[k]) == component;
-  for (PetscInt k = classes->unknowns.start[c]; k < classes->unknowns.start[c + 1]; k++) {
-    const PetscInt i = classes->unknowns.items[k];
-    count += DDInterfaceComponent(sub, i) == component && DDInterfaceIsHeld(&sub->interface, i);
+  for (PetscInt k = f->members.lists.start[example]; k < f->members.lists.start[example + 1]; k++)
+    share += f->share[DDMembersFind(&f->members, i, f->members.lists.items[k])];
+  return share * PetscAbsScalar(f->diagonal[i]);
+}
+
+PetscErrorCode DDRimWeigh(const DDSubstructures *sub, const DDClasses *classes, PetscReal *weights[])
+{
+  const DDInterface *f   = &sub->interface;
+  const DDLists     *own = &classes->unknowns, *rim = &classes->rim;
+  const PetscInt     components = DDProblemComponents(sub->problem);
+  PetscReal         *sum;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(*weights));
+  PetscCall(PetscCalloc1(rim->start[rim->n], weights));
+  PetscCall(PetscMalloc1(components, &sum));
+  for (PetscInt c = 0; c < own->n; c++) {
+    const PetscInt example = own->items[own->start[c]];
+
+    if (!DDInterfaceIsFace(sub, example)) continue;
+    PetscCall(PetscArrayzero(sum, components));
+    for (PetscInt k = rim->start[c]; k < rim->start[c + 1]; k++)
+      sum[DDInterfaceComponent(sub, rim->items[k])] += (*weights)[k] = FaceStiffness(f, example, rim->items[k]);
+    /* Each unknown next to a Dirichlet boundary stands for a node of the rim there, which has half its stiffness. */
+    for (PetscInt k = own->start[c]; k < own->start[c + 1]; k++)
+      if (DDInterfaceIsHeld(f, own->items[k]))
+        sum[DDInterfaceComponent(sub, own->items[k])] += PetscAbsScalar(f->diagonal[own->items[k]]) / 2;
+    for (PetscInt k = rim->start[c]; k < rim->start[c + 1]; k++)
+      if ((*weights)[k] > 0) (*weights)[k] /= sum[DDInterfaceComponent(sub, rim->items[k])];
   }
-  return count ? 1 / (PetscReal)count : 0;
+  PetscCall(PetscFree(sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDMixtureAdd(DDMixture *mixture, PetscInt block, PetscReal weight)
@@ -135,20 +161,19 @@ static PetscErrorCode MixSubdomains(const DDSubstructures *sub, PetscInt i, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddWireClass(const DDSubstructures *sub, const DDClasses *classes, PetscInt c,
-                                   const PetscReal modes[], DDMixture *mixture, DDBasisBuilder *builder)
+static PetscErrorCode AddWireClass(const DDSubstructures *sub, const DDClasses *classes, const PetscReal rim_weights[],
+                                   PetscInt c, const PetscReal modes[], DDMixture *mixture, DDBasisBuilder *builder)
 {
   const DDLists  *own = &classes->unknowns, *rim = &classes->rim;
   const PetscBool face = DDInterfaceIsFace(sub, own->items[own->start[c]]);
 
   PetscFunctionBegin;
   for (PetscInt component = 0; component < DDProblemComponents(sub->problem); component++) {
-    const PetscReal weight = face ? DDRimWeight(sub, classes, c, component) : 0;
 
     mixture->blocks.count = 0;
     for (PetscInt k = rim->start[c]; face && k < rim->start[c + 1]; k++)
       if (DDInterfaceComponent(sub, rim->items[k]) == component)
-        PetscCall(MixSubdomains(sub, rim->items[k], weight, mixture));
+        PetscCall(MixSubdomains(sub, rim->items[k], rim_weights[k], mixture));
     for (PetscInt k = own->start[c]; k < own->start[c + 1]; k++) {
       const PetscInt i = own->items[k];
       if (DDInterfaceComponent(sub, i) != component) continue;
@@ -160,7 +185,8 @@ static PetscErrorCode AddWireClass(const DDSubstructures *sub, const DDClasses *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDBasisOfWireBaskets(const DDSubstructures *sub, const DDClasses *classes, DDCoarseBasis *basis)
+PetscErrorCode DDBasisOfWireBaskets(const DDSubstructures *sub, const DDClasses *classes, const PetscReal rim_weights[],
+                                    DDCoarseBasis *basis)
 {
   DDMixture      mixture = {0};
   DDBasisBuilder builder;
@@ -175,7 +201,7 @@ PetscErrorCode DDBasisOfWireBaskets(const DDSubstructures *sub, const DDClasses 
                          &builder));
   while (!basis->Z) {
     for (PetscInt c = 0; c < classes->unknowns.n; c++)
-      PetscCall(AddWireClass(sub, classes, c, modes, &mixture, &builder));
+      PetscCall(AddWireClass(sub, classes, rim_weights, c, modes, &mixture, &builder));
     PetscCall(DDBasisEndPass(&builder, &basis->Z));
   }
   PetscCall(LocateBoxes(&sub->cover, builder.block_size, &basis->positions));

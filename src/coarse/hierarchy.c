@@ -17,8 +17,8 @@ PetscErrorCode DDHierarchyFindSource(const DDProblem *problem, DDLevelSource *so
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CoarsenGrid(const DDCuts *cuts, PetscInt ratio, DDLevel *level, DDProblem *coarse,
-                                  PetscBool *made)
+static PetscErrorCode CoarsenGrid(const DDCuts *cuts, PetscInt ratio, PetscBool flatten, DDLevel *level,
+                                  DDProblem *coarse, PetscBool *made)
 {
   const DDProblem *fine = level->problem;
 
@@ -29,6 +29,13 @@ static PetscErrorCode CoarsenGrid(const DDCuts *cuts, PetscInt ratio, DDLevel *l
   for (int d = 0; d < 3; d++)
     if (level->cuts.count[d] < DDGridCells(fine->grid, d)) *made = PETSC_TRUE;
   if (!*made) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Keeping its nodes would make the cells ever flatter, which a diagonal scaling cannot cope with. A displacement
+     needs them all the same, for bending. */
+  for (int d = 0; d < 3 && flatten && fine->grid->dof == 1; d++) {
+    if (level->cuts.count[d] != DDGridCells(fine->grid, d)) continue;
+    level->cuts.count[d] = 0;
+    level->cuts.at[d][0] = fine->grid->size[d] / 2;
+  }
   PetscCall(DDGridCoarsen(fine->grid, &level->cuts, &coarse->grid));
   PetscCall(DDTensorCreate(fine->grid, fine->matrix.fixed, &level->cuts, coarse->grid, &level->tensor));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -52,7 +59,8 @@ static PetscErrorCode Coarsen(DDHierarchy *h, const DDHierarchyRequest *request,
                         .dimension = finest->dimension};
   *made   = PETSC_FALSE;
   if (h->source == DD_LEVELS_GRID)
-    PetscCall(CoarsenGrid(l == 0 ? request->cuts : NULL, ratio > 0 ? ratio : request->ratio, level, coarse, made));
+    PetscCall(CoarsenGrid(l == 0 ? request->cuts : NULL, ratio > 0 ? ratio : request->ratio, request->flatten, level,
+                          coarse, made));
   else if (h->source == DD_LEVELS_INTERPOLATIONS) {
     PetscCall(DDInterpolationCount(finest, &count));
     *made = (PetscBool)(l < count);

@@ -18,9 +18,10 @@ typedef enum {
 
 typedef struct {
   DDLevelSource  source;
-  PetscInt       ratio; /* the default of -pc_dd_coarsening */
-  const DDCuts  *cuts;  /* of the finest grid, or NULL to choose them */
-  const DDCover *cover; /* for DD_LEVELS_SUBDOMAINS */
+  PetscInt       ratio;   /* the default of -pc_dd_coarsening */
+  PetscBool      flatten; /* collapse a direction that runs out of cells before the others */
+  const DDCuts  *cuts;    /* of the finest grid, or NULL to choose them */
+  const DDCover *cover;   /* for DD_LEVELS_SUBDOMAINS */
 } DDHierarchyRequest;
 
 typedef struct {

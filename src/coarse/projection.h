@@ -32,11 +32,12 @@ PetscErrorCode DDBasisOfSubdomains(const DDNeumann *neumann, DDCoarseBasis *basi
 PetscErrorCode DDBasisOfCrossPoints(const DDSubstructures *sub, const DDClasses *classes, DDCoarseBasis *basis);
 
 /* Each subdomain's weights on the wire basket, times the modes, extended to the faces by their averages. */
-PetscErrorCode DDBasisOfWireBaskets(const DDSubstructures *sub, const DDClasses *classes, DDCoarseBasis *basis);
+PetscErrorCode DDBasisOfWireBaskets(const DDSubstructures *sub, const DDClasses *classes, const PetscReal rim_weights[],
+                                    DDCoarseBasis *basis);
 
-/* The weight of each rim unknown of this component in the average over the boundary of face c. The part of the
-   boundary that is a Dirichlet boundary counts with the value 0. */
-PetscReal DDRimWeight(const DDSubstructures *sub, const DDClasses *classes, PetscInt c, PetscInt component);
+/* By entry of the rims: the weights of each face's averages over its boundary, one for each component. They follow the
+   stiffness, and the part of the boundary that is a Dirichlet boundary counts with the value 0. */
+PetscErrorCode DDRimWeigh(const DDSubstructures *sub, const DDClasses *classes, PetscReal *weights[]);
 
 typedef struct {
   DDSchur       *schur;

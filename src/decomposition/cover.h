@@ -23,9 +23,10 @@ typedef struct {
 } DDCover;
 
 typedef struct {
-  PetscReal side[3];  /* the default cells per side of a subdomain, in 1, 2 and 3 dimensions */
-  PetscBool closed;   /* each nonzero must lie within one subdomain, as substructuring needs */
-  PetscBool defaults; /* ignore the user's choice of subdomains, as on coarse levels */
+  PetscReal side[3];    /* the default cells per side of a subdomain, in 1, 2 and 3 dimensions */
+  PetscBool closed;     /* each nonzero must lie within one subdomain, as substructuring needs */
+  PetscBool whole_rows; /* the patch of the subdomains must hold all the columns of their rows */
+  PetscBool defaults;   /* ignore the user's choice of subdomains, as on coarse levels */
 } DDCoverRequest;
 
 /* From the first source that applies: a file, the user's index sets, a MATIS, the DM, the matrix graph. */

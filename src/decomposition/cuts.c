@@ -97,7 +97,7 @@ PetscInt DDCutsInterpolate(const DDGrid *grid, const DDCuts *cuts, int d, PetscI
   const PetscInt inside = grid->periodic[d] ? (node % size + size) % size : PetscMax(0, PetscMin(node, size - 1));
   const PetscInt k = DDFindInterval(cuts->count[d], at, inside), from = DDGridPlace(grid, d, at[k]);
 
-  *weight = inside == at[k]
+  *weight = inside == at[k] || cuts->count[d] == 0
               ? 0
               : (PetscReal)(DDGridPlace(grid, d, inside) - from) / (PetscReal)(DDGridPlace(grid, d, at[k + 1]) - from);
   return k + (grid->periodic[d] ? (node - inside) / size * cuts->count[d] : 0);

@@ -166,7 +166,8 @@ PetscErrorCode DDGridCoarsen(const DDGrid *fine, const DDCuts *cuts, DDGrid **co
   g  = *coarse;
   *g = *fine;
   for (int d = 0; d < 3; d++) {
-    g->size[d] = cuts->count[d] + (fine->periodic[d] || fine->size[d] == 1 ? 0 : 1);
+    if (cuts->count[d] == 0) g->periodic[d] = PETSC_FALSE;
+    g->size[d] = cuts->count[d] + (g->periodic[d] || fine->size[d] == 1 ? 0 : 1);
     PetscCall(PetscMalloc1(g->ranks[d] + 1, &g->range[d]));
     PetscCall(PetscMalloc1(cuts->count[d] + 1, &g->place[d]));
     for (PetscInt k = 0; k <= g->ranks[d]; k++) g->range[d][k] = CutsBefore(g->size[d], cuts->at[d], fine->range[d][k]);

@@ -16,7 +16,8 @@ typedef struct {
   PetscInt *place[3];         /* on a coarse grid: where node k, up to k = cells, lies on the finest. Else NULL. */
 } DDGrid;
 
-/* Interval k of direction d runs from node at[d][k] to node at[d][k + 1]. A periodic one ends at size[d]. */
+/* Interval k of direction d runs from node at[d][k] to node at[d][k + 1]. A periodic one ends at size[d].
+   For coarsening, a count of 0 collapses the direction into the one node at[d][0]. */
 typedef struct {
   PetscInt count[3], *at[3];
 } DDCuts;

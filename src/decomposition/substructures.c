@@ -5,6 +5,9 @@
 /* A coupling below this multiple of the diagonal is rounding noise in a zero. */
 static const PetscReal NOISE = 1e5 * PETSC_MACHINE_EPSILON;
 
+/* About the strongest coupling in a row, as a fraction of its diagonal entry. */
+static const PetscReal TYPICAL = 0.1;
+
 static PetscErrorCode CheckExact(const DDSubstructures *sub)
 {
   const DDObjects *neumann = &sub->problem->settings->neumann;
@@ -36,7 +39,7 @@ PetscErrorCode DDSubstructuresCreate(DDProblem *problem, const DDCoverRequest *r
   PetscCall(DDCoverCreate(problem, request, &sub->cover));
   PetscCall(CheckExact(sub));
   PetscCall(DDLogBegin(DD_EVENT_PARTITION));
-  PetscCall(DDPatchCreate(&problem->matrix, &sub->cover, PETSC_FALSE, &sub->patch));
+  PetscCall(DDPatchCreate(&problem->matrix, &sub->cover, request->whole_rows, &sub->patch));
   PetscCall(DDPatchLoadRows(&problem->matrix, &sub->patch));
   PetscCall(DDInterfaceCreate(&sub->cover, &sub->patch, &sub->interface));
   PetscCall(DDBatchesCreate(problem, &sub->cover, &sub->patch, sub->interface.of, NULL, &sub->batches));
@@ -113,12 +116,16 @@ static void EstimateStiffness(const DDSubstructures *sub, PetscInt b, DDValues *
   for (PetscInt k = 0; k < count; k++) {
     const PetscReal noise = NOISE * PetscAbsScalar(sub->interface.diagonal[sub->outer[b][k]]);
     direct[k]             = (char)(stiffness[k] > noise);
-    stiffness[k]          = PetscMax(stiffness[k], noise);
     indirect += !direct[k];
   }
   if (!indirect) return;
   DDBatchExtract(&sub->patch, batch, s->outer[0], s->entries, v);
   Propagate(batch, v, direct, stiffness);
+  /* With no path at all, nothing tells this subdomain from the others, and it gets a typical coupling. */
+  for (PetscInt k = 0; k < count; k++) {
+    const PetscReal size = PetscAbsScalar(sub->interface.diagonal[sub->outer[b][k]]);
+    if (stiffness[k] <= NOISE * size) stiffness[k] = TYPICAL * size;
+  }
 }
 
 /* Fills the interface's share with this rank's stiffnesses: the diagonals of exact Neumann matrices, or the estimates.

@@ -317,7 +317,8 @@ PetscErrorCode DDGet(PC pc, const char caller[], DD **dd)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscCheck(DDIsOurs(pc), PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
-             "%s() needs a PC of one of PCDD's types: call PCSetType() or PCSetFromOptions() first", caller);
+             "%s() needs a PC of one of PCDD's types, such as bdd: call PCSetType() or PCSetFromOptions() first",
+             caller);
   *dd = pc->data;
   PetscCall(PCSetUp(pc));
   PetscCheck((*dd)->ready, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE,

@@ -114,7 +114,7 @@ static PetscErrorCode InvertDiagonal(DD *dd, PetscInt l, PetscBool only_new)
 
 PetscErrorCode DDMultilevelSetUpJacobi(DD *dd, PetscBool only_new)
 {
-  DDHierarchyRequest request = {.ratio = 2};
+  DDHierarchyRequest request = {.ratio = 2, .flatten = PETSC_TRUE};
 
   PetscFunctionBegin;
   PetscCall(DDHierarchyFindSource(&dd->problem, &request.source));

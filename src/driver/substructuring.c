@@ -103,6 +103,7 @@ static PetscErrorCode Reset(DD *dd)
   PetscCall(MatDestroy(&s->S));
   PetscCall(ISDestroy(&s->unknowns));
   PetscCall(VecDestroy(&s->jacobi));
+  PetscCall(PetscFree(s->rim_weights));
   PetscCall(VecDestroy(&s->g));
   PetscCall(VecDestroy(&s->u));
   for (int k = 0; k < 2; k++) {
@@ -122,7 +123,7 @@ static PetscErrorCode Reset(DD *dd)
 static PetscErrorCode CreateStructure(DD *dd)
 {
   DDSubstructuring *s       = dd->data;
-  DDCoverRequest    request = {.closed = PETSC_TRUE};
+  DDCoverRequest    request = {.closed = PETSC_TRUE, .whole_rows = dd->method->reads_stencils};
 
   PetscFunctionBegin;
   PetscCall(PetscArraycpy(request.side, dd->method->side, 3));

@@ -24,6 +24,7 @@ typedef struct {
   DDBlocks        blocks[2];
   DDCoarseSolver  probed;
   Vec             jacobi;
+  PetscReal      *rim_weights;
   Mat             S; /* made on request, like the next */
   IS              unknowns;
 } DDSubstructuring;

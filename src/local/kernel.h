@@ -63,7 +63,7 @@ typedef struct {
   PetscInt    width;
   void (*eliminate)(const DDSymbolic *, const PetscScalar lower[], const PetscScalar upper[], DDScratch *);
   void (*store)(const DDSymbolic *, const DDScratch *, DDStoredFactor *);
-  /* x = A^-1 x or A^-T x. On the pattern's quiet unknowns x must be zero and ends undefined. */
+  /* x = A^-1 x or A^-T x. Quiet unknowns whose supernode is not stored are left alone. */
   void (*solve)(const DDSymbolic *, const DDStoredFactor *, PetscBool transpose, PetscInt columns, PetscScalar x[]);
   /* y += sign A x, or the same with A^T. */
   void (*multiply)(const DDLaneMatrix *, PetscBool transpose, PetscReal sign, PetscInt columns, const PetscScalar x[],

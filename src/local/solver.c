@@ -176,12 +176,13 @@ PetscErrorCode DDSolverNullVector(DDSolver *solver, const DDFactor *factor, Pets
   PetscCall(PetscArrayzero(x, n * width));
   for (PetscInt l = 0; l < width; l++) {
     pin[l] = -1;
-    for (PetscInt i = factor->symbolic->pattern.quiet, seen = 0; i < n && k < pivots->pins[l] && pin[l] < 0; i++)
+    for (PetscInt i = 0, seen = 0; i < n && k < pivots->pins[l] && pin[l] < 0; i++)
       if (pivots->pinned[i * width + l] && seen++ == k) pin[l] = i * width + l;
     if (pin[l] >= 0) x[pin[l]] = pivots->scale[pin[l]];
   }
   PetscCall(DDSolverSolve(solver, factor, PETSC_FALSE, 1, x));
-  for (PetscInt l = 0; l < width; l++) genuine[l] = (PetscBool)(pin[l] < 0 || PetscAbsScalar(x[pin[l]] - 1) < 1e-4);
+  for (PetscInt l = 0; l < width; l++)
+    genuine[l] = (PetscBool)(pin[l] < 0 || PetscAbsScalar(x[pin[l]] - 1) < 1e-4 + 200 * pivots->tolerance);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

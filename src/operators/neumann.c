@@ -1,9 +1,12 @@
 /* The Neumann-Neumann sum: its weights, its bases and its application. */
 #include "operators/neumann.h"
 
-/* A pivot below this multiple of its diagonal entry marks a floating subdomain. The threshold is not critical, since
-   the projections remove whatever a smaller one would have amplified. */
+/* A pivot below this multiple of its diagonal entry marks a floating subdomain. */
 static const PetscReal SINGULAR = 1e6 * PETSC_MACHINE_EPSILON;
+
+/* The threshold where the basis becomes a coarse space. It also catches the parts that nearly float, such as a stiff
+   inclusion: pinning one changes the solve only along its null vector, which the coarse space then takes over. */
+static const PetscReal NEARLY_SINGULAR = 1e-5;
 
 /* A vector of which less is left after orthogonalization adds nothing to a basis. Null vectors come from the stored
    factor, which may have single precision. */
@@ -183,7 +186,7 @@ PetscErrorCode DDNeumannSetUp(DDSubstructures *sub, const DDNeumannOptions *opti
   PetscCall(PetscFree(nn->coefficients));
   PetscCall(PetscCalloc1(sub->cover.sets.n * PetscSqr(sub->problem->modes.count), &nn->coefficients));
   DDArenaRewind(&nn->storage);
-  solver.tolerance = SINGULAR;
+  solver.tolerance = options->basis >= DD_BASIS_FLOATING ? NEARLY_SINGULAR : SINGULAR;
   PetscCall(DDSolverBegin(&nn->solver, &solver));
   PetscCall(FactorBatches(nn, modes));
   PetscCall(DDSolverEnd(&nn->solver));

@@ -7,6 +7,9 @@ static const PetscReal BLEND = 0.1;
 /* A subdomain floats, for the purpose of the mass, if its own zero-order term is below this fraction of the mass. */
 static const PetscReal NEARLY_FLOATING = 0.01;
 
+/* In multiples of the diagonal: what is left of a row without couplings, and what makes a singular matrix regular. */
+static const PetscReal DETACHED = 100 * PETSC_MACHINE_EPSILON, SHIFT = 1e6 * PETSC_MACHINE_EPSILON;
+
 /* With the user's own solver, matrices that cost more flops than this are not factored just to be judged. */
 static const double DEAREST_TRIAL = 2e9;
 
@@ -55,6 +58,14 @@ static PetscErrorCode BuildKind(DDNeumann *nn, PetscInt b, DDNeumannKind kind, D
     if (kind != DD_NEUMANN_PRINCIPAL)
       PetscCall(DDSubstructuresSplit(sub, b, kind == DD_NEUMANN_BLENDED ? BLEND : 0, v));
   }
+  /* An unknown that has no couplings within the subdomain would be a floating piece of its own. */
+  for (PetscInt i = batch->shape->interior, k = 0; i < batch->shape->n; i++)
+    for (PetscInt l = 0; l < batch->width; l++, k++) {
+      const PetscInt    item     = DiagonalItem(batch, i, l);
+      const PetscScalar diagonal = sub->interface.diagonal[sub->outer[b][k]];
+      if (PetscAbsScalar(v->lower[item]) <= DETACHED * PetscAbsScalar(diagonal))
+        v->upper[item] = v->lower[item] = diagonal;
+    }
   if (kind != DD_NEUMANN_REFLECTED) PetscFunctionReturn(PETSC_SUCCESS);
   SumRows(batch, v, PETSC_FALSE, sums);
   for (PetscInt i = 0; i < batch->shape->n; i++)
@@ -133,7 +144,7 @@ static PetscErrorCode ChooseUnseen(DDNeumann *nn, PetscInt b, DDValues *v, DDVal
     if (PetscAbsScalar(sums[k]) > 2 + PETSC_SQRT_MACHINE_EPSILON) lanes->kind[k % batch->width] = DD_NEUMANN_PRINCIPAL;
   PetscCall(Build(nn, b, lanes, v, spare));
   for (PetscInt k = 0; k < batch->shape->n * batch->width; k++)
-    ScaleDiagonal(batch, k / batch->width, k % batch->width, 1 + nn->solver.options.tolerance, v);
+    ScaleDiagonal(batch, k / batch->width, k % batch->width, 1 + SHIFT, v);
   lanes->analysed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

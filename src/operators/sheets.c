@@ -58,6 +58,16 @@ static PetscBool LayerIsFree(const Face *face, const DDSheet *sheet, int directi
   return PETSC_FALSE;
 }
 
+/* The middle unknown, or failing that one whose stencil no Dirichlet condition has cut. */
+static PetscInt FindCentre(const Face *face, const DDSheet *sheet)
+{
+  PetscInt centre = face->unknowns[sheet->size[1] / 2 * sheet->size[0] + sheet->size[0] / 2];
+
+  for (PetscInt k = 0; k < face->n && DDInterfaceIsHeld(&face->sub->interface, centre); k++)
+    if (!DDInterfaceIsHeld(&face->sub->interface, face->unknowns[k])) centre = face->unknowns[k];
+  return centre;
+}
+
 /* The conductances of the centre's row towards the two sides in each direction of the grid. */
 static void SumSides(const Face *face, PetscInt centre, PetscReal sides[3][2])
 {
@@ -101,7 +111,7 @@ static PetscBool DescribeRectangle(const Face *face, const DDBox *box, DDSheet *
   if (volume != face->n || normal < 0) return PETSC_FALSE;
   const int tangent[2] = {normal == 0 ? 1 : 0, normal == 2 ? 1 : 2};
   for (int t = 0; t < 2; t++) sheet->size[t] = high[tangent[t]] - low[tangent[t]] + 1;
-  SumSides(face, face->unknowns[sheet->size[1] / 2 * sheet->size[0] + sheet->size[0] / 2], sides);
+  SumSides(face, FindCentre(face, sheet), sides);
   sheet->across = (sides[normal][0] + sides[normal][1]) / 2;
   sheet->depth  = (PetscReal)PetscMax(1, box->width[normal] - 1);
   for (int t = 0; t < 2; t++) {

@@ -15,7 +15,7 @@ static PetscErrorCode SetUp(DD *dd)
   const PCBDDCoarseSpace space    = dd->settings->options.bdd_coarse_space;
   const PetscBool        additive = (PetscBool)(space == PC_BDD_COARSE_DRYJA_WIDLUND);
   const DDNeumannOptions options  = {.basis = space == PC_BDD_COARSE_FLOATING ? DD_BASIS_FLOATING : DD_BASIS_ALL,
-                                     .mass  = additive ? 4 : 0,
+                                     .mass  = additive ? 1 : 0,
                                      .mass_everywhere = additive};
   DDSubstructuring      *s        = dd->data;
   DDCoarseBasis          basis;

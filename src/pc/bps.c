@@ -3,7 +3,7 @@
        M = sum over the faces of F sigma^-1 F  +  Jacobi on the wire basket  +  Z (Z^T S Z)^-1 Z^T
 
    F is a sine transform and Z interpolates from the cross points. In 2D the faces are edges, and the condition number
-   is bounded by C (1 + log H/h)^2. In 3D this is the vertex-based method, which grows like H/h. */
+   is bounded by C (1 + log H/h)^2. In 3D this is the vertex-based method, whose bound with jumps is H/h. */
 #include "driver/substructuring.h"
 #include "pc/citations.h"
 
@@ -53,14 +53,15 @@ PetscErrorCode DDBPSView(DD *dd, PetscViewer viewer)
 }
 
 const DDMethod DDMethodBPS = {
-  .name        = PCBPS,
-  .alias       = "pcbps",
-  .description = "Bramble-Pasciak-Schatz substructuring",
-  .citation    = DD_CITE_BRAMBLE_PASCIAK_SCHATZ DD_CITE_ZUMBUSCH,
-  .family      = &DDFamilySubstructuring,
-  .side        = {256, 16, 6},
-  .setup       = DDBPSSetUp,
-  .apply       = DDBPSApply,
-  .options     = DDBPSOptions,
-  .view        = DDBPSView,
+  .name           = PCBPS,
+  .alias          = "pcbps",
+  .description    = "Bramble-Pasciak-Schatz substructuring",
+  .citation       = DD_CITE_BRAMBLE_PASCIAK_SCHATZ DD_CITE_ZUMBUSCH,
+  .family         = &DDFamilySubstructuring,
+  .side           = {256, 16, 6},
+  .reads_stencils = PETSC_TRUE,
+  .setup          = DDBPSSetUp,
+  .apply          = DDBPSApply,
+  .options        = DDBPSOptions,
+  .view           = DDBPSView,
 };

@@ -26,7 +26,8 @@ static PetscErrorCode SetUp(DD *dd)
   else {
     PetscCall(DDFacesSetUp(&s->sub, dd->settings->options.symbol, &s->faces));
     PetscCall(DDSubstructuringSetUpJacobi(s, 1));
-    PetscCall(DDBasisOfWireBaskets(&s->sub, &s->faces.classes, &basis));
+    PetscCall(DDRimWeigh(&s->sub, &s->faces.classes, &s->rim_weights));
+    PetscCall(DDBasisOfWireBaskets(&s->sub, &s->faces.classes, s->rim_weights, &basis));
     PetscCall(DDProjectionSetUp(&s->schur, &basis, PETSC_FALSE, &s->coarse));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,10 +50,12 @@ static PetscErrorCode Average(const DDSubstructuring *s, PetscBool transpose, Ve
     for (PetscInt component = 0; component < DDProblemComponents(sub->problem); component++) {
       PetscScalar sum = 0;
       for (PetscInt k = source->start[c]; k < source->start[c + 1]; k++)
-        if (DDInterfaceComponent(sub, source->items[k]) == component) sum += *DDSpanAt(&in, source->items[k]);
-      sum *= DDRimWeight(sub, classes, c, component);
+        if (DDInterfaceComponent(sub, source->items[k]) == component)
+          sum += (transpose ? 1 : s->rim_weights[k]) * *DDSpanAt(&in, source->items[k]);
+
       for (PetscInt k = target->start[c]; k < target->start[c + 1]; k++)
-        if (DDInterfaceComponent(sub, target->items[k]) == component) *DDSpanAt(&out, target->items[k]) += sum;
+        if (DDInterfaceComponent(sub, target->items[k]) == component)
+          *DDSpanAt(&out, target->items[k]) += (transpose ? s->rim_weights[k] : 1) * sum;
     }
   }
   PetscCall(DDHaloAddEnd(&sub->interface.halo, to, &out));
@@ -102,14 +105,15 @@ static PetscErrorCode View(DD *dd, PetscViewer viewer)
 }
 
 const DDMethod DDMethodWirebasket = {
-  .name        = PCWIREBASKET,
-  .alias       = "pcwirebasket",
-  .description = "Wire basket substructuring",
-  .citation    = DD_CITE_SMITH DD_CITE_ZUMBUSCH,
-  .family      = &DDFamilySubstructuring,
-  .side        = {256, 16, 6},
-  .setup       = SetUp,
-  .apply       = Apply,
-  .options     = Options,
-  .view        = View,
+  .name           = PCWIREBASKET,
+  .alias          = "pcwirebasket",
+  .description    = "Wire basket substructuring",
+  .citation       = DD_CITE_SMITH DD_CITE_ZUMBUSCH,
+  .family         = &DDFamilySubstructuring,
+  .side           = {256, 16, 6},
+  .reads_stencils = PETSC_TRUE,
+  .setup          = SetUp,
+  .apply          = Apply,
+  .options        = Options,
+  .view           = View,
 };
