@@ -1,0 +1,196 @@
+#!/usr/bin/python3
+"""solve_file: each format and spelling gives NumPy's solution, and each damaged file its name, place and cause."""
+import gzip
+import tempfile
+from pathlib import Path
+from typing import Any, Union
+
+from support import tap
+from support.example import refuses, solve
+
+try:
+    import h5py
+    import numpy as np
+except ImportError as missing:
+    tap.skip_all(f"{missing.name} is not installed")
+
+COMPLEX = tap.petsc_has("PETSC_USE_COMPLEX")
+INDEX, OTHER_INDEX = (">i8", ">i4") if tap.petsc_has("PETSC_USE_64BIT_INDICES") else (">i4", ">i8")
+SCALAR, OTHER_SCALAR = (">c16", ">f8") if COMPLEX else (">f8", ">c16")
+MAT_ID, VEC_ID = 1211216, 1211214
+
+A = np.array([[4, -1, 0, 0], [-2, 5, -1, 0], [0, -2, 6, -1], [1, 0, -2, 7]], dtype=float)
+LOWER = np.tril(A, -1)
+SYMMETRIC = np.tril(A) + LOWER.T
+B = np.array([1.0, 0.0, -3.0, 2.5])
+BANNER = "%%MatrixMarket matrix "
+
+folder = tempfile.TemporaryDirectory()
+
+
+def write(name: str, content: Union[str, bytes]) -> Path:
+    path = Path(folder.name) / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def coordinate(matrix: Any, kind: str = "real general", entry: str = "{} {} {:g}\n") -> str:
+    rows, columns = matrix.nonzero()
+    lines = (entry.format(i + 1, j + 1, matrix[i, j]) for i, j in zip(rows, columns))
+    return f"{BANNER}coordinate {kind}\n{matrix.shape[0]} {matrix.shape[1]} {len(rows)}\n" + "".join(lines)
+
+
+def array(shape: str, values: Any, kind: str = "real general") -> str:
+    return f"{BANNER}array {kind}\n{shape}\n" + "".join(f"{value}\n" for value in values)
+
+
+def compressed_rows(matrix: Any) -> tuple[Any, Any, Any]:
+    return np.count_nonzero(matrix, axis=1), matrix.nonzero()[1], matrix[matrix.nonzero()]
+
+
+def binary_matrix(index: str = INDEX, scalar: str = SCALAR, **changes: Any) -> bytes:
+    lengths, columns, values = compressed_rows(A)
+    parts = {"header": [MAT_ID, 4, 4, len(values)], "lengths": lengths, "columns": columns, "values": values, **changes}
+    return b"".join(np.array(part).astype(scalar if name == "values" else index).tobytes()
+                    for name, part in parts.items())
+
+
+def binary_vector(values: Any) -> bytes:
+    return np.array([VEC_ID, len(values)], INDEX).tobytes() + np.array(values, SCALAR).tobytes()
+
+
+def matlab(name: str, variables: str = "A b", rows: int = 4, **changes: Any) -> Path:
+    """Laid out as save -v7.3 does it: a text header, then HDF5. A change that is a number is a length without data."""
+    path = Path(folder.name) / name
+    lengths, indices, values = compressed_rows(A.T)
+    matrix_name, *vector_names = variables.split()
+    with h5py.File(path, "w", userblock_size=512) as file:
+        group = file.create_group(matrix_name)
+        group.attrs["MATLAB_sparse"] = np.uint64(rows)
+        for key, part in {"jc": np.cumsum([0, *lengths]), "ir": indices, "data": values, **changes}.items():
+            content = {"shape": (part,), "chunks": True} if isinstance(part, int) else {"data": part}
+            group.create_dataset(key, dtype="f8" if key == "data" else "u8", compression="gzip", **content)
+        for vector_name in vector_names:
+            file[vector_name] = B.reshape(1, -1)
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(128))
+    return path
+
+
+def check_solution(description: str, matrix: Any, *arguments: tap.Word, ranks: int = 1) -> None:
+    saved = write("x.bin", b"")
+    report = solve("solve_file -pc_type none -ksp_rtol 1e-13 -ksp_view_solution", f"binary:{saved}", "-f", *arguments,
+                   ranks=ranks)
+    x = np.frombuffer(saved.read_bytes()[2 * np.dtype(INDEX).itemsize:], SCALAR)
+    tap.ok(report.clean and x.shape == B.shape and np.allclose(x, np.linalg.solve(matrix, B), rtol=0, atol=1e-10),
+           f"{description}, on {ranks} ranks", f"{report.output}x = {x}")
+
+
+def check_refusal(path: Path, message: str, ranks: int = 1) -> None:
+    refuses("solve_file", path.name + message, "-f", path, ranks=ranks)
+
+
+def check_matrix_market() -> None:
+    plain, rhs = coordinate(A), write("b.mtx", array("4 1", B))
+    untidy = plain.replace("\n", " \t\n\n% é " + "long " * 400 + "\n  ", 4).replace("1 1 4", "1\t1   +4.0 % first")
+    spellings: dict[str, tuple[Any, Union[str, bytes]]] = {
+        "general": (A, plain),
+        "integer": (A, coordinate(A, "integer general")),
+        "pattern": (np.tril(A) != 0, coordinate(np.tril(A), "pattern general", "{} {}\n")),
+        "symmetric": (SYMMETRIC, coordinate(np.tril(A), "real symmetric")),
+        "symmetric, upper triangle": (SYMMETRIC, coordinate(np.tril(A).T, "real symmetric")),
+        "skew-symmetric": (LOWER - LOWER.T, coordinate(LOWER, "real skew-symmetric")),
+        "array": (A, array("4 4", A.T.flat)),
+        "symmetric array": (SYMMETRIC, array("4 4", A.T[np.triu_indices(4)], "real symmetric")),
+        "repeated entries": (A, plain.replace("4 4 11", "4 4 12").replace("1 1 4", "1 1 1.5") + "1 1 2.5\n"),
+        "comments, blanks and tabs": (A, untidy),
+        "capitals, Fortran exponents": (A, coordinate(A, entry="{} {} {:e}\n").upper().replace("E+", "D+")),
+        "byte-order mark, CRLF, no last newline": (A, "\ufeff" + plain.lower().strip().replace("\n", "\r\n")),
+        "CR": (A, plain.replace("\n", "\r")),
+        "UTF-16": (A, untidy.encode("utf-16")),
+    }
+    if COMPLEX:
+        half = np.tril(A) + 1j * LOWER
+        spellings["hermitian"] = (half + np.tril(half, -1).conj().T,
+                                  coordinate(half, "complex hermitian", "{0} {1} {2.real} {2.imag}\n"))
+    for description, (matrix, content) in spellings.items():
+        check_solution(f"Matrix Market, {description}", matrix, write("A.mtx", content), "-rhs", rhs)
+    check_solution("a sparse row as the right-hand side", A, write("A.mtx", plain), "-rhs",
+                   write("row.mtx", coordinate(B.reshape(1, -1))), ranks=5)
+    report = solve("solve_file -f tests/data/upwind.mtx -ksp_rtol 1e-10 -pc_dd_subdomains 4 -block_size 2", ranks=3)
+    tap.ok(report["max error"] < 1e-8, "without a right-hand side, wras finds the known solution", report.output)
+
+
+def check_damaged_matrix_market() -> None:
+    plain = coordinate(A)
+    damaged: list[tuple[Union[str, bytes], str]] = [
+        ("", ": the file is empty"),
+        (gzip.compress(plain.encode()), ": the file is compressed"),
+        (plain.split("\n", 1)[1], ":1: no %%MatrixMarket banner"),
+        (plain.replace("real", "rael"), ":1: the banner has 'rael'"),
+        (plain.split("\n")[0], ":1: the file ends before its line of sizes"),
+        (plain.replace("4 4 11", "4 5 11"), ":2: the matrix is 4 x 5"),
+        (plain.replace("4 4 11", "4 4 1000000000000"), ":2: the header claims 1000000000000 entries"),
+        (plain.replace("4 4 11", "2000000000 2000000000 11"), ":2: the header claims 2000000000 rows"),
+        (plain.replace("4 4 11", "4 4 " + "9" * 30), ":2: the number of entries " + "9" * 30 + " is outside"),
+        (plain.replace("1 1 4", "0 1 4"), ":3: the row 0 is outside 1 to 4"),
+        (plain.replace("2 2 5", "2 5 5").replace("\n", "\r\n"), ":6: the column 5 is outside 1 to 4"),
+        (plain.replace("2 2 5", "2 2 5,5"), ":6: '5,5' is not a number"),
+        (plain.replace("2 2 5", "2 2 1e999"), ":6: the value 1e999 is not finite"),
+        (plain.replace("2 2 5", "2 2 5.5").replace("real", "integer"), ":6: the value 5.5 is no integer"),
+        (plain.replace("general", "symmetric"), ":5: entries on both sides of the diagonal"),
+        (plain[:-3], ":13: the line has too few numbers"),
+        (plain + "1 1 1\n", ":14: more entries than the 11 of the header"),
+    ]
+    if not COMPLEX:
+        damaged.append((plain.replace("real", "complex"), ":1: complex values need"))
+    for content, message in damaged:
+        check_refusal(write("bad.mtx", content), message)
+    check_refusal(write("cut.mtx", plain.removesuffix("4 4 7\n")), ":12: the file ends after 10 of its 11", ranks=2)
+    check_refusal(Path(folder.name) / "missing.mtx", ": No such file")
+    refuses("solve_file", "short.mtx:2: the right-hand side is 3 x 1", "-f", write("A.mtx", plain), "-rhs",
+            write("short.mtx", array("3 1", B[:3])))
+
+
+def check_binary() -> None:
+    whole, columns = binary_matrix() + binary_vector(B), compressed_rows(A)[1]
+    check_solution("PETSc binary with its vector", A, write("Ab.bin", whole), "-block_size", 2, ranks=3)
+    check_solution("PETSc binary in two files", A, write("A.bin", binary_matrix()), "-rhs",
+                   write("b.bin", binary_vector(B)))
+    for content, message in (
+            (binary_matrix()[:-8], ": by its header the matrix ends at byte"),
+            (whole[:-8], ": by its header the vector ends at byte"),
+            (binary_matrix(header=[MAT_ID, 2 * 10 ** 9, 2 * 10 ** 9, 2 * 10 ** 9]), ": by its header the matrix ends"),
+            (binary_matrix(lengths=[2, 3, 3, 2]), ": at row 3 the lengths of the rows disagree"),
+            (binary_matrix(columns=[*columns[:-1], 4]), ": in row 3, column 4 is out of range"),
+            (binary_matrix(values=[np.nan] * 11), ": the matrix holds NaN"),
+            (binary_matrix(index=OTHER_INDEX), ": a PETSc with"),
+            (binary_matrix(scalar=OTHER_SCALAR), ": by its header" if COMPLEX else ": no PETSc object follows"),
+            (binary_vector(B), ": the file does not begin with a matrix")):
+        check_refusal(write("bad.bin", content), message)
+
+
+def check_matlab() -> None:
+    has_hdf5 = tap.petsc_has("PETSC_HAVE_HDF5")
+    if COMPLEX or not has_hdf5:
+        check_refusal(matlab("Ab.mat"), ": only a PETSc with real" if has_hdf5 else ": reading it takes a PETSc")
+        return
+    check_solution("MATLAB 7.3", A, matlab("Ab.mat"), "-block_size", 2, ranks=3)
+    check_solution("MATLAB 7.3 with other names", A, matlab("Kf.mat", "K f"), "-mat_name", "K", "-rhs_name", "f")
+    refuses("solve_file", "A.mat: there is no vector named f", "-f", matlab("A.mat", "A"), "-rhs_name", "f")
+    check_refusal(matlab("Kf.mat", "K f"), ": there is no sparse matrix named A")
+    check_refusal(write("cut.mat", matlab("Ab.mat").read_bytes()[:-100]), ": HDF5 cannot open the file", ranks=2)
+    check_refusal(write("old.mat", "MATLAB 5.0 MAT-file"), ": this is an older MAT-file")
+    check_refusal(matlab("wide.mat", rows=3), ": the matrix is 3 x 4")
+    check_refusal(matlab("huge.mat", ir=10 ** 12), ": ir claims 1000000000000 entries")
+    check_refusal(matlab("rows.mat", ir=[0, 1, 9] + [0] * 8), ": in column 1 a row of ir is out of range")
+    check_refusal(matlab("starts.mat", jc=[0, 3, 2, 9, 11]), ": jc is out of order at column 2")
+    check_refusal(matlab("values.mat", data=[1.0] * 10), ": ir has 11 entries and data has 10")
+
+
+with folder:
+    check_matrix_market()
+    check_damaged_matrix_market()
+    check_binary()
+    check_matlab()
+tap.done()
