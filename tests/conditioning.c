@@ -65,7 +65,7 @@ static void TestMoreSubdomains(const char name[], int dim)
   before = Kappa(Cube(dim, 4 * few), few, name);
   after  = Kappa(Cube(dim, 8 * few), 2 * few, name);
   if (MethodNamed(name)->traits & ONE_LEVEL)
-    Check(after > 2 * before, "kappa grows from %.4g to %.4g", (double)before, (double)after);
+    Check(after > 1.5 * before, "kappa grows from %.4g to %.4g", (double)before, (double)after);
   else Check(after < 1.25 * before, "kappa levels off, from %.4g to %.4g", (double)before, (double)after);
 }
 

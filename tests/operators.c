@@ -235,6 +235,7 @@ static void TestNotANumber(const Method *method, const char name[], PetscReal va
   TRY(KSPGetConvergedReason(ksp, &reason));
   Check(reason < 0, "the solve ends with %s", KSPConvergedReasons[reason]);
   Reassemble(problem);
+  TRY(KSPSetOperators(ksp, problem->A, problem->A));
   CheckSolve(ksp, problem, method->ceiling);
 }
 

@@ -22,11 +22,17 @@ static const Model    symmetric       = {.cells = {12, 12}, .smooth = PETSC_TRUE
 static const Model    convective      = {.cells = {12, 12}, .equation = CONVECTION, .dirichlet = ROW_ONLY};
 static const Model    bare = {.cells = {12, 12}, .equation = CONVECTION, .dirichlet = ELIMINATED, .layout = NO_DM};
 
-static Dense OneLevel(Dense A, Cover cover, Variant variant)
+/* The restricted variants give an unknown to the first of the cores that holds it. */
+static Dense WithCores(Dense A, Cover cover, Cover cores, Variant variant)
 {
-  const Cover weights = variant.restricted ? FirstHolderWeights(cover) : CountingWeights(cover);
+  const Cover weights = variant.restricted ? FirstHolderWeights(cores) : CountingWeights(cover);
 
   return WeightedSchwarz(A, cover, weights, variant.left, variant.right);
+}
+
+static Dense OneLevel(Dense A, Cover cover, Variant variant)
+{
+  return WithCores(A, cover, cover, variant);
 }
 
 static void TestOnGrid(Variant variant, const char name[], Model model, int overlap)
@@ -56,7 +62,9 @@ static void TestOnIndexSets(Variant variant, int overlap)
   ksp     = NewSolver(
         problem, Text(ONE_LEVEL_WRAS "-pc_wras_type %s -pc_dd_overlap %d -pc_wras_damping 0.7", variant.name, overlap));
   SetBoxSubdomains(ksp, problem, threeByThree, PETSC_FALSE);
-  CheckOperator(ksp, A, Scaled(0.7, OneLevel(A, BoxCover(problem, threeByThree, overlap - 1), variant)));
+  CheckOperator(ksp, A,
+                Scaled(0.7, WithCores(A, BoxCover(problem, threeByThree, overlap - 1),
+                                      BoxCover(problem, threeByThree, 0), variant)));
 }
 
 static void TestNoOverlap(void)

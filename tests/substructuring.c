@@ -16,12 +16,13 @@ typedef struct {
   const Problem *problem;
   const Setting *setting;
   KSP            ksp;
-  PetscInt       cells;      /* of a subdomain, per side */
-  Dense          G;          /* from all unknowns to the interface */
-  Dense          free, onIt; /* masks among all unknowns */
-  Dense          diagonal;   /* of A */
-  Dense          S, X, MX;   /* X are the probes, MX the interface step's answer to them */
-  Cover          cover;      /* R_i^T R_i 1 */
+  PetscInt       cells;          /* of a subdomain, per side */
+  Dense          G;              /* from all unknowns to the interface */
+  Dense          free, onIt;     /* masks among all unknowns */
+  Dense          diagonal;       /* of A */
+  Dense          S, X, MX;       /* X are the probes, MX the interface step's answer to them */
+  Cover          cover;          /* R_i^T R_i 1 */
+  PetscBool      massEverywhere; /* and not on floating subdomains alone */
 } Interface;
 
 typedef struct {
@@ -80,8 +81,9 @@ static Subdomain SubdomainOf(const Interface *it, PetscInt s, PetscReal mass)
   subdomain.R         = Transposed(Times(it->G, Transposed(Times(Restriction(shared), P))));
   subdomain.stiffness = Times3(Transposed(subdomain.R), Restriction(shared), DiagonalOf(N));
   subdomain.floats    = Norm(Times3(Restriction(Plus(shared, inner)), N, Plus(shared, inner))) < ROUNDING * Norm(N);
-  if (subdomain.floats)
-    N = Plus(N, Scaled(mass / (2 * dim * PetscPowReal((PetscReal)N.rows, 2.0 / dim)), DiagonalMatrix(DiagonalOf(N))));
+  if (subdomain.floats || it->massEverywhere)
+    N = Plus(N, Scaled(mass / (2 * dim * PetscPowReal(PetscSqr(Norm(Plus(shared, inner))), 2.0 / dim)),
+                       DiagonalMatrix(DiagonalOf(N))));
   subdomain.S = SchurComplement(N, shared, inner);
   return subdomain;
 }
@@ -166,8 +168,9 @@ static void TestDryjaWidlund(const Setting *setting)
   Dense     Q;
 
   if (!Begin(setting, "bdd -pc_bdd_coarse_space dryja_widlund", &it)) return;
-  Q = CoarseInverse(it.S, CoarseBasis(&it, STIFFNESS, PETSC_FALSE));
-  CheckStep(&it, Plus(Times(Q, it.X), NeumannNeumann(&it, STIFFNESS, 1, it.X)));
+  it.massEverywhere = PETSC_TRUE;
+  Q                 = CoarseInverse(it.S, CoarseBasis(&it, STIFFNESS, PETSC_FALSE));
+  CheckStep(&it, Plus(Times(Q, it.X), NeumannNeumann(&it, STIFFNESS, 10, it.X)));
 }
 
 static void TestRegularised(const Setting *setting, const char method[], Weights weights, PetscReal mass)
@@ -304,16 +307,28 @@ static void TestSineTransforms(const Setting *setting, const char method[], PCBP
            (Dense[]){FaceSolves(&it, symbol), Times(WireBasketJacobi(&it), it.X)});
 }
 
-/* Each face gets the average over its boundary, on which fixed nodes count as zeros. */
+/* The unknowns whose rows do not sum to zero over the free columns. */
+static Dense NextToFixed(const Interface *it)
+{
+  return Above(Times3(it->G, DenseOfMat(it->problem->A), it->free), ROUNDING);
+}
+
+/* Each face gets the average over its boundary. A node there counts by 1 / multiplicity, and each unknown next to a
+   fixed node like one on an edge, with the value zero. */
 static Dense WireBasketExtension(const Interface *it)
 {
-  Dense extension = DiagonalMatrix(WireBasket(it));
+  const Dense stiffness = Entrywise(Power(Multiplicity(it->cover), -1), WireBasket(it));
+  Dense       extension = DiagonalMatrix(WireBasket(it));
 
   for (PetscInt f = 0; f < it->cover.n * 3; f++) {
     const Box   face = FaceOf(it, f / 3, f % 3);
-    const Dense open = OpenFace(it, face), average = Scaled(0.25 / it->cells, Minus(OnInterface(it, face), open));
+    const Dense open = OpenFace(it, face), rim = Entrywise(OnInterface(it, face), stiffness);
+    PetscReal   total = 0;
 
-    if (Norm(open) > 0) extension = Plus(extension, Times(open, Transposed(average)));
+    if (Norm(open) == 0) continue;
+    for (PetscInt i = 0; i < rim.rows; i++) total += PetscRealPart(rim.values[i]);
+    total += PetscSqr(Norm(Entrywise(open, NextToFixed(it)))) / 4;
+    extension = Plus(extension, Times(open, Transposed(Scaled(1 / total, rim))));
   }
   return extension;
 }

@@ -107,6 +107,7 @@ static PetscErrorCode Widen(const DDProblem *p, const DDCoverRequest *request, P
   PetscCheck(!exact || !grown, p->matrix.comm, PETSC_ERR_ARG_INCOMP,
              "The matrix couples unknowns that share no subdomain, so the matrices of PCDDSetNeumannMatrices() cannot "
              "add up to it: list all the unknowns of a subdomain's elements in PCDDSetSubdomains()");
+  if (request->closed && !cover->given) PetscCall(DDCoverFillCorners(&p->matrix, p->dimension, cover));
   /* PCASM's overlap counts the layers added to the sets as they are given. */
   if (cover->given && layers >= 0 && p->settings->options.overlap < 0) overlap = layers + 1;
   if (overlap > 1) PetscCall(DDCoverGrow(&p->matrix, overlap - 1, NULL, cover));

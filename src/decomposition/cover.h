@@ -76,6 +76,10 @@ PetscErrorCode DDCoverGrow(const DDMatrix *matrix, PetscInt layers, const char a
 /* Adds what it takes for each nonzero to lie within one set. With nonzeros_only, stored zeros need not. */
 PetscErrorCode DDCoverClose(const DDMatrix *matrix, PetscBool nonzeros_only, DDCover *cover, PetscBool *grown);
 
+/* On a star stencil, closing a box leaves out its far edges and corner, so that the faces of neighbours do not meet in
+   cross points. This adds them. It does nothing to other matrices. */
+PetscErrorCode DDCoverFillCorners(const DDMatrix *matrix, PetscInt dimension, DDCover *cover);
+
 /* Colours 0 .. count - 1 such that subdomains of one colour share no unknown and, if coupled, no nonzero either. */
 PetscErrorCode DDCoverColour(const DDMatrix *matrix, const DDCover *cover, PetscBool coupled, PetscInt colour[],
                              PetscInt *count);

@@ -10,6 +10,7 @@ typedef struct {
   const PetscScalar *diagonal; /* if not NULL, only one of the two sides of a nonzero takes the other */
   PetscBool          nonzeros_only;
   PetscInt           block_size;
+  PetscBool          corners; /* in place of all the above, FillCorners() */
 } Rule;
 
 /* At a jump of the coefficient the soft side takes, which puts the interface on the jump; elsewhere the lower set. */
@@ -29,6 +30,25 @@ static PetscBool Takes(const Rule *rule, PetscInt i, const DDEntry *e)
   return (PetscBool)(DDMembersCommon(rule->members, i, j) == 0);
 }
 
+/* Appends the neighbours that two of the unknowns it has taken in lead to. seen[j] is s + 1 for what it
+   holds, and -(s + 1) for what one of them leads to. */
+static PetscErrorCode FillCorners(const DDPatch *patch, const DDCover *cover, PetscInt s, PetscInt seen[],
+                                  DDList *grown)
+{
+  const DDLists *sets = &patch->sets;
+
+  PetscFunctionBegin;
+  for (PetscInt k = sets->start[s]; k < sets->start[s + 1]; k++) {
+    if (sets->items[k] < 0 || cover->core[k]) continue;
+    for (DDEntry e = DDRowBegin(patch, sets->items[k]); DDRowNext(&e);) {
+      if (seen[e.col] == s + 1 || patch->fixed[e.col]) continue;
+      if (seen[e.col] == -(s + 1)) PetscCall(DDListAppend(grown, DDHaloGlobal(&patch->halo, e.col)));
+      seen[e.col] = seen[e.col] == -(s + 1) ? s + 1 : -(s + 1);
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Appends set s and the whole nodes that it takes. seen[j] is s + 1 for what it holds. */
 static PetscErrorCode GrowSet(const DDPatch *patch, const DDCover *cover, const Rule *rule, PetscInt s, PetscInt seen[],
                               DDList *grown)
@@ -40,7 +60,8 @@ static PetscErrorCode GrowSet(const DDPatch *patch, const DDCover *cover, const 
     if (sets->items[k] >= 0) seen[sets->items[k]] = s + 1;
     PetscCall(DDListAppend(grown, cover->sets.items[k]));
   }
-  for (PetscInt k = sets->start[s]; k < sets->start[s + 1]; k++) {
+  if (rule->corners) PetscCall(FillCorners(patch, cover, s, seen, grown));
+  for (PetscInt k = sets->start[s]; k < sets->start[s + 1] && !rule->corners; k++) {
     const PetscInt i = sets->items[k];
     if (i < 0 || (rule->members && rule->members->lists.items[rule->members->lists.start[i]] != cover->first + s))
       continue;
@@ -124,10 +145,30 @@ PetscErrorCode DDCoverClose(const DDMatrix *matrix, PetscBool nonzeros_only, DDC
     PetscCall(DDPatchLoadRows(matrix, &patch));
     PetscCall(DDMembersCreate(&patch.halo, &patch.sets, cover->first, &members));
     if (round == 0) PetscCall(DDPatchSpread(&patch, matrix->diagonal, &diagonal));
-    PetscCall(GrowOnce(&patch, &(Rule){NULL, &members, diagonal, nonzeros_only, matrix->block_size}, cover, &added));
+    PetscCall(GrowOnce(&patch, &(Rule){NULL, &members, diagonal, nonzeros_only, matrix->block_size, PETSC_FALSE}, cover,
+                       &added));
     if (added) *grown = PETSC_TRUE;
     PetscCall(PetscFree(diagonal));
     PetscCall(DDMembersDestroy(&members));
+    PetscCall(DDPatchDestroy(&patch));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCoverFillCorners(const DDMatrix *matrix, PetscInt dimension, DDCover *cover)
+{
+  const DDCsr *csr   = &matrix->csr;
+  PetscBool    dense = (PetscBool)(matrix->block_size > 1), grown;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < matrix->n && !dense; i++)
+    dense = (PetscBool)(csr->own.start[i + 1] - csr->own.start[i] > 2 * dimension + 1);
+  PetscCall(DDAnyRank(matrix->comm, &dense));
+  for (PetscInt round = 1; round < dimension && !dense; round++) {
+    DDPatch patch;
+    PetscCall(DDPatchCreate(matrix, cover, PETSC_TRUE, &patch));
+    PetscCall(DDPatchLoadRows(matrix, &patch));
+    PetscCall(GrowOnce(&patch, &(Rule){.corners = PETSC_TRUE}, cover, &grown));
     PetscCall(DDPatchDestroy(&patch));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

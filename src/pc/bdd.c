@@ -10,12 +10,15 @@
 
 static const char *const COARSE_SPACES[] = {"all", "floating", "dryja_widlund"};
 
+/* In units of 1 / H^2. It is about the first nonzero eigenvalue of a floating box, pi^2, in the Neumann matrix. */
+static const PetscReal DRYJA_WIDLUND_MASS = 10;
+
 static PetscErrorCode SetUp(DD *dd)
 {
   const PCBDDCoarseSpace space    = dd->settings->options.bdd_coarse_space;
   const PetscBool        additive = (PetscBool)(space == PC_BDD_COARSE_DRYJA_WIDLUND);
   const DDNeumannOptions options  = {.basis = space == PC_BDD_COARSE_FLOATING ? DD_BASIS_FLOATING : DD_BASIS_ALL,
-                                     .mass  = additive ? 1 : 0,
+                                     .mass  = additive ? DRYJA_WIDLUND_MASS : 0,
                                      .mass_everywhere = additive};
   DDSubstructuring      *s        = dd->data;
   DDCoarseBasis          basis;
