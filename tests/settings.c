@@ -27,7 +27,7 @@ static const struct {
   const char *method, *option;
 } settings[] = {
   [COUNTS]            = {"bdd", "-pc_dd_subdomains 2,3,1"},
-  [SIZE]              = {"bdd", "-pc_dd_subdomain_size 10"},
+  [SIZE]              = {"bdd", "-pc_dd_subdomain_size 3"},
   [OVERLAP]           = {"wras -pc_dd_subdomains 3,3,3", "-pc_dd_overlap 3"},
   [LEVELS]            = {"bpx -pc_dd_coarsening 2", "-pc_dd_levels 2"},
   [COARSENING]        = {"bpx -pc_dd_levels 2", "-pc_dd_coarsening 3"},
@@ -51,7 +51,7 @@ static const Model model = {.cells = {9, 9, 9}, .patch = 3, .decades = 1};
 static void Set(PC pc, Setting setting)
 {
   if (setting == COUNTS) TRY(PCDDSetSubdomainCounts(pc, 3, (PetscInt[]){2, 3, 1}));
-  if (setting == SIZE) TRY(PCDDSetSubdomainSize(pc, 10));
+  if (setting == SIZE) TRY(PCDDSetSubdomainSize(pc, 3));
   if (setting == OVERLAP) TRY(PCDDSetOverlap(pc, 3));
   if (setting == LEVELS) TRY(PCDDSetLevels(pc, 2));
   if (setting == COARSENING) TRY(PCDDSetCoarsening(pc, 3));

@@ -1,8 +1,9 @@
 /* The choice of each subdomain's Neumann matrix, by trying to factor it. */
 #include "operators/neumann.h"
 
-/* The fraction of the principal submatrix in a blended matrix. */
-static const PetscReal BLEND = 0.1;
+/* The fraction of the principal submatrix in a blended matrix. Elasticity needs about 0.15 to be definite, and a
+   margin above that: a barely definite matrix gives the preconditioner large eigenvalues. */
+static const PetscReal BLEND = 0.4;
 
 /* A subdomain floats, for the purpose of the mass, if its own zero-order term is below this fraction of the mass. */
 static const PetscReal NEARLY_FLOATING = 0.01;
@@ -58,12 +59,14 @@ static PetscErrorCode BuildKind(DDNeumann *nn, PetscInt b, DDNeumannKind kind, D
     if (kind != DD_NEUMANN_PRINCIPAL)
       PetscCall(DDSubstructuresSplit(sub, b, kind == DD_NEUMANN_BLENDED ? BLEND : 0, v));
   }
-  /* An unknown that has no couplings within the subdomain would be a floating piece of its own. */
+  /* A diagonal entry that is zero, for want of couplings in the subdomain, or has the wrong sign becomes the matrix's.
+   */
   for (PetscInt i = batch->shape->interior, k = 0; i < batch->shape->n; i++)
     for (PetscInt l = 0; l < batch->width; l++, k++) {
       const PetscInt    item     = DiagonalItem(batch, i, l);
       const PetscScalar diagonal = sub->interface.diagonal[sub->outer[b][k]];
-      if (PetscAbsScalar(v->lower[item]) <= DETACHED * PetscAbsScalar(diagonal))
+      if (PetscRealPart(v->lower[item] * PetscConj(diagonal)) <=
+          DETACHED * PetscRealPart(diagonal * PetscConj(diagonal)))
         v->upper[item] = v->lower[item] = diagonal;
     }
   if (kind != DD_NEUMANN_REFLECTED) PetscFunctionReturn(PETSC_SUCCESS);
