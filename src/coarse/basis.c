@@ -64,7 +64,7 @@ static PetscErrorCode SumSquares(Mat P, const PetscScalar diagonal[], PetscReal 
   PetscCall(DDCsrGet(P, &csr));
   PetscCall(MatGetLayouts(P, NULL, &map));
   PetscCall(DDHaloCreate(map, csr.far_count, csr.far_columns, &halo));
-  PetscCall(PetscCalloc1(halo.size + 1, sums));
+  PetscCall(DDCalloc1(halo.size + 1, sums));
   for (int part = 0; part < (csr.far.start ? 2 : 1); part++) {
     const DDRows *rows = part ? &csr.far : &csr.own;
     for (PetscInt i = 0; i < csr.n; i++)
@@ -100,6 +100,6 @@ PetscErrorCode DDCoarsePinIdle(Mat P, const PetscScalar diagonal[], Mat A, Petsc
   PetscCall(MatDiagonalSet(A, coarse, INSERT_VALUES));
   PetscCall(DDReduceInts(PetscObjectComm((PetscObject)A), MPI_SUM, 1, active));
   PetscCall(VecDestroy(&coarse));
-  PetscCall(PetscFree(reference));
+  PetscCall(DDFree(reference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -54,7 +54,7 @@ static PetscErrorCode CreateOnGrid(const DDSubstructures *sub, DDCoarseBasis *ba
   PetscCall(MatDiagonalScale(basis->Z, NULL, mask));
   PetscCall(DDGridPositions(coarse, &basis->positions));
   PetscCall(VecDestroy(&mask));
-  PetscCall(PetscFree(fine));
+  PetscCall(DDFree(fine));
   PetscCall(DDGridDestroy(&coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -182,11 +182,11 @@ static PetscErrorCode CreateOnGraph(const DDSubstructures *sub, const DDClasses 
   }
   PetscCall(DDMixtureDestroy(&mixture));
   PetscCall(PetscFree2(s.point, s.place));
-  PetscCall(PetscFree(s.members.items));
-  PetscCall(PetscFree(s.sources.items));
-  PetscCall(PetscFree(s.distances.items));
-  PetscCall(PetscFree(s.queue.items));
-  PetscCall(PetscFree(modes));
+  PetscCall(DDFree(s.members.items));
+  PetscCall(DDFree(s.sources.items));
+  PetscCall(DDFree(s.distances.items));
+  PetscCall(DDFree(s.queue.items));
+  PetscCall(DDFree(modes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

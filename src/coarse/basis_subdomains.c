@@ -6,7 +6,7 @@ static PetscErrorCode LocateBoxes(const DDCover *cover, PetscInt block_size, Pet
 {
   PetscFunctionBegin;
   if (!cover->boxes) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(3 * cover->sets.n * block_size + 1, positions));
+  PetscCall(DDMalloc1(3 * cover->sets.n * block_size + 1, positions));
   for (PetscInt i = 0; i < cover->sets.n * block_size; i++)
     for (int d = 0; d < 3; d++)
       (*positions)[3 * i + d] =
@@ -57,7 +57,7 @@ PetscErrorCode DDBasisOfSubdomains(const DDNeumann *nn, DDCoarseBasis *basis)
   PetscCall(LocateBoxes(&sub->cover, block_size, &basis->positions));
   if (nn->options.basis == DD_BASIS_ALL && block_size >= modes) {
     basis->modes.count = modes;
-    PetscCall(PetscCalloc1(n * block_size * modes + 1, &basis->modes.values));
+    PetscCall(DDCalloc1(n * block_size * modes + 1, &basis->modes.values));
     for (PetscInt s = 0; s < n; s++)
       PetscCall(PetscArraycpy(basis->modes.values + s * block_size * modes, nn->coefficients + s * modes * modes,
                               modes * modes));
@@ -84,9 +84,9 @@ PetscErrorCode DDRimWeigh(const DDSubstructures *sub, const DDClasses *classes, 
   PetscReal         *sum;
 
   PetscFunctionBegin;
-  PetscCall(PetscFree(*weights));
-  PetscCall(PetscCalloc1(rim->start[rim->n], weights));
-  PetscCall(PetscMalloc1(components, &sum));
+  PetscCall(DDFree(*weights));
+  PetscCall(DDCalloc1(rim->start[rim->n], weights));
+  PetscCall(DDMalloc1(components, &sum));
   for (PetscInt c = 0; c < own->n; c++) {
     const PetscInt example = own->items[own->start[c]];
 
@@ -101,7 +101,7 @@ PetscErrorCode DDRimWeigh(const DDSubstructures *sub, const DDClasses *classes, 
     for (PetscInt k = rim->start[c]; k < rim->start[c + 1]; k++)
       if ((*weights)[k] > 0) (*weights)[k] /= sum[DDInterfaceComponent(sub, rim->items[k])];
   }
-  PetscCall(PetscFree(sum));
+  PetscCall(DDFree(sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,8 +145,8 @@ PetscErrorCode DDMixtureEmit(DDMixture *mixture, PetscInt row, const PetscReal m
 PetscErrorCode DDMixtureDestroy(DDMixture *mixture)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(mixture->blocks.items));
-  PetscCall(PetscFree(mixture->weights));
+  PetscCall(DDFree(mixture->blocks.items));
+  PetscCall(DDFree(mixture->weights));
   PetscCall(DDBufferFree(&mixture->row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -206,7 +206,7 @@ PetscErrorCode DDBasisOfWireBaskets(const DDSubstructures *sub, const DDClasses 
   }
   PetscCall(LocateBoxes(&sub->cover, builder.block_size, &basis->positions));
   PetscCall(DDMixtureDestroy(&mixture));
-  PetscCall(PetscFree(modes));
+  PetscCall(DDFree(modes));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -79,8 +79,9 @@ static PetscErrorCode GatherTriangle(Mat A, Direct *d, Triangle *t)
   *t = (Triangle){0};
   PetscCall(DDCsrGet(A, &csr));
   PetscCall(Count(comm, ListEntries(&csr, symmetric, t, 0), d, &first, &t->count));
-  PetscCall(PetscMalloc2(t->count, &t->row, t->count, &t->col));
-  PetscCall(PetscMalloc1((symmetric ? 1 : 2) * t->count, &t->lower));
+  PetscCall(DDMalloc1(t->count, &t->row));
+  PetscCall(DDMalloc1(t->count, &t->col));
+  PetscCall(DDMalloc1((symmetric ? 1 : 2) * t->count, &t->lower));
   t->upper = t->lower + (symmetric ? 0 : t->count);
   ListEntries(&csr, symmetric, t, first);
   PetscCall(Gather(comm, d, MPIU_INT, t->row));
@@ -98,17 +99,19 @@ static PetscErrorCode Analyse(PetscInt n, Triangle *t, Direct *d)
   PetscFunctionBegin;
   if (d->symbolic && d->symbolic->pattern.n == n && d->entries == t->count && !memcmp(d->row, t->row, bytes) &&
       !memcmp(d->col, t->col, bytes)) {
-    PetscCall(PetscFree2(t->row, t->col));
+    PetscCall(DDFree(t->row));
+    PetscCall(DDFree(t->col));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(DDSymbolicDestroy(&d->symbolic));
-  PetscCall(PetscFree2(d->row, d->col));
-  PetscCall(PetscFree(d->x));
+  PetscCall(DDFree(d->row));
+  PetscCall(DDFree(d->col));
+  PetscCall(DDFree(d->x));
   d->entries = t->count;
   d->row     = t->row;
   d->col     = t->col;
   PetscCall(DDSymbolicCreate(&(DDPattern){n, d->entries, d->row, d->col, d->positions, 0}, 1, &d->symbolic));
-  PetscCall(PetscMalloc1(n, &d->x));
+  PetscCall(DDMalloc1(n, &d->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,7 +134,7 @@ static PetscErrorCode SetUp(PC pc)
   PetscCall(DDSolverBegin(&d->solver, &d->options));
   PetscCall(DDSolverFactor(&d->solver, &d->factor, triangle.lower, triangle.upper));
   PetscCall(DDSolverEnd(&d->solver));
-  PetscCall(PetscFree(triangle.lower));
+  PetscCall(DDFree(triangle.lower));
   PetscCall(PCSetFailedReason(pc, d->solver.failed ? PC_FACTOR_NUMERIC_ZEROPIVOT : PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -176,11 +179,12 @@ static PetscErrorCode Destroy(PC pc)
   PetscCall(DDExternalDestroy(&d->factor));
   PetscCall(DDSolverReset(&d->solver));
   PetscCall(DDSymbolicDestroy(&d->symbolic));
-  PetscCall(PetscFree2(d->row, d->col));
+  PetscCall(DDFree(d->row));
+  PetscCall(DDFree(d->col));
   PetscCall(PetscFree2(d->counts, d->offsets));
-  PetscCall(PetscFree(d->positions));
-  PetscCall(PetscFree(d->x));
-  PetscCall(PetscFree(d));
+  PetscCall(DDFree(d->positions));
+  PetscCall(DDFree(d->x));
+  PetscCall(DDFree(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,10 +206,10 @@ PetscErrorCode DDDirectInstall(PC pc, const DDProblem *problem, PetscInt rows, c
   }
   d->options           = DDProblemSolverOptions(problem, NULL);
   d->options.tolerance = SINGULAR;
-  PetscCall(PetscFree(d->positions));
+  PetscCall(DDFree(d->positions));
   if (!positions) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Count(problem->matrix.comm, 3 * rows, d, &first, &total));
-  PetscCall(PetscMalloc1(total, &d->positions));
+  PetscCall(DDMalloc1(total, &d->positions));
   PetscCall(PetscArraycpy(d->positions + first, positions, 3 * rows));
   PetscCall(Gather(problem->matrix.comm, d, MPIU_INT, d->positions));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -117,7 +117,7 @@ static PetscErrorCode SetUpCoarsest(DDHierarchy *h)
   PetscCall(DDCoarseSolverSetUp(last, last->matrix.A,
                                 &(DDCoarseHints){positions, last->modes.values ? &last->modes : NULL, unknowns - idle},
                                 &h->solver));
-  PetscCall(PetscFree(positions));
+  PetscCall(DDFree(positions));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -150,7 +150,8 @@ PetscErrorCode DDHierarchyCreate(DDProblem *problem, const DDHierarchyRequest *r
     if (!made) break;
     next->problem = &next->coarse_problem;
     PetscCall(Project(h, h->count++ - 1, &changed));
-    PetscCall(MatCreateVecs(next->problem->matrix.A, &next->x, &next->b));
+    PetscCall(DDCreateVec(next->problem->matrix.map, &next->b));
+    PetscCall(DDCreateVec(next->problem->matrix.map, &next->x));
   }
   PetscCheck(h->source == DD_LEVELS_NONE || wanted <= h->count, problem->matrix.comm, PETSC_ERR_ARG_OUTOFRANGE,
              "-pc_dd_levels asks for %" PetscInt_FMT " levels, but this problem can be coarsened to only %" PetscInt_FMT
@@ -227,7 +228,7 @@ PetscErrorCode DDHierarchyDestroy(DDHierarchy *h)
     PetscCall(MatDestroy(&level->P));
     PetscCall(MatDestroy(&level->tentative));
     PetscCall(MatDestroy(&level->galerkin));
-    PetscCall(PetscFree(level->inherited));
+    PetscCall(DDFree(level->inherited));
     PetscCall(VecDestroy(&level->b));
     PetscCall(VecDestroy(&level->x));
     PetscCall(VecDestroy(&level->r));

@@ -48,7 +48,7 @@ static PetscErrorCode FindInherited(DDLevel *level)
 
   PetscFunctionBegin;
   PetscCall(DDCsrGet(level->P, &csr));
-  PetscCall(PetscMalloc1(csr.n + 1, &level->inherited));
+  PetscCall(DDMalloc1(csr.n + 1, &level->inherited));
   for (PetscInt i = 0; i < csr.n; i++) {
     PetscInt ones = 0, others = 0;
     for (int part = 0; part < (csr.far.start ? 2 : 1); part++) {
@@ -164,7 +164,7 @@ static PetscErrorCode FromSets(DDProblem *problem, const DDHalo *halo, const DDL
   k             = problem->modes.count;
   *coarse       = (DDModes){k, NULL, problem->modes.source};
   for (PetscInt s = 0; s < sets->n; s++) longest = PetscMax(longest, sets->start[s + 1] - sets->start[s]);
-  PetscCall(PetscCalloc1(sets->n * k * k + 1, &coarse->values));
+  PetscCall(DDCalloc1(sets->n * k * k + 1, &coarse->values));
   PetscCall(PetscMalloc4(k * longest, &support.vectors, k, &support.column, k, &support.columns, k, &support.values));
   PetscCall(DDBasisBegin(halo, sets->n * k, k, &builder));
   while (!*P) {
@@ -172,7 +172,7 @@ static PetscErrorCode FromSets(DDProblem *problem, const DDHalo *halo, const DDL
     PetscCall(DDBasisEndPass(&builder, P));
   }
   PetscCall(PetscFree4(support.vectors, support.column, support.columns, support.values));
-  PetscCall(PetscFree(modes));
+  PetscCall(DDFree(modes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,7 +185,7 @@ PetscErrorCode DDInterpolationFromSubdomains(DDProblem *problem, const DDCover *
   PetscCall(DDPatchCreate(&problem->matrix, cover, PETSC_FALSE, &patch));
   PetscCall(DDCoverWeigh(problem, cover, &patch, DD_WEIGHTS_LINEAR, PETSC_FALSE, &weights));
   PetscCall(FromSets(problem, &patch.halo, &patch.sets, weights, P, coarse));
-  PetscCall(PetscFree(weights));
+  PetscCall(DDFree(weights));
   PetscCall(DDPatchDestroy(&patch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -200,7 +200,7 @@ PetscErrorCode DDInterpolationFromAggregates(DDProblem *problem, PetscInt ratio,
 
   PetscFunctionBegin;
   PetscCall(DDGraphFromMatrix(m, bs, &graph));
-  PetscCall(PetscMalloc1(m->n, &label));
+  PetscCall(DDMalloc1(m->n, &label));
   if (ratio > 0)
     PetscCall(DDGraphPartitionBySize(&graph, (PetscReal)bs * PetscPowRealInt((PetscReal)ratio, problem->dimension),
                                      label, &count));
@@ -210,7 +210,7 @@ PetscErrorCode DDInterpolationFromAggregates(DDProblem *problem, PetscInt ratio,
   PetscCall(DDListsFromLabels(m->n, label, count, &sets));
   PetscCall(FromSets(problem, &m->halo, &sets, NULL, tentative, coarse));
   PetscCall(DDListsDestroy(&sets));
-  PetscCall(PetscFree(label));
+  PetscCall(DDFree(label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

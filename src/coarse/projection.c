@@ -5,14 +5,14 @@ static PetscErrorCode DropBasis(DDProjection *q)
 {
   PetscFunctionBegin;
   PetscCall(MatDestroy(&q->basis.Z));
-  PetscCall(PetscFree(q->basis.positions));
+  PetscCall(DDFree(q->basis.positions));
   PetscCall(DDModesDestroy(&q->basis.modes));
   PetscCall(VecDestroy(&q->b));
   PetscCall(VecDestroy(&q->x));
   PetscCall(DDHaloDestroy(&q->halo));
   PetscCall(DDListsDestroy(&q->columns));
-  PetscCall(PetscFree(q->images));
-  DDArenaRewind(&q->storage);
+  PetscCall(DDFree(q->images));
+  PetscCall(DDArenaFree(&q->storage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,7 +99,7 @@ static PetscErrorCode SubtractImages(DDProjection *q, PetscBool transposed, Vec 
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
-  PetscCall(PetscMalloc1(q->halo.size, &local));
+  PetscCall(DDMalloc1(q->halo.size, &local));
   PetscCall(DDHaloReadBegin(in_halo, from, &in));
   PetscCall(DDHaloAddBegin(out_halo, to, &out));
   for (PetscInt b = 0; b < sub->batches.count; b++)
@@ -107,7 +107,7 @@ static PetscErrorCode SubtractImages(DDProjection *q, PetscBool transposed, Vec 
       SubtractImage(q, b, l, transposed, transposed ? &in : &out, transposed ? &out : &in, local);
   PetscCall(DDHaloAddEnd(out_halo, to, &out));
   PetscCall(DDHaloReadEnd(from, &in));
-  PetscCall(PetscFree(local));
+  PetscCall(DDFree(local));
   PetscCall(PetscLogFlops(2 * (double)q->storage.used / sizeof(PetscScalar)));
   PetscCall(DDLogEnd(DD_EVENT_TRANSFER));
   PetscFunctionReturn(PETSC_SUCCESS);

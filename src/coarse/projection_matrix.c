@@ -20,8 +20,8 @@ static PetscErrorCode FindColumns(Assembly *a)
   PetscInt              *start, *seen;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(sets->n + 1, &start));
-  PetscCall(PetscCalloc1(a->q->halo.size, &seen));
+  PetscCall(DDCalloc1(sets->n + 1, &start));
+  PetscCall(DDCalloc1(a->q->halo.size, &seen));
   for (PetscInt s = 0; s < sets->n; s++) {
     for (PetscInt k = sets->start[s]; k < sets->start[s + 1]; k++) {
       const PetscInt i = sets->items[k] < 0 ? -1 : sub->interface.of[sets->items[k]];
@@ -36,7 +36,7 @@ static PetscErrorCode FindColumns(Assembly *a)
   }
   for (PetscInt k = 0; k < found.count; k++) found.items[k] = DDHaloFind(&a->q->halo, found.items[k]);
   a->q->columns = (DDLists){sets->n, start, found.items};
-  PetscCall(PetscFree(seen));
+  PetscCall(DDFree(seen));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -230,7 +230,7 @@ PetscErrorCode DDProjectionAssemble(DDProjection *q, PetscBool keep_images, Mat 
   PetscCall(FindColumns(&a));
   PetscCall(CreateMatrix(&a));
   if (keep_images) PetscCall(ImagesPay(q, &keep_images));
-  if (keep_images) PetscCall(PetscCalloc1(q->columns.n + 1, &q->images));
+  if (keep_images) PetscCall(DDCalloc1(q->columns.n + 1, &q->images));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscCall(DDSchurFactor(q->schur, &(DDPieceVisitor){VisitBatch, &a}));
   PetscCall(MatAssemblyBegin(a.A, MAT_FINAL_ASSEMBLY));
@@ -238,7 +238,7 @@ PetscErrorCode DDProjectionAssemble(DDProjection *q, PetscBool keep_images, Mat 
   *A = a.A;
   PetscCall(DDBufferFree(&a.dense));
   PetscCall(PetscFree2(a.slot, a.global));
-  PetscCall(PetscFree(a.values));
+  PetscCall(DDFree(a.values));
   PetscCall(DDListsDestroy(&a.rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

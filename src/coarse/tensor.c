@@ -28,20 +28,23 @@ PetscErrorCode DDTensorCreate(const DDGrid *fine, const char fixed[], const DDCu
   t->coarse = coarse;
   for (int d = 0; d < 3; d++) PetscCall(DescribeDirection(cuts, d, t));
   count = fine->dof * t->width[0] * t->width[1] * t->width[2];
-  PetscCall(PetscMalloc5(count, &t->global, count, &t->local, count, &t->box, fine->dof * t->width[0] * t->width[1],
-                         &t->plane, fine->dof * (t->width[0] + 1), &t->line));
+  PetscCall(DDMalloc1(count, &t->global));
+  PetscCall(DDMalloc1(count, &t->local));
+  PetscCall(DDMalloc1(count, &t->box));
+  PetscCall(DDMalloc1(fine->dof * t->width[0] * t->width[1], &t->plane));
+  PetscCall(DDMalloc1(fine->dof * (t->width[0] + 1), &t->line));
   DDGridListBox(coarse, t->low, t->width, t->global);
   PetscCall(PetscLayoutCreateFromSizes(fine->comm, DDGridOwned(coarse), PETSC_DECIDE, 1, &t->map));
   PetscCall(DDHaloCreate(t->map, count, t->global, &t->halo));
   PetscCall(DDGridInject(fine, cuts, coarse, &t->injected));
-  PetscCall(PetscMalloc1(t->halo.size + 1, &coarse_fixed));
+  PetscCall(DDMalloc1(t->halo.size + 1, &coarse_fixed));
   for (PetscInt i = 0; i < t->halo.n; i++) coarse_fixed[i] = fixed[t->injected[i]];
   PetscCall(DDHaloSpread(&t->halo, MPI_SIGNED_CHAR, coarse_fixed));
   for (PetscInt k = 0; k < count; k++) {
     t->local[k] = DDHaloFind(&t->halo, t->global[k]);
     if (t->local[k] >= 0 && coarse_fixed[t->local[k]]) t->local[k] = t->global[k] = -1;
   }
-  PetscCall(PetscFree(coarse_fixed));
+  PetscCall(DDFree(coarse_fixed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,8 +129,12 @@ PetscErrorCode DDTensorDestroy(DDTensor *t)
 {
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) PetscCall(PetscFree2(t->before[d], t->after[d]));
-  PetscCall(PetscFree5(t->global, t->local, t->box, t->plane, t->line));
-  PetscCall(PetscFree(t->injected));
+  PetscCall(DDFree(t->global));
+  PetscCall(DDFree(t->local));
+  PetscCall(DDFree(t->box));
+  PetscCall(DDFree(t->plane));
+  PetscCall(DDFree(t->line));
+  PetscCall(DDFree(t->injected));
   PetscCall(DDHaloDestroy(&t->halo));
   PetscCall(PetscLayoutDestroy(&t->map));
   t->fine = NULL;

@@ -65,7 +65,7 @@ static PetscErrorCode AssignKeys(Galerkin *g)
   PetscInt      p[3] = {grid->low[0], grid->low[1], grid->low[2]};
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(halo->size + 1, &g->key));
+  PetscCall(DDMalloc1(halo->size + 1, &g->key));
   for (PetscInt i = 0, component = 0; i < halo->size; i++) {
     if (i >= halo->n) {
       DDGridLocate(grid, DDHaloGlobal(halo, i), p);
@@ -238,7 +238,7 @@ static PetscErrorCode Sweep(Galerkin *g)
   }
   while (z < End(t, 2)) PetscCall(EmitPlane(g, z++));
   PetscCall(PetscFree4(g->stencil, g->line, memory, g->columns));
-  PetscCall(PetscFree(g->key));
+  PetscCall(DDFree(g->key));
   PetscCall(PetscLogFlops(4 * (double)g->term_start[0][t->fine->width[0]] *
                           (double)(t->fine->width[1] * t->fine->width[2]) * (double)(g->stencil_size / g->span[0])));
   for (int d = 0; d < 3; d++) PetscCall(PetscFree2(g->term_start[d], g->terms[d]));

@@ -25,9 +25,9 @@ static PetscErrorCode Contract(const DDWeightedGraph *g, const PetscInt label[],
 
   PetscFunctionBegin;
   PetscCall(DDListsFromLabels(g->n, label, count, &members));
-  PetscCall(PetscCalloc1(count + 1, &start));
-  PetscCall(PetscCalloc1(count, &size));
-  PetscCall(PetscMalloc1(count, &where));
+  PetscCall(DDCalloc1(count + 1, &start));
+  PetscCall(DDCalloc1(count, &size));
+  PetscCall(DDMalloc1(count, &where));
   for (PetscInt a = 0; a < count; a++) where[a] = -1;
   for (PetscInt a = 0; a < count; a++) {
     for (PetscInt m = members.start[a]; m < members.start[a + 1]; m++) {
@@ -49,7 +49,7 @@ static PetscErrorCode Contract(const DDWeightedGraph *g, const PetscInt label[],
     start[a + 1] = adjacent.count;
   }
   *parts = (DDWeightedGraph){count, start, adjacent.items, weight.items, size, NULL, PETSC_FALSE};
-  PetscCall(PetscFree(where));
+  PetscCall(DDFree(where));
   PetscCall(DDListsDestroy(&members));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -62,8 +62,8 @@ PetscErrorCode DDGraphFromMatrix(const DDMatrix *m, PetscInt block_size, DDWeigh
   PetscReal      *magnitude;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(m->n, &size));
-  PetscCall(PetscCalloc1(nodes, &magnitude));
+  PetscCall(DDMalloc1(m->n, &size));
+  PetscCall(DDCalloc1(nodes, &magnitude));
   for (PetscInt i = 0; i < m->n; i++) {
     size[i] = !m->fixed[i];
     if (size[i]) magnitude[i / block_size] += PetscAbsScalar(m->diagonal[i]);
@@ -71,12 +71,12 @@ PetscErrorCode DDGraphFromMatrix(const DDMatrix *m, PetscInt block_size, DDWeigh
   unknowns.size = size;
   if (block_size == 1) *graph = unknowns;
   else {
-    PetscCall(PetscMalloc1(m->n, &node));
+    PetscCall(DDMalloc1(m->n, &node));
     for (PetscInt i = 0; i < m->n; i++) node[i] = size[i] ? i / block_size : -1;
     PetscCall(Contract(&unknowns, node, nodes, graph));
-    PetscCall(PetscFree(graph->weight));
-    PetscCall(PetscFree(node));
-    PetscCall(PetscFree(size));
+    PetscCall(DDFree(graph->weight));
+    PetscCall(DDFree(node));
+    PetscCall(DDFree(size));
   }
   graph->magnitude = magnitude;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -86,12 +86,12 @@ PetscErrorCode DDGraphDestroy(DDWeightedGraph *graph)
 {
   PetscFunctionBegin;
   if (!graph->borrowed) {
-    PetscCall(PetscFree(graph->start));
-    PetscCall(PetscFree(graph->adjacent));
+    PetscCall(DDFree(graph->start));
+    PetscCall(DDFree(graph->adjacent));
   }
-  PetscCall(PetscFree(graph->weight));
-  PetscCall(PetscFree(graph->size));
-  PetscCall(PetscFree(graph->magnitude));
+  PetscCall(DDFree(graph->weight));
+  PetscCall(DDFree(graph->size));
+  PetscCall(DDFree(graph->magnitude));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,7 +179,7 @@ PetscErrorCode DDGraphPartitionBySize(const DDWeightedGraph *graph, PetscReal si
   if (*count == 0) PetscFunctionReturn(PETSC_SUCCESS);
   mean   = total / (PetscReal)*count;
   degree = (PetscReal)graph->start[graph->n] / (PetscReal)graph->n;
-  PetscCall(PetscMalloc1(graph->n, &step));
+  PetscCall(DDMalloc1(graph->n, &step));
   for (PetscInt round = 0, before = PETSC_MAX_INT; 1.45 * mean < size && *count < before; round++) {
     before = *count;
     /* In a dense stencil equal edges cannot tell sides from corners, and one aggregation saves several matchings. */
@@ -192,6 +192,6 @@ PetscErrorCode DDGraphPartitionBySize(const DDWeightedGraph *graph, PetscReal si
     mean  = total / (PetscReal)*count;
   }
   if (parts.start != graph->start) PetscCall(DDGraphDestroy(&parts));
-  PetscCall(PetscFree(step));
+  PetscCall(DDFree(step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -84,7 +84,7 @@ static PetscErrorCode LowerNeighbours(const DDPatch *patch, PetscInt n, const Pe
     }
   for (PetscInt k = 0; k < n; k++) tag[patch->sets.items[entry[k]]] = 0;
   PetscCall(DDListsFromLabels(low.count, low.items, n, &higher));
-  PetscCall(PetscCalloc1(n, &last));
+  PetscCall(DDCalloc1(n, &last));
   for (PetscInt j = 0; j < n; j++)
     for (PetscInt k = higher.start[j]; k < higher.start[j + 1]; k++) {
       const PetscInt i = high.items[higher.items[k]];
@@ -92,9 +92,9 @@ static PetscErrorCode LowerNeighbours(const DDPatch *patch, PetscInt n, const Pe
       last[i]          = j + 1;
     }
   PetscCall(DDListsTranspose(&higher, n, lower));
-  PetscCall(PetscFree(last));
-  PetscCall(PetscFree(high.items));
-  PetscCall(PetscFree(low.items));
+  PetscCall(DDFree(last));
+  PetscCall(DDFree(high.items));
+  PetscCall(DDFree(low.items));
   PetscCall(DDListsDestroy(&higher));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -193,7 +193,7 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDCover *cover, c
   b->interface = interface;
   for (PetscInt s = 0; s < sets->n; s++) longest = PetscMax(longest, sets->start[s + 1] - sets->start[s]);
   PetscCall(PetscMalloc2(sets->n + 1, &keys, longest, &entry));
-  PetscCall(PetscCalloc1(patch->halo.size + 1, &tag));
+  PetscCall(DDCalloc1(patch->halo.size + 1, &tag));
   for (PetscInt s = 0; s < sets->n; s++) {
     const PetscInt n = Order(sets, interface, s, entry, &interior);
     if (n > 0) keys[count++] = (Key){Hash(patch, n, interior, entry, tag), colour ? colour[s] : 0, s};
@@ -215,7 +215,7 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDCover *cover, c
                       "%" PetscInt_FMT " subdomains have %" PetscInt_FMT " patterns and fill %" PetscInt_FMT
                       " batches\n",
                       count, b->shape_count, b->count));
-  PetscCall(PetscFree(tag));
+  PetscCall(DDFree(tag));
   PetscCall(PetscFree2(keys, entry));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -224,7 +224,7 @@ PetscErrorCode DDBatchesCreateFactors(const DDBatches *batches, PetscBool whole,
 {
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_SYMBOLIC));
-  PetscCall(PetscCalloc1(batches->count + 1, factors));
+  PetscCall(DDCalloc1(batches->count + 1, factors));
   for (PetscInt b = 0; b < batches->count; b++) {
     const DDBatch  *batch    = &batches->items[b];
     DDShape        *s        = batch->shape;
@@ -244,7 +244,7 @@ PetscErrorCode DDBatchesDestroyFactors(const DDBatches *batches, DDFactor *facto
 {
   PetscFunctionBegin;
   for (PetscInt b = 0; b < batches->count && *factors; b++) PetscCall(DDExternalDestroy(&(*factors)[b]));
-  PetscCall(PetscFree(*factors));
+  PetscCall(DDFree(*factors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -37,12 +37,14 @@ PetscErrorCode DDGraphPartitionByCount(const DDWeightedGraph *graph, PetscInt co
   PetscInt *list, *queue, n = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(graph->n, &list, graph->n, &queue));
+  PetscCall(DDMalloc1(graph->n, &list));
+  PetscCall(DDMalloc1(graph->n, &queue));
   for (PetscInt i = 0; i < graph->n; i++) {
     label[i] = graph->size[i] ? 0 : -1;
     if (graph->size[i]) list[n++] = i;
   }
   if (n > 0) Bisect(graph, n, list, count, queue, label);
-  PetscCall(PetscFree2(list, queue));
+  PetscCall(DDFree(list));
+  PetscCall(DDFree(queue));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

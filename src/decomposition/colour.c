@@ -21,8 +21,8 @@ static PetscErrorCode FindConflicts(const DDMatrix *matrix, const DDCover *cover
   PetscCall(DDPatchCreate(matrix, cover, coupled, &patch));
   PetscCall(DDPatchLoadRows(matrix, &patch));
   PetscCall(DDMembersCreate(&patch.halo, &patch.sets, cover->first, &members));
-  PetscCall(PetscCalloc1(cover->sets.n + 1, &conflicts->start));
-  PetscCall(PetscCalloc1(patch.halo.size + 1, &seen));
+  PetscCall(DDCalloc1(cover->sets.n + 1, &conflicts->start));
+  PetscCall(DDCalloc1(patch.halo.size + 1, &seen));
   for (PetscInt s = 0; s < cover->sets.n; s++) {
     PetscInt count;
     for (PetscInt k = patch.sets.start[s]; k < patch.sets.start[s + 1]; k++) {
@@ -39,7 +39,7 @@ static PetscErrorCode FindConflicts(const DDMatrix *matrix, const DDCover *cover
   }
   conflicts->n     = cover->sets.n;
   conflicts->items = found.items;
-  PetscCall(PetscFree(seen));
+  PetscCall(DDFree(seen));
   PetscCall(DDMembersDestroy(&members));
   PetscCall(DDPatchDestroy(&patch));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -74,7 +74,7 @@ PetscErrorCode DDCoverColour(const DDMatrix *matrix, const DDCover *cover, Petsc
   PetscCall(FindConflicts(matrix, cover, coupled, &conflicts));
   PetscCall(PetscLayoutCreateFromSizes(matrix->comm, n, cover->total, 1, &map));
   PetscCall(DDHaloCreate(map, conflicts.start[n], conflicts.items, &halo));
-  PetscCall(PetscMalloc1(halo.size + 1, &colours));
+  PetscCall(DDMalloc1(halo.size + 1, &colours));
   for (PetscInt s = 0; s < halo.size; s++) colours[s] = -1;
   *count = 0;
   while (waiting) {
@@ -88,7 +88,7 @@ PetscErrorCode DDCoverColour(const DDMatrix *matrix, const DDCover *cover, Petsc
     PetscCall(DDAnyRank(matrix->comm, &waiting));
   }
   PetscCall(DDReduceInts(matrix->comm, MPI_MAX, 1, count));
-  PetscCall(PetscFree(colours));
+  PetscCall(DDFree(colours));
   PetscCall(DDHaloDestroy(&halo));
   PetscCall(PetscLayoutDestroy(&map));
   PetscCall(DDListsDestroy(&conflicts));

@@ -19,7 +19,7 @@ PetscErrorCode DDCoverNumber(MPI_Comm comm, DDCover *cover)
   PetscFunctionBegin;
   PetscCall(DDPrefixSum(comm, cover->sets.n, &cover->first, &cover->total));
   if (cover->core) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(entries + 1, &cover->core));
+  PetscCall(DDMalloc1(entries + 1, &cover->core));
   memset(cover->core, 1, (size_t)entries);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -32,7 +32,7 @@ PetscErrorCode DDCoverFindMissing(const DDMatrix *matrix, const DDCover *cover, 
 
   PetscFunctionBegin;
   PetscCall(DDHaloCreate(matrix->map, entries, cover->sets.items, &halo));
-  PetscCall(PetscCalloc1(halo.size + 1, &held));
+  PetscCall(DDCalloc1(halo.size + 1, &held));
   for (PetscInt k = 0; k < entries; k++)
     if (cover->sets.items[k] >= 0) held[DDHaloFind(&halo, cover->sets.items[k])] = 1;
   PetscCall(DDHaloCombine(&halo, MPIU_INT, MPI_MAX, held));
@@ -41,7 +41,7 @@ PetscErrorCode DDCoverFindMissing(const DDMatrix *matrix, const DDCover *cover, 
     if (!held[i] && !matrix->fixed[i]) *missing = halo.first + i;
   PetscCall(DDReduceInts(matrix->comm, MPI_MIN, 1, missing));
   if (*missing == matrix->map->N) *missing = -1;
-  PetscCall(PetscFree(held));
+  PetscCall(DDFree(held));
   PetscCall(DDHaloDestroy(&halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -135,8 +135,8 @@ PetscErrorCode DDCoverDestroy(DDCover *cover)
   PetscFunctionBegin;
   PetscCall(DDListsDestroy(&cover->sets));
   PetscCall(DDCutsDestroy(&cover->cuts));
-  PetscCall(PetscFree(cover->core));
-  PetscCall(PetscFree(cover->boxes));
+  PetscCall(DDFree(cover->core));
+  PetscCall(DDFree(cover->boxes));
   *cover = (DDCover){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

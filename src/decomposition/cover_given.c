@@ -12,12 +12,12 @@ static PetscErrorCode FindRepeat(PetscInt n, const PetscInt indices[], PetscInt 
 
   PetscFunctionBegin;
   *repeat = -1;
-  PetscCall(PetscMalloc1(n, &sorted));
+  PetscCall(DDMalloc1(n, &sorted));
   PetscCall(PetscArraycpy(sorted, indices, n));
   if (n > 0) PetscCall(PetscSortInt(n, sorted));
   for (PetscInt k = 1; k < n; k++)
     if (sorted[k] >= 0 && sorted[k] == sorted[k - 1]) *repeat = sorted[k];
-  PetscCall(PetscFree(sorted));
+  PetscCall(DDFree(sorted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,10 +56,10 @@ PetscErrorCode DDCoverFromIndexSets(const DDProblem *problem, PetscInt n, const 
   cover->sets.n = n;
   cover->source = source;
   cover->given  = PETSC_TRUE;
-  PetscCall(PetscMalloc1(n + 1, &cover->sets.start));
+  PetscCall(DDMalloc1(n + 1, &cover->sets.start));
   for (PetscInt s = 0; s < n; s++) PetscCall(ISGetLocalSize(sets[s], &cover->sets.start[s + 1]));
   DDCountsToOffsets(n, cover->sets.start);
-  PetscCall(PetscMalloc1(cover->sets.start[n] + 1, &cover->sets.items));
+  PetscCall(DDMalloc1(cover->sets.start[n] + 1, &cover->sets.items));
   for (PetscInt s = 0; s < n; s++) {
     const PetscInt *indices;
     PetscCall(ISGetIndices(sets[s], &indices));
@@ -116,8 +116,8 @@ PetscErrorCode DDCoverFromMatIS(const DDProblem *problem, const DDOptions *o, DD
   PetscCall(DDAnyRank(comm, &unfit));
   if (unfit) PetscFunctionReturn(PETSC_SUCCESS);
   cover->sets.n = n > 0;
-  PetscCall(PetscCalloc1(2, &cover->sets.start));
-  PetscCall(PetscMalloc1(n, &cover->sets.items));
+  PetscCall(DDCalloc1(2, &cover->sets.start));
+  PetscCall(DDMalloc1(n, &cover->sets.items));
   cover->sets.start[1] = n;
   PetscCall(ListPiece(problem->original, rows, n, cover->sets.items));
   PetscCall(FindRepeat(n, cover->sets.items, &repeat));
@@ -166,7 +166,7 @@ PetscErrorCode DDCoverFromDM(const DDProblem *problem, DDCover *cover)
     if (inner) PetscCall(ISDestroy(&inner[s]));
     if (outer) PetscCall(ISDestroy(&outer[s]));
   }
-  PetscCall(PetscFree(inner));
-  PetscCall(PetscFree(outer));
+  PetscCall(DDFree(inner));
+  PetscCall(DDFree(outer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

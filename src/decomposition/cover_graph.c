@@ -33,7 +33,7 @@ static PetscErrorCode JoinRanks(const DDMatrix *m, PetscInt total, PetscBool bus
   PetscCall(DDPrefixSum(m->comm, busy ? 1 : 0, &index, &count));
   PetscCallMPI(
     MPI_Comm_split(m->comm, busy ? (PetscMPIInt)((PetscInt64)index * total / count) : MPI_UNDEFINED, 0, &group));
-  PetscCall(PetscCalloc1(2, &sets->start));
+  PetscCall(DDCalloc1(2, &sets->start));
   if (!busy) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDReduceInts(group, MPI_MAX, 2, range));
   PetscCallMPI(MPI_Comm_rank(group, &place));
@@ -41,7 +41,7 @@ static PetscErrorCode JoinRanks(const DDMatrix *m, PetscInt total, PetscBool bus
   if (place > 0) PetscFunctionReturn(PETSC_SUCCESS);
   sets->n        = 1;
   sets->start[1] = range[1] + range[0];
-  PetscCall(PetscMalloc1(sets->start[1], &sets->items));
+  PetscCall(DDMalloc1(sets->start[1], &sets->items));
   for (PetscInt k = 0; k < sets->start[1]; k++) sets->items[k] = k - range[0];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -52,11 +52,11 @@ static PetscErrorCode ListParts(const DDMatrix *m, const PetscInt label[], Petsc
 
   PetscFunctionBegin;
   sets->n = count;
-  PetscCall(PetscCalloc1(count + 1, &sets->start));
+  PetscCall(DDCalloc1(count + 1, &sets->start));
   for (PetscInt node = 0; node < m->n / bs; node++)
     if (label[node] >= 0) sets->start[label[node] + 1] += bs;
   DDCountsToOffsets(count, sets->start);
-  PetscCall(PetscMalloc1(sets->start[count], &sets->items));
+  PetscCall(DDMalloc1(sets->start[count], &sets->items));
   for (PetscInt node = 0; node < m->n / bs; node++)
     for (PetscInt c = 0; c < bs && label[node] >= 0; c++)
       sets->items[sets->start[label[node]]++] = m->map->rstart + node * bs + c;
@@ -80,11 +80,11 @@ PetscErrorCode DDCoverFromGraph(const DDProblem *problem, PetscInt total, PetscR
   }
   if (separate) {
     PetscCall(DDGraphFromMatrix(m, m->block_size, &graph));
-    PetscCall(PetscMalloc1(graph.n, &label));
+    PetscCall(DDMalloc1(graph.n, &label));
     if (total > 0) PetscCall(DDGraphPartitionByCount(&graph, count, label));
     else PetscCall(DDGraphPartitionBySize(&graph, size, label, &count));
     PetscCall(ListParts(m, label, count, &cover->sets));
-    PetscCall(PetscFree(label));
+    PetscCall(DDFree(label));
     PetscCall(DDGraphDestroy(&graph));
   } else PetscCall(JoinRanks(m, total, (PetscBool)(nodes > 0), &cover->sets));
   cover->source = "the matrix graph";

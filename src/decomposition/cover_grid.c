@@ -46,22 +46,22 @@ PetscErrorCode DDCoverFromCuts(const DDProblem *problem, const DDCuts *cuts, Pet
       else if (centre < g->low[d] + g->width[d]) count[d]++;
     }
   cover->sets.n = n = count[0] * count[1] * count[2];
-  PetscCall(PetscCalloc1(n + 1, &cover->sets.start));
-  PetscCall(PetscMalloc1(n + 1, &cover->boxes));
-  PetscCall(PetscMalloc1(n, &cores));
+  PetscCall(DDCalloc1(n + 1, &cover->sets.start));
+  PetscCall(DDMalloc1(n + 1, &cover->boxes));
+  PetscCall(DDMalloc1(n, &cores));
   PetscCall(PetscArraycpy(index, first, 3));
   for (PetscInt s = 0; s < n; s++, DDNextPoint(first, count, index)) {
     const PetscInt *width = cover->boxes[s].width;
     for (int d = 0; d < 3; d++) Extent(g, cuts, d, index[d], overlap, &cover->boxes[s], &cores[s]);
     cover->sets.start[s + 1] = cover->sets.start[s] + g->dof * width[0] * width[1] * width[2];
   }
-  PetscCall(PetscMalloc1(cover->sets.start[n], &cover->sets.items));
-  PetscCall(PetscMalloc1(cover->sets.start[n] + 1, &cover->core));
+  PetscCall(DDMalloc1(cover->sets.start[n], &cover->sets.items));
+  PetscCall(DDMalloc1(cover->sets.start[n] + 1, &cover->core));
   for (PetscInt s = 0; s < n; s++) {
     DDGridListBox(g, cover->boxes[s].low, cover->boxes[s].width, cover->sets.items + cover->sets.start[s]);
     MarkCore(&cover->boxes[s], &cores[s], g->dof, cover->core + cover->sets.start[s]);
   }
-  PetscCall(PetscFree(cores));
+  PetscCall(DDFree(cores));
   PetscCall(DDCutsCopy(cuts, &cover->cuts));
   cover->source  = "boxes on the grid";
   cover->overlap = overlap;

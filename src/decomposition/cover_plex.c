@@ -32,7 +32,7 @@ static PetscErrorCode ListCells(DM dm, PetscSection section, DDLists *cells)
   PetscCall(DMGetPointSF(dm, &sf));
   PetscCall(PetscSFGetGraph(sf, NULL, &leaf_count, &leaves, NULL));
   cells->n = end - first;
-  PetscCall(PetscCalloc1(cells->n + 1, &cells->start));
+  PetscCall(DDCalloc1(cells->n + 1, &cells->start));
   for (PetscInt k = 0; k < leaf_count; k++) {
     const PetscInt point = leaves ? leaves[k] : k;
     if (point >= first && point < end) cells->start[point - first + 1] = -1;
@@ -57,9 +57,9 @@ static PetscErrorCode CreateCellGraph(const DDLists *cells, PetscInt unknowns, D
 
   PetscFunctionBegin;
   PetscCall(DDListsTranspose(cells, unknowns, &around));
-  PetscCall(PetscCalloc1(cells->n + 1, &start));
-  PetscCall(PetscMalloc1(cells->n, &size));
-  PetscCall(PetscCalloc1(cells->n, &where)); /* one past the edge to that cell */
+  PetscCall(DDCalloc1(cells->n + 1, &start));
+  PetscCall(DDMalloc1(cells->n, &size));
+  PetscCall(DDCalloc1(cells->n, &where)); /* one past the edge to that cell */
   for (PetscInt c = 0; c < cells->n; c++) {
     size[c] = cells->start[c + 1] > cells->start[c];
     for (PetscInt k = cells->start[c]; k < cells->start[c + 1]; k++)
@@ -75,7 +75,7 @@ static PetscErrorCode CreateCellGraph(const DDLists *cells, PetscInt unknowns, D
     start[c + 1] = adjacent.count;
   }
   *graph = (DDWeightedGraph){cells->n, start, adjacent.items, weight.items, size, NULL, PETSC_FALSE};
-  PetscCall(PetscFree(where));
+  PetscCall(DDFree(where));
   PetscCall(DDListsDestroy(&around));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,8 +89,8 @@ static PetscErrorCode Unite(const DDLists *cells, const DDHalo *halo, PetscInt l
 
   PetscFunctionBegin;
   PetscCall(DDListsFromLabels(cells->n, label, count, &parts));
-  PetscCall(PetscCalloc1(halo->size, &seen));
-  PetscCall(PetscCalloc1(count + 1, &sets->start));
+  PetscCall(DDCalloc1(halo->size, &seen));
+  PetscCall(DDCalloc1(count + 1, &sets->start));
   for (PetscInt s = 0; s < count; s++) {
     for (PetscInt m = parts.start[s]; m < parts.start[s + 1]; m++)
       for (PetscInt k = cells->start[parts.items[m]]; k < cells->start[parts.items[m] + 1]; k++) {
@@ -101,7 +101,7 @@ static PetscErrorCode Unite(const DDLists *cells, const DDHalo *halo, PetscInt l
   }
   sets->n     = count;
   sets->items = unknowns.items;
-  PetscCall(PetscFree(seen));
+  PetscCall(DDFree(seen));
   PetscCall(DDListsDestroy(&parts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,11 +116,11 @@ static PetscErrorCode PartitionCells(const DDMatrix *m, DDLists *cells, PetscInt
   PetscCall(DDHaloCreate(m->map, cells->start[cells->n], cells->items, &halo));
   for (PetscInt k = 0; k < cells->start[cells->n]; k++) cells->items[k] = DDHaloFind(&halo, cells->items[k]);
   PetscCall(CreateCellGraph(cells, halo.size, &graph));
-  PetscCall(PetscMalloc1(cells->n, &label));
+  PetscCall(DDMalloc1(cells->n, &label));
   if (count > 0) PetscCall(DDGraphPartitionByCount(&graph, count, label));
   else PetscCall(DDGraphPartitionBySize(&graph, size, label, &count));
   PetscCall(Unite(cells, &halo, label, count, sets));
-  PetscCall(PetscFree(label));
+  PetscCall(DDFree(label));
   PetscCall(DDGraphDestroy(&graph));
   PetscCall(DDHaloDestroy(&halo));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -47,7 +47,7 @@ PetscErrorCode DDCsrFetch(const DDCsr *csr, const DDHalo *halo, PetscBool all, D
   PetscFunctionBegin;
   PetscCall(PetscSFComputeDegreeBegin(halo->sf, &wanted));
   PetscCall(PetscSFComputeDegreeEnd(halo->sf, &wanted));
-  PetscCall(PetscCalloc1(halo->size + 1, &start));
+  PetscCall(DDCalloc1(halo->size + 1, &start));
   for (PetscInt i = 0; i < csr->n; i++)
     if (all || wanted[i])
       start[i + 1] = own->start[i + 1] - own->start[i] + (far->start ? far->start[i + 1] - far->start[i] : 0);
@@ -55,8 +55,8 @@ PetscErrorCode DDCsrFetch(const DDCsr *csr, const DDHalo *halo, PetscBool all, D
   owned = start[csr->n];
   PetscCall(DDHaloJoinLists(halo, start, &sf));
   *columns = (DDLists){halo->size, start, NULL};
-  PetscCall(PetscMalloc1(start[halo->size] + 1, &columns->items));
-  PetscCall(PetscMalloc1(start[halo->size] + 1, values));
+  PetscCall(DDMalloc1(start[halo->size] + 1, &columns->items));
+  PetscCall(DDMalloc1(start[halo->size] + 1, values));
   for (PetscInt i = 0, at = 0; i < csr->n; i++) {
     if (start[i + 1] == start[i]) continue;
     for (PetscInt k = own->start[i]; k < own->start[i + 1]; k++, at++) {

@@ -13,7 +13,7 @@ PetscErrorCode DDCutsCreateEven(const DDGrid *grid, const PetscInt count[3], DDC
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) {
     cuts->count[d] = count[d];
-    PetscCall(PetscMalloc1(count[d] + 1, &cuts->at[d]));
+    PetscCall(DDMalloc1(count[d] + 1, &cuts->at[d]));
     for (PetscInt k = 0; k <= count[d]; k++)
       cuts->at[d][k] = (PetscInt)((PetscInt64)k * DDGridCells(grid, d) / count[d]);
   }
@@ -77,12 +77,12 @@ PetscErrorCode DDCutsCreateFitted(const DDGrid *grid, const DDMatrix *matrix, Pe
     PetscCall(DDListAppend(&at, 0));
     if (grid->dim > 1 && matrix->contrast > JUMP) {
       PetscInt *votes;
-      PetscCall(PetscCalloc1(grid->size[d], &votes));
+      PetscCall(DDCalloc1(grid->size[d], &votes));
       PetscCall(Vote(grid, matrix, d, votes));
       for (PetscInt plane = 1; plane + closest <= end; plane++)
         if (plane - at.items[at.count - 1] >= closest && Elected(grid, d, votes, plane))
           PetscCall(CutUpTo(plane, target, &at));
-      PetscCall(PetscFree(votes));
+      PetscCall(DDFree(votes));
     }
     PetscCall(CutUpTo(end, target, &at));
     cuts->count[d] = at.count - 1;
@@ -108,7 +108,7 @@ PetscErrorCode DDCutsCopy(const DDCuts *from, DDCuts *to)
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) {
     to->count[d] = from->count[d];
-    PetscCall(PetscMalloc1(from->count[d] + 1, &to->at[d]));
+    PetscCall(DDMalloc1(from->count[d] + 1, &to->at[d]));
     PetscCall(PetscArraycpy(to->at[d], from->at[d], from->count[d] + 1));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,6 +117,6 @@ PetscErrorCode DDCutsCopy(const DDCuts *from, DDCuts *to)
 PetscErrorCode DDCutsDestroy(DDCuts *cuts)
 {
   PetscFunctionBegin;
-  for (int d = 0; d < 3; d++) PetscCall(PetscFree(cuts->at[d]));
+  for (int d = 0; d < 3; d++) PetscCall(DDFree(cuts->at[d]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -92,7 +92,7 @@ static PetscErrorCode MeasureReach(const DDMatrix *m, DDGrid *grid)
 
   PetscFunctionBegin;
   for (int d = 0; d < grid->dim; d++) ones |= (uint64_t)1 << d * bits;
-  PetscCall(PetscCalloc1(m->halo.size + 1, &packed));
+  PetscCall(DDCalloc1(m->halo.size + 1, &packed));
   for (PetscInt i = 0; i < m->halo.size; i++) {
     if (i >= m->n) DDGridLocate(grid, DDHaloGlobal(&m->halo, i), p);
     else if (i > 0 && (grid->dof == 1 || i % grid->dof == 0)) DDNextPoint(grid->low, grid->width, p);
@@ -114,7 +114,7 @@ static PetscErrorCode MeasureReach(const DDMatrix *m, DDGrid *grid)
       }
     }
   }
-  PetscCall(PetscFree(packed));
+  PetscCall(DDFree(packed));
   PetscCall(DDReduceInts(m->comm, MPI_MAX, 1, &grid->reach));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -140,7 +140,7 @@ PetscErrorCode DDGridCreate(DM dm, const DDMatrix *matrix, DDGrid **grid)
   for (int d = 0; d < 3; d++) {
     if (d >= g->dim) g->size[d] = g->ranks[d] = g->width[d] = 1;
     g->periodic[d] = (PetscBool)(g->size[d] > 1 && boundary[d] == DM_BOUNDARY_PERIODIC);
-    PetscCall(PetscMalloc1(g->ranks[d] + 1, &g->range[d]));
+    PetscCall(DDMalloc1(g->ranks[d] + 1, &g->range[d]));
     for (PetscInt k = 0; k < g->ranks[d]; k++) g->range[d][k + 1] = d < g->dim ? widths[d][k] : 1;
     DDCountsToOffsets(g->ranks[d], g->range[d]);
   }
@@ -168,8 +168,8 @@ PetscErrorCode DDGridCoarsen(const DDGrid *fine, const DDCuts *cuts, DDGrid **co
   for (int d = 0; d < 3; d++) {
     if (cuts->count[d] == 0) g->periodic[d] = PETSC_FALSE;
     g->size[d] = cuts->count[d] + (g->periodic[d] || fine->size[d] == 1 ? 0 : 1);
-    PetscCall(PetscMalloc1(g->ranks[d] + 1, &g->range[d]));
-    PetscCall(PetscMalloc1(cuts->count[d] + 1, &g->place[d]));
+    PetscCall(DDMalloc1(g->ranks[d] + 1, &g->range[d]));
+    PetscCall(DDMalloc1(cuts->count[d] + 1, &g->place[d]));
     for (PetscInt k = 0; k <= g->ranks[d]; k++) g->range[d][k] = CutsBefore(g->size[d], cuts->at[d], fine->range[d][k]);
     for (PetscInt k = 0; k <= cuts->count[d]; k++) g->place[d][k] = DDGridPlace(fine, d, cuts->at[d][k]);
     g->low[d]   = CutsBefore(g->size[d], cuts->at[d], fine->low[d]);
@@ -183,7 +183,7 @@ PetscErrorCode DDGridPositions(const DDGrid *grid, PetscInt *positions[])
   PetscInt p[3] = {grid->low[0], grid->low[1], grid->low[2]};
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(3 * DDGridOwned(grid) + 1, positions));
+  PetscCall(DDMalloc1(3 * DDGridOwned(grid) + 1, positions));
   for (PetscInt i = 0; i < DDGridOwned(grid); i += grid->dof, DDNextPoint(grid->low, grid->width, p))
     for (PetscInt k = 0; k < 3 * grid->dof; k++) (*positions)[3 * i + k] = p[k % 3];
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -194,7 +194,7 @@ PetscErrorCode DDGridInject(const DDGrid *fine, const DDCuts *cuts, const DDGrid
   PetscInt p[3] = {coarse->low[0], coarse->low[1], coarse->low[2]};
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(DDGridOwned(coarse), unknowns));
+  PetscCall(DDMalloc1(DDGridOwned(coarse), unknowns));
   for (PetscInt i = 0; i < DDGridOwned(coarse); i += coarse->dof, DDNextPoint(coarse->low, coarse->width, p)) {
     PetscInt node = 0;
     for (int d = 2; d >= 0; d--) node = node * fine->width[d] + cuts->at[d][p[d]] - fine->low[d];
@@ -207,9 +207,9 @@ PetscErrorCode DDGridDestroy(DDGrid **grid)
 {
   PetscFunctionBegin;
   for (int d = 0; d < 3 && *grid; d++) {
-    PetscCall(PetscFree((*grid)->range[d]));
-    PetscCall(PetscFree((*grid)->place[d]));
+    PetscCall(DDFree((*grid)->range[d]));
+    PetscCall(DDFree((*grid)->place[d]));
   }
-  PetscCall(PetscFree(*grid));
+  PetscCall(DDFree(*grid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -88,20 +88,20 @@ static PetscErrorCode GrowOnce(const DDPatch *patch, const Rule *rule, DDCover *
   char          *core;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(n + 1, &start));
-  PetscCall(PetscCalloc1(patch->halo.size + 1, &seen));
+  PetscCall(DDCalloc1(n + 1, &start));
+  PetscCall(DDCalloc1(patch->halo.size + 1, &seen));
   PetscCall(DDListReserve(&items, 2 * old[n]));
   for (PetscInt s = 0; s < n; s++) {
     PetscCall(GrowSet(patch, cover, rule, s, seen, &items));
     start[s + 1] = items.count;
   }
-  PetscCall(PetscCalloc1(items.count + 1, &core));
+  PetscCall(DDCalloc1(items.count + 1, &core));
   for (PetscInt s = 0; s < n; s++) PetscCall(PetscArraycpy(core + start[s], cover->core + old[s], old[s + 1] - old[s]));
   *grown = (PetscBool)(items.count > old[n]);
   PetscCall(DDAnyRank(patch->halo.comm, grown));
   PetscCall(DDListsDestroy(&cover->sets));
-  PetscCall(PetscFree(cover->core));
-  PetscCall(PetscFree(seen));
+  PetscCall(DDFree(cover->core));
+  PetscCall(DDFree(seen));
   cover->sets = (DDLists){n, start, items.items};
   cover->core = core;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -119,12 +119,12 @@ PetscErrorCode DDCoverGrow(const DDMatrix *matrix, PetscInt layers, const char a
     PetscCall(DDPatchCreate(matrix, cover, PETSC_TRUE, &patch));
     PetscCall(DDPatchLoadRows(matrix, &patch));
     if (allowed) {
-      PetscCall(PetscMalloc1(patch.halo.size + 1, &mask));
+      PetscCall(DDMalloc1(patch.halo.size + 1, &mask));
       PetscCall(PetscArraycpy(mask, allowed, matrix->n));
       PetscCall(DDHaloSpread(&patch.halo, MPI_SIGNED_CHAR, mask));
     }
     PetscCall(GrowOnce(&patch, &(Rule){.allowed = mask, .block_size = matrix->block_size}, cover, &grown));
-    PetscCall(PetscFree(mask));
+    PetscCall(DDFree(mask));
     PetscCall(DDPatchDestroy(&patch));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -148,7 +148,7 @@ PetscErrorCode DDCoverClose(const DDMatrix *matrix, PetscBool nonzeros_only, DDC
     PetscCall(GrowOnce(&patch, &(Rule){NULL, &members, diagonal, nonzeros_only, matrix->block_size, PETSC_FALSE}, cover,
                        &added));
     if (added) *grown = PETSC_TRUE;
-    PetscCall(PetscFree(diagonal));
+    PetscCall(DDFree(diagonal));
     PetscCall(DDMembersDestroy(&members));
     PetscCall(DDPatchDestroy(&patch));
   }

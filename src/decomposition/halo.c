@@ -25,7 +25,7 @@ PetscErrorCode DDHaloCreate(PetscLayout map, PetscInt count, const PetscInt indi
 PetscErrorCode DDHaloDestroy(DDHalo *halo)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(halo->ghosts));
+  PetscCall(DDFree(halo->ghosts));
   PetscCall(PetscFree2(halo->incoming, halo->outgoing));
   PetscCall(PetscSFDestroy(&halo->sf));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -14,7 +14,7 @@ static PetscErrorCode Number(const DDPatch *patch, DDInterface *f)
   for (PetscInt i = 0, next = f->map->rstart; i < halo->n; i++) f->of[i] = f->of[i] > 1 ? next++ : -1;
   PetscCall(DDHaloSpread(halo, MPIU_INT, f->of));
   PetscCall(DDHaloCreate(f->map, halo->ghost_count, f->of + halo->n, &f->halo));
-  PetscCall(PetscMalloc1(f->halo.size, &f->unknown));
+  PetscCall(DDMalloc1(f->halo.size, &f->unknown));
   for (PetscInt i = 0; i < halo->size; i++)
     if (f->of[i] >= 0) f->unknown[f->of[i] = DDHaloFind(&f->halo, f->of[i])] = i;
   f->of[halo->size] = -1;
@@ -28,12 +28,13 @@ PetscErrorCode DDInterfaceCreate(const DDCover *cover, const DDPatch *patch, DDI
 
   PetscFunctionBegin;
   PetscCall(Number(patch, f));
-  PetscCall(PetscMalloc1(entries, &sets.items));
+  PetscCall(DDMalloc1(entries, &sets.items));
   for (PetscInt k = 0; k < entries; k++) sets.items[k] = patch->sets.items[k] < 0 ? -1 : f->of[patch->sets.items[k]];
   PetscCall(DDMembersCreate(&f->halo, &sets, cover->first, &f->members));
-  PetscCall(PetscFree(sets.items));
-  PetscCall(PetscMalloc3(f->members.lists.start[f->halo.size] + 1, &f->share, f->halo.size + 1, &f->diagonal,
-                         f->halo.size + 1, &f->row_sum));
+  PetscCall(DDFree(sets.items));
+  PetscCall(DDMalloc1(f->members.lists.start[f->halo.size] + 1, &f->share));
+  PetscCall(DDMalloc1(f->halo.size + 1, &f->diagonal));
+  PetscCall(DDMalloc1(f->halo.size + 1, &f->row_sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,9 +44,11 @@ PetscErrorCode DDInterfaceDestroy(DDInterface *f)
   PetscCall(PetscLayoutDestroy(&f->map));
   PetscCall(DDHaloDestroy(&f->halo));
   PetscCall(DDMembersDestroy(&f->members));
-  PetscCall(PetscFree(f->unknown));
-  PetscCall(PetscFree(f->of));
-  PetscCall(PetscFree3(f->share, f->diagonal, f->row_sum));
+  PetscCall(DDFree(f->unknown));
+  PetscCall(DDFree(f->of));
+  PetscCall(DDFree(f->share));
+  PetscCall(DDFree(f->diagonal));
+  PetscCall(DDFree(f->row_sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,9 +138,9 @@ PetscErrorCode DDClassesCreate(const DDCover *cover, const DDPatch *patch, const
   classes->unknowns  = (DDLists){b.subdomain.count, b.start.items, b.unknowns.items};
   classes->rim       = (DDLists){b.subdomain.count, b.rim_start.items, b.rim.items};
   classes->subdomain = b.subdomain.items;
-  PetscCall(PetscFree(b.all.items));
-  PetscCall(PetscFree(b.label.items));
-  PetscCall(PetscFree(b.examples.items));
+  PetscCall(DDFree(b.all.items));
+  PetscCall(DDFree(b.label.items));
+  PetscCall(DDFree(b.examples.items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,7 +149,7 @@ PetscErrorCode DDClassesDestroy(DDClasses *classes)
   PetscFunctionBegin;
   PetscCall(DDListsDestroy(&classes->unknowns));
   PetscCall(DDListsDestroy(&classes->rim));
-  PetscCall(PetscFree(classes->subdomain));
+  PetscCall(DDFree(classes->subdomain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

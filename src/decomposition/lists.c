@@ -4,8 +4,8 @@
 PetscErrorCode DDListsDestroy(DDLists *lists)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(lists->start));
-  PetscCall(PetscFree(lists->items));
+  PetscCall(DDFree(lists->start));
+  PetscCall(DDFree(lists->items));
   lists->n = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -14,11 +14,11 @@ PetscErrorCode DDListsTranspose(const DDLists *lists, PetscInt n, DDLists *trans
 {
   PetscFunctionBegin;
   transpose->n = n;
-  PetscCall(PetscCalloc1(n + 1, &transpose->start));
+  PetscCall(DDCalloc1(n + 1, &transpose->start));
   for (PetscInt k = 0; k < lists->start[lists->n]; k++)
     if (lists->items[k] >= 0) transpose->start[lists->items[k] + 1]++;
   DDCountsToOffsets(n, transpose->start);
-  PetscCall(PetscMalloc1(transpose->start[n], &transpose->items));
+  PetscCall(DDMalloc1(transpose->start[n], &transpose->items));
   for (PetscInt s = 0; s < lists->n; s++)
     for (PetscInt k = lists->start[s]; k < lists->start[s + 1]; k++)
       if (lists->items[k] >= 0) transpose->items[transpose->start[lists->items[k]]++] = s;
@@ -31,10 +31,10 @@ PetscErrorCode DDListsFromLabels(PetscInt n, const PetscInt label[], PetscInt co
   DDLists labels = {n, NULL, (PetscInt *)label};
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(n + 1, &labels.start));
+  PetscCall(DDMalloc1(n + 1, &labels.start));
   for (PetscInt i = 0; i <= n; i++) labels.start[i] = i;
   PetscCall(DDListsTranspose(&labels, count, lists));
-  PetscCall(PetscFree(labels.start));
+  PetscCall(DDFree(labels.start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,17 +84,18 @@ PetscErrorCode DDMembersCreate(const DDHalo *halo, const DDLists *sets, PetscInt
   PetscCall(DDListsTranspose(sets, halo->size, &mine));
   for (PetscInt k = 0; k < mine.start[mine.n]; k++) mine.items[k] += first;
   /* An owner's list starts with its own sets; each other rank reserves the next free places. */
-  PetscCall(PetscMalloc2(halo->size + 1, &count, halo->ghost_count, &offset));
+  PetscCall(DDMalloc1(halo->size + 1, &count));
+  PetscCall(DDMalloc1(halo->ghost_count, &offset));
   for (PetscInt i = 0; i < halo->size; i++) count[i] = mine.start[i + 1] - mine.start[i];
   all->n = halo->size;
-  PetscCall(PetscMalloc1(halo->size + 1, &all->start));
+  PetscCall(DDMalloc1(halo->size + 1, &all->start));
   PetscCall(PetscArraycpy(all->start + 1, count, n));
   PetscCall(PetscSFReduceBegin(halo->sf, MPIU_INT, count + n, all->start + 1, MPI_SUM));
   PetscCall(PetscSFReduceEnd(halo->sf, MPIU_INT, count + n, all->start + 1, MPI_SUM));
   DDCountsToOffsets(n, all->start);
   members->owned = all->start[n];
   PetscCall(DDHaloJoinLists(halo, all->start, &members->sf));
-  PetscCall(PetscMalloc1(all->start[all->n] + 1, &all->items));
+  PetscCall(DDMalloc1(all->start[all->n] + 1, &all->items));
   for (PetscInt i = 0; i < n; i++) {
     for (PetscInt k = 0; k < count[i]; k++) all->items[all->start[i] + k] = mine.items[mine.start[i] + k];
     count[i] += all->start[i];
@@ -111,7 +112,8 @@ PetscErrorCode DDMembersCreate(const DDHalo *halo, const DDLists *sets, PetscInt
   PetscCall(PetscSFBcastBegin(members->sf, MPIU_INT, all->items, all->items + members->owned, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(members->sf, MPIU_INT, all->items, all->items + members->owned, MPI_REPLACE));
   PetscCall(PetscSFDestroy(&delivery));
-  PetscCall(PetscFree2(count, offset));
+  PetscCall(DDFree(count));
+  PetscCall(DDFree(offset));
   PetscCall(DDListsDestroy(&mine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -132,8 +132,8 @@ static PetscErrorCode SplitRow(DDMatrix *m, PetscInt i)
 static PetscErrorCode FinishCoupling(const DDMatrix *m, DDCoupling *coupling)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(coupling->values));
-  PetscCall(PetscMalloc1(coupling->cols.count, &coupling->values));
+  PetscCall(DDFree(coupling->values));
+  PetscCall(DDMalloc1(coupling->cols.count, &coupling->values));
   for (PetscInt e = 0; e < coupling->cols.count; e++) {
     const PetscInt k        = coupling->cols.items[e];
     coupling->values[e]     = k < 0 ? m->csr.far.values[-1 - k] : m->csr.own.values[k];
@@ -151,7 +151,7 @@ static PetscErrorCode SumRows(DDMatrix *m)
   Probe      *probe;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(m->halo.size + 1, &probe));
+  PetscCall(DDMalloc1(m->halo.size + 1, &probe));
   for (PetscInt i = 0; i < m->halo.size; i++) {
     const PetscReal size = PetscAbsScalar(m->diagonal[i]), scale = m->fixed[i] ? 0
                                                                    : size > 0  ? 1 / PetscSqrtReal(size)
@@ -170,7 +170,7 @@ static PetscErrorCode SumRows(DDMatrix *m)
     totals[2] += PetscSqr(PetscAbsScalar(probe[i].y * sums.x));
     totals[3] += PetscAbsScalar(0 * sums.all);
   }
-  PetscCall(PetscFree(probe));
+  PetscCall(DDFree(probe));
   totals[0] = PetscRealPart(asymmetry);
   totals[1] = PetscImaginaryPart(asymmetry);
   PetscCall(DDReduceReals(m->comm, MPIU_SUM, 4, totals));
@@ -187,8 +187,9 @@ static PetscErrorCode DropArrays(DDMatrix *matrix)
 {
   PetscFunctionBegin;
   PetscCall(DDHaloDestroy(&matrix->halo));
-  PetscCall(PetscFree(matrix->fixed));
-  PetscCall(PetscFree2(matrix->diagonal, matrix->row_sum));
+  PetscCall(DDFree(matrix->fixed));
+  PetscCall(DDFree(matrix->diagonal));
+  PetscCall(DDFree(matrix->row_sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,8 +203,9 @@ PetscErrorCode DDMatrixScan(Mat A, DDScanMode mode, DDMatrix *matrix, PetscBool 
   if (*changed) {
     PetscCall(DropArrays(matrix));
     PetscCall(DDHaloCreate(matrix->map, matrix->csr.far_count, matrix->csr.far_columns, &matrix->halo));
-    PetscCall(PetscCalloc1(matrix->halo.size + 1, &matrix->fixed));
-    PetscCall(PetscMalloc2(matrix->halo.size + 1, &matrix->diagonal, matrix->n, &matrix->row_sum));
+    PetscCall(DDCalloc1(matrix->halo.size + 1, &matrix->fixed));
+    PetscCall(DDMalloc1(matrix->halo.size + 1, &matrix->diagonal));
+    PetscCall(DDMalloc1(matrix->n, &matrix->row_sum));
   }
   matrix->finite = PETSC_TRUE;
   PetscCall(FindFixedRows((PetscBool)(mode != DD_SCAN_ALL_FREE), matrix, changed));
@@ -218,9 +220,9 @@ PetscErrorCode DDMatrixScan(Mat A, DDScanMode mode, DDMatrix *matrix, PetscBool 
 static PetscErrorCode DestroyCoupling(DDCoupling *coupling)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(coupling->rows.items));
-  PetscCall(PetscFree(coupling->cols.items));
-  PetscCall(PetscFree(coupling->values));
+  PetscCall(DDFree(coupling->rows.items));
+  PetscCall(DDFree(coupling->cols.items));
+  PetscCall(DDFree(coupling->values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -229,7 +231,7 @@ PetscErrorCode DDMatrixReset(DDMatrix *matrix)
   PetscFunctionBegin;
   PetscCall(DropArrays(matrix));
   PetscCall(MatDestroy(&matrix->A));
-  PetscCall(PetscFree(matrix->fixed_rows.items));
+  PetscCall(DDFree(matrix->fixed_rows.items));
   PetscCall(DestroyCoupling(&matrix->free_fixed));
   PetscCall(DestroyCoupling(&matrix->fixed_free));
   *matrix = (DDMatrix){0};

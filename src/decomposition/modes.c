@@ -8,7 +8,7 @@ static PetscErrorCode Allocate(PetscInt n, PetscInt components, PetscInt count, 
 {
   PetscFunctionBegin;
   modes->count = count;
-  PetscCall(PetscCalloc1(n * count + 1, &modes->values));
+  PetscCall(DDCalloc1(n * count + 1, &modes->values));
   for (PetscInt i = 0; i < n && components > 0; i += components)
     for (PetscInt c = 0; c < components; c++) modes->values[(i + c) * count + c] = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -149,7 +149,7 @@ PetscErrorCode DDProblemFindModes(DDProblem *p)
 
 PetscErrorCode DDModesDestroy(DDModes *modes)
 {
-  return PetscFree(modes->values);
+  return DDFree(modes->values);
 }
 
 PetscErrorCode DDModesSpread(const DDModes *modes, const DDHalo *halo, PetscReal *values[])
@@ -158,16 +158,16 @@ PetscErrorCode DDModesSpread(const DDModes *modes, const DDHalo *halo, PetscReal
   PetscReal     *mode;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(halo->size * k + 1, values));
+  PetscCall(DDMalloc1(halo->size * k + 1, values));
   PetscCall(PetscArraycpy(*values, modes->values, halo->n * k));
   mode = *values;
-  if (k > 1) PetscCall(PetscMalloc1(halo->size + 1, &mode));
+  if (k > 1) PetscCall(DDMalloc1(halo->size + 1, &mode));
   for (PetscInt m = 0; m < k; m++) {
     for (PetscInt i = 0; i < halo->n; i++) mode[i] = modes->values[i * k + m];
     PetscCall(DDHaloSpread(halo, MPIU_REAL, mode));
     for (PetscInt i = halo->n; i < halo->size; i++) (*values)[i * k + m] = mode[i];
   }
-  if (k > 1) PetscCall(PetscFree(mode));
+  if (k > 1) PetscCall(DDFree(mode));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

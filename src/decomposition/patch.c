@@ -16,8 +16,8 @@ static PetscErrorCode AddNeighbours(const DDMatrix *m, DDHalo *halo)
   for (PetscInt g = 0; g < m->halo.ghost_count; g++) PetscCall(DDListAppend(&wanted, m->halo.ghosts[g]));
   PetscCall(DDHaloDestroy(halo));
   PetscCall(DDHaloCreate(m->map, wanted.count, wanted.items, halo));
-  PetscCall(PetscFree(wanted.items));
-  PetscCall(PetscFree(values));
+  PetscCall(DDFree(wanted.items));
+  PetscCall(DDFree(values));
   PetscCall(DDListsDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -30,11 +30,11 @@ PetscErrorCode DDPatchCreate(const DDMatrix *m, const DDCover *cover, PetscBool 
   *patch = (DDPatch){.sets = {cover->sets.n, cover->sets.start, NULL}};
   PetscCall(DDHaloCreate(m->map, entries, cover->sets.items, &patch->halo));
   if (neighbours) PetscCall(AddNeighbours(m, &patch->halo));
-  PetscCall(PetscMalloc1(patch->halo.size + 1, &patch->fixed));
+  PetscCall(DDMalloc1(patch->halo.size + 1, &patch->fixed));
   PetscCall(PetscArraycpy(patch->fixed, m->fixed, m->n));
   PetscCall(DDHaloSpread(&patch->halo, MPI_SIGNED_CHAR, patch->fixed));
   patch->fixed[patch->halo.size] = 1;
-  PetscCall(PetscMalloc1(entries, &patch->sets.items));
+  PetscCall(DDMalloc1(entries, &patch->sets.items));
   for (PetscInt k = 0; k < entries; k++) {
     const PetscInt i     = DDHaloFind(&patch->halo, cover->sets.items[k]);
     patch->sets.items[k] = i < 0 || patch->fixed[i] ? -1 : i;
@@ -62,10 +62,10 @@ PetscErrorCode DDPatchLoadRows(const DDMatrix *m, DDPatch *patch)
   PetscCall(DDPatchDropRows(patch));
   PetscCall(DDCsrFetch(&m->csr, halo, PETSC_FALSE, &ghost_rows, &ghost_values));
   fetched = ghost_rows.start[halo->size] - ghost_rows.start[n];
-  PetscCall(PetscMalloc1(halo->size + 1, &start));
-  PetscCall(PetscMalloc1(owned + fetched, &col));
-  PetscCall(PetscMalloc1(owned + fetched, &values));
-  PetscCall(PetscMalloc1(m->csr.far_count, &far_column));
+  PetscCall(DDMalloc1(halo->size + 1, &start));
+  PetscCall(DDMalloc1(owned + fetched, &col));
+  PetscCall(DDMalloc1(owned + fetched, &values));
+  PetscCall(DDMalloc1(m->csr.far_count, &far_column));
   for (PetscInt g = 0; g < m->csr.far_count; g++) far_column[g] = LocalColumn(halo, m->csr.far_columns[g]);
   for (PetscInt i = 0; i < n; i++) start[i] = far->start ? far->start[i] : 0;
   for (PetscInt i = n; i <= halo->size; i++) start[i] = owned + ghost_rows.start[i] - ghost_rows.start[n];
@@ -79,8 +79,8 @@ PetscErrorCode DDPatchLoadRows(const DDMatrix *m, DDPatch *patch)
   }
   patch->own   = m->csr.own;
   patch->extra = (DDRows){start, col, values};
-  PetscCall(PetscFree(far_column));
-  PetscCall(PetscFree(ghost_values));
+  PetscCall(DDFree(far_column));
+  PetscCall(DDFree(ghost_values));
   PetscCall(DDListsDestroy(&ghost_rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,16 +88,16 @@ PetscErrorCode DDPatchLoadRows(const DDMatrix *m, DDPatch *patch)
 PetscErrorCode DDPatchDropRows(DDPatch *patch)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(patch->extra.start));
-  PetscCall(PetscFree(patch->extra.col));
-  PetscCall(PetscFree(patch->extra.values));
+  PetscCall(DDFree(patch->extra.start));
+  PetscCall(DDFree(patch->extra.col));
+  PetscCall(DDFree(patch->extra.values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDPatchSpread(const DDPatch *patch, const PetscScalar owned[], PetscScalar *values[])
 {
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(patch->halo.size + 1, values));
+  PetscCall(DDMalloc1(patch->halo.size + 1, values));
   PetscCall(PetscArraycpy(*values, owned, patch->halo.n));
   PetscCall(DDHaloSpread(&patch->halo, MPIU_SCALAR, *values));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -108,7 +108,7 @@ PetscErrorCode DDPatchDestroy(DDPatch *patch)
   PetscFunctionBegin;
   PetscCall(DDPatchDropRows(patch));
   PetscCall(DDHaloDestroy(&patch->halo));
-  PetscCall(PetscFree(patch->sets.items));
-  PetscCall(PetscFree(patch->fixed));
+  PetscCall(DDFree(patch->sets.items));
+  PetscCall(DDFree(patch->fixed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,7 +12,7 @@ static PetscErrorCode GuessDimension(const DDMatrix *m, PetscInt *dimension)
   char         *seen;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(m->n + 1, &seen));
+  PetscCall(DDMalloc1(m->n + 1, &seen));
   PetscCall(PetscArraycpy(seen, m->fixed, m->n));
   while (centre < m->n && seen[centre]) centre++;
   if (centre < m->n) PetscCall(DDListAppend(&ball, centre));
@@ -31,8 +31,8 @@ static PetscErrorCode GuessDimension(const DDMatrix *m, PetscInt *dimension)
                : growth > 1.9 || inner > 9 * m->block_size                 ? 2
                                                                            : 1;
   PetscCall(DDReduceInts(m->comm, MPI_MAX, 1, dimension));
-  PetscCall(PetscFree(seen));
-  PetscCall(PetscFree(ball.items));
+  PetscCall(DDFree(seen));
+  PetscCall(DDFree(ball.items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

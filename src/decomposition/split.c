@@ -109,7 +109,7 @@ PetscErrorCode DDSubstructuresSplit(const DDSubstructures *sub, PetscInt b, Pets
   Seat          *seats;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(n, &seats));
+  PetscCall(DDMalloc1(n, &seats));
   for (PetscInt l = 0; l < w; l++) {
     ShareCouplings(sub, b, l, blend, seats, v);
     for (PetscInt i = 0; i < n; i++) {
@@ -121,7 +121,7 @@ PetscErrorCode DDSubstructuresSplit(const DDSubstructures *sub, PetscInt b, Pets
   if (blend == 0) BalanceRows(batch, v);
   for (PetscInt i = 0; i < n; i++)
     for (PetscInt k = (s->outer[i + 1] - 1) * w; k < s->outer[i + 1] * w; k++) v->upper[k] = v->lower[k];
-  PetscCall(PetscFree(seats));
+  PetscCall(DDFree(seats));
   PetscCall(PetscLogFlops(3 * (double)((s->entries - s->coupling[0]) * batch->lanes)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -43,7 +43,7 @@ PetscErrorCode DDSubstructuresCreate(DDProblem *problem, const DDCoverRequest *r
   PetscCall(DDPatchLoadRows(&problem->matrix, &sub->patch));
   PetscCall(DDInterfaceCreate(&sub->cover, &sub->patch, &sub->interface));
   PetscCall(DDBatchesCreate(problem, &sub->cover, &sub->patch, sub->interface.of, NULL, &sub->batches));
-  PetscCall(PetscMalloc1(sub->batches.count, &sub->outer));
+  PetscCall(DDMalloc1(sub->batches.count, &sub->outer));
   for (PetscInt b = 0; b < sub->batches.count; b++) {
     const DDBatch *batch = &sub->batches.items[b];
     const PetscInt first = batch->shape->interior * batch->width, count = batch->shape->n * batch->width - first;
@@ -66,7 +66,7 @@ PetscErrorCode DDSubstructuresReadExact(const DDSubstructures *sub, PetscInt b, 
   Mat            local = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(batch->shape->n, &entry));
+  PetscCall(DDMalloc1(batch->shape->n, &entry));
   if (sub->cover.matis) PetscCall(MatISGetLocalMat(sub->problem->original, &local));
   for (PetscInt l = 0; l < batch->width; l++) {
     const PetscInt s = batch->subdomain[l];
@@ -75,7 +75,7 @@ PetscErrorCode DDSubstructuresReadExact(const DDSubstructures *sub, PetscInt b, 
                           sub->cover.sets.start[s], values));
   }
   if (local) PetscCall(MatISRestoreLocalMat(sub->problem->original, &local));
-  PetscCall(PetscFree(entry));
+  PetscCall(DDFree(entry));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,7 +191,7 @@ PetscErrorCode DDSubstructuresWeigh(DDSubstructures *sub)
 PetscErrorCode DDSubstructuresDestroy(DDSubstructures *sub)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(sub->outer));
+  PetscCall(DDFree(sub->outer));
   PetscCall(DDBatchesDestroy(&sub->batches));
   PetscCall(DDInterfaceDestroy(&sub->interface));
   PetscCall(DDPatchDestroy(&sub->patch));

@@ -33,9 +33,11 @@ static PetscErrorCode WeighLinearly(const DDMatrix *matrix, const DDCover *cover
   PetscFunctionBegin;
   PetscCall(DDPatchCreate(matrix, cover, PETSC_TRUE, &patch));
   PetscCall(DDPatchLoadRows(matrix, &patch));
-  PetscCall(PetscCalloc2(patch.halo.size + 1, &entry, patch.halo.size, &queue));
+  PetscCall(DDCalloc1(patch.halo.size + 1, &entry));
+  PetscCall(DDCalloc1(patch.halo.size, &queue));
   for (PetscInt s = 0; s < cover->sets.n; s++) MeasureDepth(&patch, s, entry, queue, weights);
-  PetscCall(PetscFree2(entry, queue));
+  PetscCall(DDFree(entry));
+  PetscCall(DDFree(queue));
   PetscCall(DDPatchDestroy(&patch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,7 +49,7 @@ static PetscErrorCode WeighCores(const DDCover *cover, const DDPatch *patch, Pet
   PetscInt      *best;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(patch->halo.size + 1, &best));
+  PetscCall(DDMalloc1(patch->halo.size + 1, &best));
   for (PetscInt i = 0; i < patch->halo.size; i++) best[i] = PETSC_MAX_INT;
   for (int pass = 0; pass < 2; pass++) {
     for (PetscInt s = 0; s < sets->n; s++)
@@ -58,7 +60,7 @@ static PetscErrorCode WeighCores(const DDCover *cover, const DDPatch *patch, Pet
       }
     if (pass == 0) PetscCall(DDHaloCombine(&patch->halo, MPIU_INT, MPI_MIN, best));
   }
-  PetscCall(PetscFree(best));
+  PetscCall(DDFree(best));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,7 +102,7 @@ static PetscErrorCode Normalize(const DDPatch *patch, PetscBool squared, PetscRe
   PetscReal     *sum;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(patch->halo.size + 1, &sum));
+  PetscCall(DDCalloc1(patch->halo.size + 1, &sum));
   for (PetscInt k = 0; k < entries; k++)
     if (items[k] >= 0) sum[items[k]] += squared ? weights[k] * weights[k] : weights[k];
   PetscCall(DDHaloCombine(&patch->halo, MPIU_REAL, MPIU_SUM, sum));
@@ -109,7 +111,7 @@ static PetscErrorCode Normalize(const DDPatch *patch, PetscBool squared, PetscRe
     if (sum[items[k]] > 0) weights[k] /= squared ? PetscSqrtReal(sum[items[k]]) : sum[items[k]];
     else unweighted = DDHaloGlobal(&patch->halo, items[k]);
   }
-  PetscCall(PetscFree(sum));
+  PetscCall(DDFree(sum));
   PetscCall(DDCheckAll(patch->halo.comm, unweighted < 0, PETSC_ERR_ARG_WRONG,
                        "All the weights of unknown %" PetscInt_FMT " in PCDDSetWeights() are zero: make one positive",
                        unweighted));
@@ -122,7 +124,7 @@ PetscErrorCode DDCoverWeigh(const DDProblem *problem, const DDCover *cover, cons
   const PetscInt entries = cover->sets.start[cover->sets.n];
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(entries + 1, weights));
+  PetscCall(DDMalloc1(entries + 1, weights));
   for (PetscInt k = 0; k < entries; k++) (*weights)[k] = 1;
   if (kind == DD_WEIGHTS_LINEAR) PetscCall(WeighLinearly(&problem->matrix, cover, *weights));
   if (kind == DD_WEIGHTS_CORE) PetscCall(WeighCores(cover, patch, *weights));
@@ -135,7 +137,7 @@ PetscErrorCode DDCoverWeigh(const DDProblem *problem, const DDCover *cover, cons
 PetscErrorCode DDPatchCount(const DDPatch *patch, PetscInt *multiplicity[])
 {
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(patch->halo.size + 1, multiplicity));
+  PetscCall(DDCalloc1(patch->halo.size + 1, multiplicity));
   for (PetscInt k = 0; k < patch->sets.start[patch->sets.n]; k++)
     if (patch->sets.items[k] >= 0) (*multiplicity)[patch->sets.items[k]]++;
   PetscCall(DDHaloCombine(&patch->halo, MPIU_INT, MPI_SUM, *multiplicity));
@@ -151,6 +153,6 @@ PetscErrorCode DDPatchMostShared(const DDPatch *patch, PetscInt *most)
   *most = 1;
   for (PetscInt i = 0; i < patch->halo.n; i++) *most = PetscMax(*most, multiplicity[i]);
   PetscCall(DDReduceInts(patch->halo.comm, MPI_MAX, 1, most));
-  PetscCall(PetscFree(multiplicity));
+  PetscCall(DDFree(multiplicity));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -146,7 +146,8 @@ static PetscErrorCode SetUpMethod(DD *dd)
                dd->method->name);
     PetscCall(DDCoverWrite(&dd->problem, dd->cover, target));
   }
-  if (!dd->residual) PetscCall(MatCreateVecs(dd->problem.matrix.A, &dd->residual, NULL));
+  if (!dd->residual) PetscCall(DDCreateVec(dd->problem.matrix.map, &dd->residual));
+  DDPoolTrim();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -99,7 +99,7 @@ static PetscErrorCode InvertDiagonal(DD *dd, PetscInt l, PetscBool only_new)
   PetscScalar    *inverse;
 
   PetscFunctionBegin;
-  if (!m->jacobi[l]) PetscCall(MatCreateVecs(matrix->A, &m->jacobi[l], NULL));
+  if (!m->jacobi[l]) PetscCall(DDCreateVec(matrix->map, &m->jacobi[l]));
   PetscCall(VecGetArrayWrite(m->jacobi[l], &inverse));
   for (PetscInt i = 0; i < matrix->n; i++) {
     if (matrix->diagonal[i] == 0) dd->failed = PETSC_TRUE;

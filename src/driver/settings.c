@@ -55,11 +55,7 @@ PetscErrorCode DDSettingsGet(PC pc, DDSettings **settings)
   o                 = &(*settings)->options;
   o->subdomain_size = o->overlap = o->levels = o->coarsening = (*settings)->asm_overlap = PETSC_DECIDE;
   o->mass = o->damping = 1;
-  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &box));
-  PetscCall(PetscContainerSetPointer(box, *settings));
-  PetscCall(DDContainerSetDestroy(box, DestroySettings));
-  PetscCall(PetscObjectCompose((PetscObject)pc, KEY, (PetscObject)box));
-  PetscCall(PetscContainerDestroy(&box));
+  PetscCall(DDAttach((PetscObject)pc, KEY, *settings, DestroySettings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

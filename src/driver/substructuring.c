@@ -103,13 +103,11 @@ static PetscErrorCode Reset(DD *dd)
   PetscCall(MatDestroy(&s->S));
   PetscCall(ISDestroy(&s->unknowns));
   PetscCall(VecDestroy(&s->jacobi));
-  PetscCall(PetscFree(s->rim_weights));
+  PetscCall(DDFree(s->rim_weights));
   PetscCall(VecDestroy(&s->g));
   PetscCall(VecDestroy(&s->u));
-  for (int k = 0; k < 2; k++) {
-    PetscCall(VecDestroy(&s->work[k]));
-    PetscCall(DDBlocksDestroy(&s->blocks[k]));
-  }
+  PetscCall(VecDestroy(&s->work));
+  for (int k = 0; k < 2; k++) PetscCall(DDBlocksDestroy(&s->blocks[k]));
   PetscCall(DDCoarseSolverDestroy(&s->probed));
   PetscCall(DDClassesDestroy(&s->classes));
   PetscCall(DDFacesDestroy(&s->faces));
@@ -129,11 +127,9 @@ static PetscErrorCode CreateStructure(DD *dd)
   PetscCall(PetscArraycpy(request.side, dd->method->side, 3));
   PetscCall(DDSubstructuresCreate(&dd->problem, &request, &s->sub));
   PetscCall(DDSchurCreate(&s->sub, &s->schur));
-  PetscCall(VecCreate(dd->problem.matrix.comm, &s->g));
-  PetscCall(VecSetSizes(s->g, s->sub.interface.map->n, s->sub.interface.map->N));
-  PetscCall(VecSetType(s->g, VECSTANDARD));
-  PetscCall(VecDuplicate(s->g, &s->u));
-  for (int k = 0; k < 2; k++) PetscCall(VecDuplicate(s->g, &s->work[k]));
+  PetscCall(DDCreateVec(s->sub.interface.map, &s->g));
+  PetscCall(DDCreateVec(s->sub.interface.map, &s->u));
+  PetscCall(DDCreateVec(s->sub.interface.map, &s->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,7 +197,7 @@ PetscErrorCode DDSubstructuringSetUpJacobi(DDSubstructuring *s, PetscReal factor
   PetscScalar       *inverse;
 
   PetscFunctionBegin;
-  if (!s->jacobi) PetscCall(VecDuplicate(s->g, &s->jacobi));
+  if (!s->jacobi) PetscCall(DDCreateVec(f->map, &s->jacobi));
   PetscCall(VecGetArrayWrite(s->jacobi, &inverse));
   for (PetscInt i = 0; i < f->halo.n; i++)
     inverse[i] = DDInterfaceIsFace(&s->sub, i) || f->diagonal[i] == 0 ? 0 : factor / f->diagonal[i];

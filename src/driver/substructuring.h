@@ -16,7 +16,7 @@
 typedef struct {
   DDSubstructures sub;
   DDSchur         schur;
-  Vec             g, u, work[2]; /* of the interface; work is the method's */
+  Vec             g, u, work; /* of the interface; work is the method's */
   DDNeumann       neumann;
   DDProjection    coarse;
   DDFaces         faces;

@@ -12,13 +12,13 @@ static PetscErrorCode CreateMatrix(const DDFactor *factor, PetscInt lane, const 
   PetscInt        *counts;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(p->n, &counts));
+  PetscCall(DDCalloc1(p->n, &counts));
   for (PetscInt e = 0; e < p->entries; e++) {
     counts[p->row[e]]++;
     counts[p->col[e]] += p->row[e] != p->col[e];
   }
   PetscCall(MatCreateSeqAIJ(PETSC_COMM_SELF, p->n, p->n, 0, counts, A));
-  PetscCall(PetscFree(counts));
+  PetscCall(DDFree(counts));
   PetscCall(MatSetOption(*A, MAT_USE_INODES, PETSC_FALSE)); /* so that SSOR is the pointwise method, for any omega */
   for (PetscInt e = 0; e < p->entries; e++) {
     PetscCall(MatSetValue(*A, p->col[e], p->row[e], upper[e * width + lane], INSERT_VALUES));
@@ -81,7 +81,7 @@ PetscErrorCode DDExternalCreate(DDSolver *solver, DDFactor *factor, const PetscS
 {
   PetscFunctionBegin;
   PetscCall(DDExternalDestroy(factor));
-  PetscCall(PetscCalloc1(factor->lanes, &factor->ksp));
+  PetscCall(DDCalloc1(factor->lanes, &factor->ksp));
   for (PetscInt l = 0; l < factor->lanes && factor->symbolic->pattern.n > 0; l++) {
     Mat A;
     PetscCall(CreateMatrix(factor, l, lower, upper, &A));
@@ -138,6 +138,6 @@ PetscErrorCode DDExternalDestroy(DDFactor *factor)
 {
   PetscFunctionBegin;
   for (PetscInt l = 0; l < factor->lanes && factor->ksp; l++) PetscCall(KSPDestroy(&factor->ksp[l]));
-  PetscCall(PetscFree(factor->ksp));
+  PetscCall(DDFree(factor->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

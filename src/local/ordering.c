@@ -139,7 +139,7 @@ static PetscErrorCode Evaluate(const DDGraph *graph, PetscInt quiet, DDOrdering 
   PetscInt      *mark;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(n, &mark));
+  PetscCall(DDMalloc1(n, &mark));
   FindParents(graph, o, mark);
   Postorder(n, o, mark);
   for (PetscInt j = 0; j < n; j++) {
@@ -158,7 +158,7 @@ static PetscErrorCode Evaluate(const DDGraph *graph, PetscInt quiet, DDOrdering 
     if (o->needed[j]) o->stored += (double)o->below[j];
     o->flops += (double)o->below[j] * (double)(o->below[j] + 2);
   }
-  PetscCall(PetscFree(mark));
+  PetscCall(DDFree(mark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

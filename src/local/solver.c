@@ -14,7 +14,7 @@ PetscErrorCode DDSolverBegin(DDSolver *solver, const DDSolverOptions *options)
   solver->pivoted                   = 0;
   solver->last                      = NULL;
   solver->sample                    = NULL;
-  DDArenaRewind(&solver->storage);
+  PetscCall(DDArenaFree(&solver->storage));
   if (options->role) PetscCall(DDOptionsHaveRole(options->parent, options->role, &solver->external));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

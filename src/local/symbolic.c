@@ -5,8 +5,8 @@ static PetscErrorCode BuildGraph(const DDPattern *p, DDGraph *graph)
 {
   PetscFunctionBegin;
   graph->n = p->n;
-  PetscCall(PetscCalloc1(p->n + 1, &graph->start));
-  PetscCall(PetscMalloc1(2 * (p->entries - p->n), &graph->adjacent));
+  PetscCall(DDCalloc1(p->n + 1, &graph->start));
+  PetscCall(DDMalloc1(2 * (p->entries - p->n), &graph->adjacent));
   for (PetscInt e = 0; e < p->entries; e++) {
     if (p->row[e] == p->col[e]) continue;
     graph->start[p->row[e] + 1]++;
@@ -38,8 +38,8 @@ static PetscErrorCode FindSupernodes(const DDOrdering *o, DDSymbolic *s, PetscIn
     }
     owner[j] = s->supernode_count - 1;
   }
-  PetscCall(PetscCalloc1(s->supernode_count, &s->supernodes));
-  PetscCall(PetscMalloc1(rows, &s->unknowns));
+  PetscCall(DDCalloc1(s->supernode_count, &s->supernodes));
+  PetscCall(DDMalloc1(rows, &s->unknowns));
   rows = 0;
   for (PetscInt j = 0; j < n; j++) {
     DDSupernode *node = &s->supernodes[owner[j]];
@@ -72,7 +72,7 @@ static void FindRows(const DDGraph *graph, const DDOrdering *o, const PetscInt o
 static PetscErrorCode FindUpdates(const DDOrdering *o, const PetscInt owner[], DDSymbolic *s)
 {
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(s->supernode_count + 1, &s->update_start));
+  PetscCall(DDCalloc1(s->supernode_count + 1, &s->update_start));
   for (int listing = 0; listing < 2; listing++) {
     for (PetscInt source = 0; source < s->supernode_count; source++) {
       const DDSupernode *node = &s->supernodes[source];
@@ -85,7 +85,7 @@ static PetscErrorCode FindUpdates(const DDOrdering *o, const PetscInt owner[], D
     }
     if (listing) break;
     DDCountsToOffsets(s->supernode_count, s->update_start);
-    PetscCall(PetscMalloc1(s->update_start[s->supernode_count], &s->updates));
+    PetscCall(DDMalloc1(s->update_start[s->supernode_count], &s->updates));
   }
   DDRewindOffsets(s->supernode_count, s->update_start);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,10 +97,10 @@ static PetscErrorCode PlaceEntries(const DDOrdering *o, const PetscInt owner[], 
   PetscInt        *where;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(s->supernode_count + 1, &s->placement_start));
-  PetscCall(PetscMalloc1(p->entries, &s->placements));
-  PetscCall(PetscMalloc1(p->n, &s->diagonal));
-  PetscCall(PetscMalloc1(p->n, &where));
+  PetscCall(DDCalloc1(s->supernode_count + 1, &s->placement_start));
+  PetscCall(DDMalloc1(p->entries, &s->placements));
+  PetscCall(DDMalloc1(p->n, &s->diagonal));
+  PetscCall(DDMalloc1(p->n, &where));
   for (PetscInt e = 0; e < p->entries; e++)
     s->placement_start[owner[PetscMin(o->step[p->row[e]], o->step[p->col[e]])] + 1]++;
   DDCountsToOffsets(s->supernode_count, s->placement_start);
@@ -119,14 +119,14 @@ static PetscErrorCode PlaceEntries(const DDOrdering *o, const PetscInt owner[], 
       place->offset = PetscMax(i, j) * node->columns + PetscMin(i, j);
     }
   }
-  PetscCall(PetscFree(where));
+  PetscCall(DDFree(where));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode LayOut(DDSymbolic *s)
 {
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(s->supernode_count + s->pattern.n / DD_STRIP, &s->strips));
+  PetscCall(DDMalloc1(s->supernode_count + s->pattern.n / DD_STRIP, &s->strips));
   for (PetscInt t = 0; t < s->supernode_count; t++) {
     DDSupernode *node = &s->supernodes[t];
     node->panel       = s->scratch;
@@ -156,15 +156,15 @@ PetscErrorCode DDSymbolicCreate(const DDPattern *pattern, PetscInt uses, DDSymbo
   PetscCall(BuildGraph(pattern, &graph));
   PetscCall(DDOrderingCreate(pattern, &graph, uses, &ordering));
   s->flops = ordering.flops;
-  PetscCall(PetscMalloc1(pattern->n, &owner));
+  PetscCall(DDMalloc1(pattern->n, &owner));
   PetscCall(FindSupernodes(&ordering, s, owner));
   FindRows(&graph, &ordering, owner, s);
-  PetscCall(PetscFree(graph.start));
-  PetscCall(PetscFree(graph.adjacent));
+  PetscCall(DDFree(graph.start));
+  PetscCall(DDFree(graph.adjacent));
   PetscCall(FindUpdates(&ordering, owner, s));
   PetscCall(PlaceEntries(&ordering, owner, s));
   PetscCall(LayOut(s));
-  PetscCall(PetscFree(owner));
+  PetscCall(DDFree(owner));
   PetscCall(DDOrderingDestroy(&ordering));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -175,14 +175,14 @@ PetscErrorCode DDSymbolicDestroy(DDSymbolic **symbolic)
 
   PetscFunctionBegin;
   if (!s) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree(s->diagonal));
-  PetscCall(PetscFree(s->supernodes));
-  PetscCall(PetscFree(s->strips));
-  PetscCall(PetscFree(s->unknowns));
-  PetscCall(PetscFree(s->update_start));
-  PetscCall(PetscFree(s->updates));
-  PetscCall(PetscFree(s->placement_start));
-  PetscCall(PetscFree(s->placements));
-  PetscCall(PetscFree(*symbolic));
+  PetscCall(DDFree(s->diagonal));
+  PetscCall(DDFree(s->supernodes));
+  PetscCall(DDFree(s->strips));
+  PetscCall(DDFree(s->unknowns));
+  PetscCall(DDFree(s->update_start));
+  PetscCall(DDFree(s->updates));
+  PetscCall(DDFree(s->placement_start));
+  PetscCall(DDFree(s->placements));
+  PetscCall(DDFree(*symbolic));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,14 +31,15 @@ PetscErrorCode DDBlocksCreate(const DDSubstructures *sub, const DDClasses *class
   PetscCall(ListClasses(sub, classes, chosen, &cover->sets));
   PetscCall(DDCoverNumber(m->comm, cover));
   if (cover->total == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(m->n + 1, &allowed));
+  PetscCall(DDMalloc1(m->n + 1, &allowed));
   for (PetscInt i = 0; i < m->n; i++) allowed[i] = (char)(sub->interface.of[i] >= 0);
   PetscCall(DDCoverGrow(m, overlap, allowed, cover));
   for (PetscInt i = 0; i < m->n; i++) allowed[i] = (char)!allowed[i];
   PetscCall(DDCoverGrow(m, depth, allowed, cover));
-  PetscCall(PetscFree(allowed));
+  PetscCall(DDFree(allowed));
   PetscCall(DDSchwarzCreate(sub->problem, PETSC_FALSE, &blocks->schwarz));
-  PetscCall(MatCreateVecs(m->A, &blocks->x, &blocks->b));
+  PetscCall(DDCreateVec(m->map, &blocks->b));
+  PetscCall(DDCreateVec(m->map, &blocks->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

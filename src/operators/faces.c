@@ -81,8 +81,12 @@ static PetscErrorCode DestroyGroups(DDFaces *faces)
     if (faces->groups[g].backward) fftw_destroy_plan(faces->groups[g].backward);
   }
   faces->group_count = 0;
-  PetscCall(PetscFree(faces->groups));
-  PetscCall(PetscFree5(faces->unknowns, faces->before, faces->after, faces->multiplier, faces->buffer));
+  PetscCall(DDFree(faces->groups));
+  PetscCall(DDFree(faces->unknowns));
+  PetscCall(DDFree(faces->before));
+  PetscCall(DDFree(faces->after));
+  PetscCall(DDFree(faces->multiplier));
+  PetscCall(DDFree(faces->buffer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,7 +99,7 @@ static PetscErrorCode Group(const DDSheets *all, DDFaces *faces)
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < all->count; s++) count += s == 0 || CompareForms(&all->sheets[s - 1], &all->sheets[s]);
-  PetscCall(PetscCalloc1(count, &groups));
+  PetscCall(DDCalloc1(count, &groups));
   for (PetscInt s = 0, g = -1; s < all->count; s++) {
     if (g < 0 || CompareForms(&groups[g].form, &all->sheets[s]))
       groups[++g] = (DDSheetGroup){.form = all->sheets[s], .first = first};
@@ -107,15 +111,18 @@ static PetscErrorCode Group(const DDSheets *all, DDFaces *faces)
     same =
       (PetscBool)(groups[g].count == faces->groups[g].count && !CompareForms(&groups[g].form, &faces->groups[g].form));
   if (same) {
-    PetscCall(PetscFree(groups));
+    PetscCall(DDFree(groups));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(DestroyGroups(faces));
   faces->groups      = groups;
   faces->group_count = count;
   faces->count       = first;
-  PetscCall(PetscMalloc5(first, &faces->unknowns, first, &faces->before, first, &faces->after, first,
-                         &faces->multiplier, PARTS * first, &faces->buffer));
+  PetscCall(DDMalloc1(first, &faces->unknowns));
+  PetscCall(DDMalloc1(first, &faces->before));
+  PetscCall(DDMalloc1(first, &faces->after));
+  PetscCall(DDMalloc1(first, &faces->multiplier));
+  PetscCall(DDMalloc1(PARTS * first, &faces->buffer));
   for (PetscInt g = 0; g < count; g++) PetscCall(Plan(faces->buffer, &groups[g]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -167,7 +174,7 @@ static PetscErrorCode FindSheets(DDFaces *faces, DDSheets *all)
 
   PetscFunctionBegin;
   faces->totals[0] = faces->totals[1] = 0;
-  PetscCall(PetscCalloc1(sub->patch.halo.size + 1, &mark));
+  PetscCall(DDCalloc1(sub->patch.halo.size + 1, &mark));
   for (PetscInt c = 0; c < faces->classes.unknowns.n; c++) {
     PetscBool added;
     if (!DDInterfaceIsFace(sub, faces->classes.unknowns.items[faces->classes.unknowns.start[c]])) continue;
@@ -175,7 +182,7 @@ static PetscErrorCode FindSheets(DDFaces *faces, DDSheets *all)
     faces->algebraic[c] = (char)!added;
     faces->totals[added ? 0 : 1]++;
   }
-  PetscCall(PetscFree(mark));
+  PetscCall(DDFree(mark));
   PetscCall(DDReduceInts(sub->problem->matrix.comm, MPI_SUM, 2, faces->totals));
   if (all->count) qsort(all->sheets, (size_t)all->count, sizeof *all->sheets, CompareSheets);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -190,13 +197,13 @@ PetscErrorCode DDFacesSetUp(const DDSubstructures *sub, PCBPSSymbol symbol, DDFa
   if (!faces->sub) {
     faces->sub = sub;
     PetscCall(DDClassesCreate(&sub->cover, &sub->patch, &sub->interface, &faces->classes));
-    PetscCall(PetscCalloc1(faces->classes.unknowns.n, &faces->algebraic));
+    PetscCall(DDCalloc1(faces->classes.unknowns.n, &faces->algebraic));
   }
   PetscCall(FindSheets(faces, &all));
   PetscCall(Group(&all, faces));
   Scale(&all, symbol, faces);
-  PetscCall(PetscFree(all.sheets));
-  PetscCall(PetscFree(all.unknowns.items));
+  PetscCall(DDFree(all.sheets));
+  PetscCall(DDFree(all.unknowns.items));
   PetscCall(DDLogEnd(DD_EVENT_WEIGHTS));
   if (!faces->blocks.sub)
     PetscCall(DDBlocksCreate(sub, &faces->classes, faces->algebraic, 0, STRIP_DEPTH, &faces->blocks));
@@ -260,7 +267,7 @@ PetscErrorCode DDFacesDestroy(DDFaces *faces)
   PetscCall(DestroyGroups(faces));
   PetscCall(DDClassesDestroy(&faces->classes));
   PetscCall(DDBlocksDestroy(&faces->blocks));
-  PetscCall(PetscFree(faces->algebraic));
+  PetscCall(DDFree(faces->algebraic));
   *faces = (DDFaces){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,7 +31,7 @@ static PetscErrorCode ColourMembers(DDNeumann *nn)
     values[k]        = s >= 0 && s < sub->cover.sets.n ? (PetscReal)colour[s] : 0;
   }
   PetscCall(DDMembersSum(&sub->interface.members, values));
-  PetscCall(PetscMalloc1(entries, &nn->colours));
+  PetscCall(DDMalloc1(entries, &nn->colours));
   for (PetscInt k = 0; k < entries; k++) nn->colours[k] = (PetscInt)values[k];
   PetscCall(PetscFree2(colour, values));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -141,7 +141,7 @@ static PetscErrorCode FactorBatches(DDNeumann *nn, const PetscReal modes[])
   PetscFunctionBegin;
   PetscCall(DDValuesCreate(batches, nn->solver.options.symmetric, &values));
   PetscCall(DDValuesCreate(batches, nn->solver.options.symmetric, &spare));
-  PetscCall(PetscMalloc1((k + MOST_NULL_VECTORS) * batches->most_unknowns + k, &scratch));
+  PetscCall(DDMalloc1((k + MOST_NULL_VECTORS) * batches->most_unknowns + k, &scratch));
   for (PetscInt b = 0; b < batches->count; b++) {
     const DDBatch *batch = &batches->items[b];
 
@@ -160,7 +160,7 @@ static PetscErrorCode FactorBatches(DDNeumann *nn, const PetscReal modes[])
   PetscCall(DDReduceInts(nn->sub->problem->matrix.comm, MPI_SUM, DD_NEUMANN_KINDS + 1, counts));
   PetscCall(PetscArraycpy(nn->kinds, counts, DD_NEUMANN_KINDS));
   nn->floating = counts[DD_NEUMANN_KINDS];
-  PetscCall(PetscFree(scratch));
+  PetscCall(DDFree(scratch));
   PetscCall(DDBufferFree(&values.memory));
   PetscCall(DDBufferFree(&spare.memory));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -176,21 +176,21 @@ PetscErrorCode DDNeumannSetUp(DDSubstructures *sub, const DDNeumannOptions *opti
   if (!nn->sub) {
     nn->sub = sub;
     PetscCall(DDBatchesCreateFactors(&sub->batches, PETSC_TRUE, &nn->factors));
-    PetscCall(PetscCalloc1(sub->batches.count, &nn->batches));
+    PetscCall(DDCalloc1(sub->batches.count, &nn->batches));
     PetscCall(DDBufferReserve(&nn->work, (size_t)sub->batches.most_unknowns * sizeof(PetscScalar)));
     if (options->by_colour) PetscCall(ColourMembers(nn));
   }
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_FACTOR));
   PetscCall(DDProblemFindModes(sub->problem));
   PetscCall(DDModesSpread(&sub->problem->modes, &sub->patch.halo, &modes));
-  PetscCall(PetscFree(nn->coefficients));
-  PetscCall(PetscCalloc1(sub->cover.sets.n * PetscSqr(sub->problem->modes.count), &nn->coefficients));
-  DDArenaRewind(&nn->storage);
+  PetscCall(DDFree(nn->coefficients));
+  PetscCall(DDCalloc1(sub->cover.sets.n * PetscSqr(sub->problem->modes.count), &nn->coefficients));
+  PetscCall(DDArenaFree(&nn->storage));
   solver.tolerance = options->basis >= DD_BASIS_FLOATING ? NEARLY_SINGULAR : SINGULAR;
   PetscCall(DDSolverBegin(&nn->solver, &solver));
   PetscCall(FactorBatches(nn, modes));
   PetscCall(DDSolverEnd(&nn->solver));
-  PetscCall(PetscFree(modes));
+  PetscCall(DDFree(modes));
   PetscCall(DDLogEnd(DD_EVENT_LOCAL_FACTOR));
   PetscCall(PetscInfo(sub->problem->parent,
                       "%" PetscInt_FMT " subdomains float; %" PetscInt_FMT " have their plain Neumann matrix\n",
@@ -269,9 +269,9 @@ PetscErrorCode DDNeumannDestroy(DDNeumann *nn)
   PetscFunctionBegin;
   if (nn->sub) PetscCall(DDBatchesDestroyFactors(&nn->sub->batches, &nn->factors));
   PetscCall(DDSolverReset(&nn->solver));
-  PetscCall(PetscFree(nn->batches));
-  PetscCall(PetscFree(nn->colours));
-  PetscCall(PetscFree(nn->coefficients));
+  PetscCall(DDFree(nn->batches));
+  PetscCall(DDFree(nn->colours));
+  PetscCall(DDFree(nn->coefficients));
   PetscCall(DDArenaFree(&nn->storage));
   PetscCall(DDBufferFree(&nn->work));
   nn->sub = NULL;

@@ -30,8 +30,8 @@ static PetscErrorCode Colour(const DDMatrix *block, PetscInt colour[], PetscInt 
   DDCover cover = {.sets.n = block->n};
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(block->n + 1, &cover.sets.start));
-  PetscCall(PetscMalloc1(block->n, &cover.sets.items));
+  PetscCall(DDMalloc1(block->n + 1, &cover.sets.start));
+  PetscCall(DDMalloc1(block->n, &cover.sets.items));
   for (PetscInt i = 0; i <= block->n; i++) cover.sets.start[i] = i;
   for (PetscInt i = 0; i < block->n; i++) cover.sets.items[i] = block->halo.first + i;
   PetscCall(DDCoverNumber(block->comm, &cover));
@@ -111,13 +111,13 @@ PetscErrorCode DDSchurProbe(DDSchur *schur, Vec work[2], Mat *probed)
   PetscCall(ExtractInterfaceBlock(schur->sub, probed));
   PetscCall(DDMatrixScan(*probed, DD_SCAN_ALL_FREE, &block, &changed));
   block.block_size = 1;
-  PetscCall(PetscMalloc1(block.halo.size + 1, &colour));
+  PetscCall(DDMalloc1(block.halo.size + 1, &colour));
   PetscCall(Colour(&block, colour, &count));
   PetscCall(OpenValues(*probed, PETSC_TRUE, values));
   for (PetscInt c = 0; c < count; c++) PetscCall(ProbeColour(schur, &block, colour, c, work, values));
   if (schur->sub->problem->matrix.symmetric) PetscCall(Symmetrize(*probed, values));
   PetscCall(OpenValues(*probed, PETSC_FALSE, values));
-  PetscCall(PetscFree(colour));
+  PetscCall(DDFree(colour));
   PetscCall(DDMatrixReset(&block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

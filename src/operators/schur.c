@@ -8,7 +8,7 @@ PetscErrorCode DDSchurCreate(DDSubstructures *sub, DDSchur *schur)
   PetscFunctionBegin;
   schur->sub = sub;
   PetscCall(DDBatchesCreateFactors(&sub->batches, PETSC_FALSE, &schur->factors));
-  PetscCall(PetscCalloc1(sub->batches.count, &schur->pieces));
+  PetscCall(DDCalloc1(sub->batches.count, &schur->pieces));
   PetscCall(DDBufferReserve(&schur->work, 2 * (size_t)sub->batches.most_unknowns * sizeof(PetscScalar)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -95,7 +95,7 @@ PetscErrorCode DDSchurFactor(DDSchur *schur, const DDPieceVisitor *visitor)
   PetscFunctionBegin;
   PetscCall(DDValuesCreate(&sub->batches, options.symmetric, &values));
   PetscCall(DDSolverBegin(&schur->solver, &options));
-  DDArenaRewind(&schur->storage);
+  PetscCall(DDArenaFree(&schur->storage));
   for (PetscInt b = 0; b < sub->batches.count; b++) {
     const DDBatch *batch = &sub->batches.items[b];
     DDFactor       exact;
@@ -258,7 +258,7 @@ PetscErrorCode DDSchurDestroy(DDSchur *schur)
   PetscFunctionBegin;
   if (schur->sub) PetscCall(DDBatchesDestroyFactors(&schur->sub->batches, &schur->factors));
   PetscCall(DDSolverReset(&schur->solver));
-  PetscCall(PetscFree(schur->pieces));
+  PetscCall(DDFree(schur->pieces));
   PetscCall(DDArenaFree(&schur->storage));
   PetscCall(DDBufferFree(&schur->work));
   schur->sub = NULL;

@@ -10,13 +10,13 @@ PetscErrorCode DDSchwarzCreate(DDProblem *problem, PetscBool coloured, DDSchwarz
   s->colours = 1;
   PetscCall(DDLogBegin(DD_EVENT_PARTITION));
   if (coloured) {
-    PetscCall(PetscMalloc1(s->cover.sets.n, &colour));
+    PetscCall(DDMalloc1(s->cover.sets.n, &colour));
     PetscCall(DDCoverColour(&problem->matrix, &s->cover, PETSC_TRUE, colour, &s->colours));
   }
   PetscCall(DDPatchCreate(&problem->matrix, &s->cover, PETSC_FALSE, &s->patch));
   PetscCall(DDPatchLoadRows(&problem->matrix, &s->patch));
   PetscCall(DDBatchesCreate(problem, &s->cover, &s->patch, NULL, colour, &s->batches));
-  PetscCall(PetscFree(colour));
+  PetscCall(DDFree(colour));
   PetscCall(DDBufferReserve(&s->work, (size_t)s->batches.most_unknowns * sizeof(PetscScalar)));
   PetscCall(DDLogEnd(DD_EVENT_PARTITION));
   PetscCall(DDBatchesCreateFactors(&s->batches, PETSC_FALSE, &s->factors));
@@ -31,8 +31,8 @@ PetscErrorCode DDSchwarzWeigh(DDSchwarz *s, DDWeightKind kind, PetscBool squared
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_WEIGHTS));
   PetscCall(DDCoverWeigh(s->problem, &s->cover, &s->patch, kind, squared, &s->unity));
-  PetscCall(PetscMalloc1(s->batches.count, &s->weights));
-  PetscCall(PetscMalloc1(s->batches.most_unknowns, &entry));
+  PetscCall(DDMalloc1(s->batches.count, &s->weights));
+  PetscCall(DDMalloc1(s->batches.most_unknowns, &entry));
   for (PetscInt b = 0; b < s->batches.count; b++) {
     const DDBatch *batch = &s->batches.items[b];
     const PetscInt count = batch->shape->n * batch->width;
@@ -49,8 +49,8 @@ PetscErrorCode DDSchwarzWeigh(DDSchwarz *s, DDWeightKind kind, PetscBool squared
     }
     s->weights[b] = previous;
   }
-  PetscCall(PetscFree(entry));
-  PetscCall(PetscFree(s->unity));
+  PetscCall(DDFree(entry));
+  PetscCall(DDFree(s->unity));
   PetscCall(DDLogEnd(DD_EVENT_WEIGHTS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,8 +109,8 @@ PetscErrorCode DDSchwarzDestroy(DDSchwarz *s)
   PetscCall(DDBatchesDestroy(&s->batches));
   PetscCall(DDPatchDestroy(&s->patch));
   PetscCall(DDCoverDestroy(&s->cover));
-  PetscCall(PetscFree(s->unity));
-  PetscCall(PetscFree(s->weights));
+  PetscCall(DDFree(s->unity));
+  PetscCall(DDFree(s->weights));
   PetscCall(DDBufferFree(&s->work));
   s->problem = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);

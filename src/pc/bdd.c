@@ -39,9 +39,9 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec g, Vec u)
     PetscCall(DDNeumannApply(&s->neumann, transpose, g, u));
     PetscCall(DDProjectionAdd(&s->coarse, transpose, g, u));
   } else {
-    PetscCall(DDProjectionBalance(&s->coarse, transpose, g, s->work[0], u));
-    PetscCall(DDNeumannApply(&s->neumann, transpose, s->work[0], u));
-    PetscCall(DDProjectionCorrect(&s->coarse, transpose, g, u, s->work[0]));
+    PetscCall(DDProjectionBalance(&s->coarse, transpose, g, s->work, u));
+    PetscCall(DDNeumannApply(&s->neumann, transpose, s->work, u));
+    PetscCall(DDProjectionCorrect(&s->coarse, transpose, g, u, s->work));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,7 +23,7 @@ static PetscErrorCode SetUpIdentity(DDSubstructuring *s)
     largest[1] = PetscMax(largest[1], PetscRealPart(f->diagonal[i]));
   }
   PetscCall(DDReduceReals(f->halo.comm, MPIU_MAX, 2, largest));
-  if (!s->jacobi) PetscCall(VecDuplicate(s->g, &s->jacobi));
+  if (!s->jacobi) PetscCall(DDCreateVec(f->map, &s->jacobi));
   PetscCall(VecSet(s->jacobi, largest[0] == 0 ? 1 : (largest[1] > 0 ? 1 : -1) / largest[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -35,7 +35,7 @@ static PetscErrorCode SetUpProbing(DD *dd)
 
   PetscFunctionBegin;
   if (s->sub.interface.map->N == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDSchurProbe(&s->schur, s->work, &probed));
+  PetscCall(DDSchurProbe(&s->schur, (Vec[]){s->g, s->u}, &probed));
   PetscCall(
     DDCoarseSolverSetUp(&dd->problem, probed, &(DDCoarseHints){.unknowns = s->sub.interface.map->N}, &s->probed));
   PetscCall(MatDestroy(&probed));
@@ -52,7 +52,7 @@ static PetscErrorCode SetUpVertexSpace(DD *dd)
 
   PetscFunctionBegin;
   if (!classes->start) PetscCall(DDClassesCreate(&s->sub.cover, &s->sub.patch, &s->sub.interface, &s->classes));
-  PetscCall(PetscMalloc1(classes->n, &chosen));
+  PetscCall(DDMalloc1(classes->n, &chosen));
   for (int faces = 0; faces < 2; faces++) {
     for (PetscInt c = 0; c < classes->n; c++)
       chosen[c] = (char)((int)DDInterfaceIsFace(&s->sub, classes->items[classes->start[c]]) == faces);
@@ -60,7 +60,7 @@ static PetscErrorCode SetUpVertexSpace(DD *dd)
       PetscCall(DDBlocksCreate(&s->sub, &s->classes, chosen, faces ? 0 : overlap, -1, &s->blocks[faces]));
     PetscCall(DDBlocksFactor(&s->blocks[faces]));
   }
-  PetscCall(PetscFree(chosen));
+  PetscCall(DDFree(chosen));
   PetscCall(DDBasisOfCrossPoints(&s->sub, &s->classes, &basis));
   PetscCall(DDProjectionSetUp(&s->schur, &basis, PETSC_FALSE, &s->coarse));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -72,9 +72,9 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec g, Vec u)
   else {
     PetscCall(VecCopy(g, u));
     PetscCall(Average(s, PETSC_TRUE, g, u));
-    PetscCall(VecPointwiseMult(s->work[0], s->jacobi, u));
-    PetscCall(VecCopy(s->work[0], u));
-    PetscCall(Average(s, PETSC_FALSE, s->work[0], u));
+    PetscCall(VecPointwiseMult(s->work, s->jacobi, u));
+    PetscCall(VecCopy(s->work, u));
+    PetscCall(Average(s, PETSC_FALSE, s->work, u));
     PetscCall(DDFacesAdd(&s->faces, transpose, g, u));
     PetscCall(DDProjectionAdd(&s->coarse, transpose, g, u));
   }

@@ -74,7 +74,7 @@ static PetscErrorCode CreateLevel(DD *dd, PetscInt l)
     PetscCall(DDSchwarzWeigh(schwarz, kind, (PetscBool)(o->wras_type == PC_WRAS_WRASH)));
   if (o->damping < 0) PetscCall(DDPatchMostShared(&schwarz->patch, &q));
   m->damping[l] = o->damping < 0 ? 1 / (PetscReal)q : o->damping;
-  PetscCall(MatCreateVecs(schwarz->problem->matrix.A, &m->hierarchy.levels[l].r, NULL));
+  PetscCall(DDCreateVec(schwarz->problem->matrix.map, &m->hierarchy.levels[l].r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,14 +1,19 @@
 /* Growing lists, aligned buffers and arenas. */
-#include "support/support.h"
-#if defined(__linux__)
-  #include <sys/mman.h>
-#endif
+#include "support/memory.h"
 
-static const size_t CACHE_LINE = 64, HUGE_PAGE = (size_t)2 << 20, FIRST_CHUNK = (size_t)64 << 10;
+static const size_t CACHE_LINE = 64;
 
-static size_t RoundUp(size_t bytes, size_t unit)
+/* An arena packs its small arrays into chunks that grow with it, between these sizes. */
+static const size_t FIRST_CHUNK = (size_t)16 << 10, LARGEST_CHUNK = (size_t)1 << 20;
+
+static size_t RoundUp(size_t bytes)
 {
-  return (bytes + unit - 1) / unit * unit;
+  return (bytes + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE;
+}
+
+static char *Align(char *address)
+{
+  return address + (RoundUp((size_t)address) - (size_t)address);
 }
 
 PetscErrorCode DDListReserve(DDList *list, PetscInt more)
@@ -18,76 +23,73 @@ PetscErrorCode DDListReserve(DDList *list, PetscInt more)
   PetscFunctionBegin;
   if (list->count + more <= list->capacity) PetscFunctionReturn(PETSC_SUCCESS);
   list->capacity = PetscMax(list->count + more, 2 * list->capacity + 64);
-  PetscCall(PetscMalloc1(list->capacity, &items));
+  PetscCall(DDMalloc1(list->capacity, &items));
   PetscCall(PetscArraycpy(items, list->items, list->count));
-  PetscCall(PetscFree(list->items));
+  PetscCall(DDFree(list->items));
   list->items = items;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DDListAppend(DDList *list, PetscInt item)
-{
-  PetscFunctionBegin;
-  if (list->count == list->capacity) PetscCall(DDListReserve(list, 1));
-  list->items[list->count++] = item;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDBufferReserve(DDBuffer *buffer, size_t bytes)
 {
-  const size_t alignment = bytes >= 2 * HUGE_PAGE ? HUGE_PAGE : CACHE_LINE;
-  size_t       padding;
-
   PetscFunctionBegin;
   if (buffer->data && bytes <= buffer->bytes) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDBufferFree(buffer));
-  PetscCall(PetscMalloc(bytes + alignment, &buffer->allocation));
-  padding       = RoundUp((size_t)buffer->allocation, alignment) - (size_t)buffer->allocation;
-  buffer->data  = (char *)buffer->allocation + padding;
+  PetscCall(DDAllocate(bytes + CACHE_LINE, PETSC_FALSE, &buffer->allocation));
+  buffer->data  = Align(buffer->allocation);
   buffer->bytes = bytes;
-#if defined(MADV_HUGEPAGE)
-  /* Only advice: faulting in small pages can cost more than the factorization that fills them. */
-  if (alignment == HUGE_PAGE) (void)madvise(buffer->data, bytes / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
-#endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDBufferFree(DDBuffer *buffer)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(buffer->allocation));
+  PetscCall(DDFree(buffer->allocation));
   *buffer = (DDBuffer){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddAllocation(DDArena *arena, size_t bytes, char **memory)
+{
+  void **allocation;
+
+  PetscFunctionBegin;
+  PetscCall(DDAllocate(bytes + 2 * CACHE_LINE, PETSC_FALSE, &allocation));
+  *allocation = arena->last;
+  arena->last = allocation;
+  *memory     = Align((char *)(allocation + 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDArenaTake(DDArena *arena, size_t bytes, void *pointer)
 {
-  DDBuffer *chunk = &arena->chunks[arena->current];
+  char *memory = NULL;
 
   PetscFunctionBegin;
-  bytes = RoundUp(bytes, CACHE_LINE);
-  if (!chunk->data || arena->offset + bytes > chunk->bytes) {
-    if (arena->offset > 0) chunk = &arena->chunks[++arena->current];
-    arena->offset = 0;
-    /* Each chunk doubles the arena, which bounds their number; pages that stay untouched cost nothing. */
-    PetscCall(DDBufferReserve(chunk, PetscMax(bytes, PetscMax(FIRST_CHUNK, arena->used))));
-  }
-  *(void **)pointer = (char *)chunk->data + arena->offset;
-  arena->offset += bytes;
+  bytes = RoundUp(bytes);
   arena->used += bytes;
+  if (bytes > LARGEST_CHUNK / 16) PetscCall(AddAllocation(arena, bytes, &memory));
+  else {
+    if (!arena->next || bytes > arena->room) {
+      arena->room = PetscMin(LARGEST_CHUNK, FIRST_CHUNK + arena->used);
+      PetscCall(AddAllocation(arena, arena->room, &arena->next));
+    }
+    memory = arena->next;
+    arena->next += bytes;
+    arena->room -= bytes;
+  }
+  memcpy(pointer, (const void *)&memory, sizeof memory);
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-void DDArenaRewind(DDArena *arena)
-{
-  arena->current = 0;
-  arena->offset = arena->used = 0;
 }
 
 PetscErrorCode DDArenaFree(DDArena *arena)
 {
   PetscFunctionBegin;
-  for (int c = 0; c < DD_ARENA_CHUNKS; c++) PetscCall(DDBufferFree(&arena->chunks[c]));
-  DDArenaRewind(arena);
+  while (arena->last) {
+    void *allocation = arena->last;
+    arena->last      = *(void **)allocation;
+    PetscCall(DDFree(allocation));
+  }
+  *arena = (DDArena){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

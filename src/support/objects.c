@@ -40,6 +40,28 @@ PetscErrorCode DDOptionsHaveRole(PetscObject parent, const char role[], PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Huge pages for the block of a newly preallocated matrix that holds nearly all its entries. */
+static PetscErrorCode AdviseEntries(Mat A)
+{
+  const PetscInt    *start, *col;
+  const PetscScalar *values;
+  PetscBool          parallel, done;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
+  if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(A, &A, NULL, NULL));
+  PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &n, &start, &col, &done));
+  PetscCall(MatSeqAIJGetArrayRead(A, &values));
+  if (done) {
+    DDAdviseHugePages(col, (size_t)start[n] * sizeof *col);
+    DDAdviseHugePages(values, (size_t)start[n] * sizeof *values);
+  }
+  PetscCall(MatSeqAIJRestoreArrayRead(A, &values));
+  PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &n, &start, &col, &done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDCreateAIJ(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt row_block, PetscInt column_block,
                            const PetscInt near[], const PetscInt far[], Mat *A)
 {
@@ -50,5 +72,41 @@ PetscErrorCode DDCreateAIJ(MPI_Comm comm, PetscInt rows, PetscInt columns, Petsc
   PetscCall(MatSetType(*A, MATAIJ));
   PetscCall(MatSeqAIJSetPreallocation(*A, 0, near));
   PetscCall(MatMPIAIJSetPreallocation(*A, 0, near, 0, far));
+  PetscCall(AdviseEntries(*A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FreeValues(DDContainerArgument argument)
+{
+  void *values = DDContainerPointer(argument);
+
+  return DDFree(values);
+}
+
+PetscErrorCode DDAttach(PetscObject object, const char key[], void *pointer,
+                        PetscErrorCode (*destroy)(DDContainerArgument))
+{
+  PetscContainer box;
+
+  PetscFunctionBegin;
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &box));
+  PetscCall(PetscContainerSetPointer(box, pointer));
+  PetscCall(DDContainerSetDestroy(box, destroy));
+  PetscCall(PetscObjectCompose(object, key, (PetscObject)box));
+  PetscCall(PetscContainerDestroy(&box));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCreateVec(PetscLayout map, Vec *v)
+{
+  PetscScalar *values;
+  PetscMPIInt  ranks;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(map->comm, &ranks));
+  PetscCall(DDCalloc1(map->n, &values));
+  if (ranks == 1) PetscCall(VecCreateSeqWithArray(map->comm, 1, map->n, values, v));
+  else PetscCall(VecCreateMPIWithArray(map->comm, 1, map->n, map->N, values, v));
+  PetscCall(DDAttach((PetscObject)*v, "PCDD values", values, FreeValues));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,8 @@
-/* What every layer needs: log events, errors on all ranks, and memory for large arrays. */
+/* What every layer needs: log events, errors on all ranks, inner PETSc objects and small helpers. */
 #ifndef PCDD_SUPPORT_H
 #define PCDD_SUPPORT_H
 
-#include "support/compat.h"
+#include "support/memory.h"
 
 typedef enum {
   DD_EVENT_SCAN,
@@ -45,6 +45,13 @@ PetscErrorCode DDCreateInnerKSP(MPI_Comm comm, PetscObject parent, const char ro
 PetscErrorCode DDCreateAIJ(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt row_block, PetscInt column_block,
                            const PetscInt near[], const PetscInt far[], Mat *A);
 
+/* Composes the pointer with the object, to be destroyed with it. */
+PetscErrorCode DDAttach(PetscObject object, const char key[], void *pointer,
+                        PetscErrorCode (*destroy)(DDContainerArgument));
+
+/* A vector with this layout whose values are in the pool. */
+PetscErrorCode DDCreateVec(PetscLayout map, Vec *v);
+
 /* Turns the counts in start[1..n] into the offsets start[0..n]. */
 static inline void DDCountsToOffsets(PetscInt n, PetscInt start[])
 {
@@ -72,38 +79,5 @@ static inline PetscReal DDNoise(uint64_t key)
 {
   return (PetscReal)((double)(int64_t)DDMix(key) * 0x1p-63);
 }
-
-/* A list of integers that grows as needed. All zeros is the empty list. */
-typedef struct {
-  PetscInt count, capacity, *items;
-} DDList;
-
-PetscErrorCode DDListReserve(DDList *list, PetscInt more);
-PetscErrorCode DDListAppend(DDList *list, PetscInt item);
-
-/* Memory aligned for the vector unit and, when large, on huge pages. All zeros is the empty buffer. */
-typedef struct {
-  void  *allocation, *data;
-  size_t bytes;
-} DDBuffer;
-
-/* Makes room for the given bytes; the contents are lost if the buffer has to grow. */
-PetscErrorCode DDBufferReserve(DDBuffer *buffer, size_t bytes);
-PetscErrorCode DDBufferFree(DDBuffer *buffer);
-
-/* Many arrays with one lifetime. Rewinding hands the same pages out again, so a second set-up faults none in. */
-#define DD_ARENA_CHUNKS 40
-typedef struct {
-  DDBuffer chunks[DD_ARENA_CHUNKS];
-  int      current;
-  size_t   offset; /* in the current chunk */
-  size_t   used;   /* in all */
-} DDArena;
-
-PetscErrorCode DDArenaTake(DDArena *arena, size_t bytes, void *pointer);
-void           DDArenaRewind(DDArena *arena);
-PetscErrorCode DDArenaFree(DDArena *arena);
-
-#define DDArenaArray(arena, count, pointer) DDArenaTake(arena, (size_t)(count) * sizeof(**(pointer)), pointer)
 
 #endif

@@ -1,0 +1,157 @@
+/* The pool of huge pages: regions of address space, each with a list of its free blocks in the order of their
+   addresses. A request takes the lowest that fits, which keeps the touched part of a region compact. */
+#include "support/memory.h"
+
+#if defined(__linux__) && !defined(__SANITIZE_ADDRESS__)
+  #include <sys/mman.h>
+#endif
+
+#if defined(MADV_HUGEPAGE)
+static const size_t HUGE_PAGE = (size_t)2 << 20, SMALLEST = (size_t)64 << 10, FIRST_REGION = (size_t)128 << 20;
+
+/* Precedes each block, and is as long as a cache line so that the blocks stay aligned. */
+typedef struct Block {
+  _Alignas(64) size_t bytes; /* with this header */
+  struct Block *next;        /* if it is free */
+} Block;
+
+typedef struct Region {
+  char          *mapping, *begin;
+  size_t         bytes;
+  Block         *free;
+  struct Region *next;
+} Region;
+
+/* Like PETSc itself, the pool serves one thread. */
+static Region *regions;
+
+static size_t Padding(const void *address)
+{
+  return (HUGE_PAGE - (size_t)address % HUGE_PAGE) % HUGE_PAGE;
+}
+
+/* Advises the whole huge pages within the range. It is only advice, so a refusal is no error. */
+static void Advise(char *begin, size_t bytes, int advice)
+{
+  const size_t padding = Padding(begin);
+
+  if (bytes >= padding + HUGE_PAGE) (void)madvise(begin + padding, (bytes - padding) / HUGE_PAGE * HUGE_PAGE, advice);
+}
+
+void DDAdviseHugePages(const void *memory, size_t bytes)
+{
+  Advise((char *)memory, bytes, MADV_HUGEPAGE);
+}
+
+void DDPoolTrim(void)
+{
+  for (const Region *region = regions; region; region = region->next)
+    for (Block *block = region->free; block; block = block->next)
+      Advise((char *)(block + 1), block->bytes - sizeof *block, MADV_DONTNEED);
+}
+
+static void *TakeFrom(Region *region, size_t bytes)
+{
+  for (Block **link = &region->free; *link; link = &(*link)->next) {
+    Block *block = *link;
+    if (block->bytes < bytes) continue;
+    if (block->bytes > bytes) {
+      *link        = block + bytes / sizeof *block;
+      **link       = (Block){block->bytes - bytes, block->next};
+      block->bytes = bytes;
+    } else *link = block->next;
+    return block + 1;
+  }
+  return NULL;
+}
+
+/* Leaves *memory NULL if the system has no address space to give. */
+static PetscErrorCode PoolTake(size_t bytes, void **memory)
+{
+  size_t   size = FIRST_REGION;
+  Region **link = &regions;
+  char    *mapping;
+
+  PetscFunctionBegin;
+  if (bytes < SMALLEST) PetscFunctionReturn(PETSC_SUCCESS);
+  bytes = (bytes + 2 * sizeof(Block) - 1) / sizeof(Block) * sizeof(Block);
+  for (; *link; link = &(*link)->next) {
+    *memory = TakeFrom(*link, bytes);
+    if (*memory) PetscFunctionReturn(PETSC_SUCCESS);
+    size = PetscMax(size, 2 * (*link)->bytes);
+  }
+  size    = PetscMax(size, (bytes / HUGE_PAGE + 1) * HUGE_PAGE);
+  mapping = mmap(NULL, size + HUGE_PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (mapping == MAP_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscNew(link)); /* so -malloc_dump sees a region that leaks */
+  **link = (Region){mapping, mapping + Padding(mapping), size, (Block *)(mapping + Padding(mapping)), NULL};
+  DDAdviseHugePages((*link)->begin, size);
+  *(*link)->free = (Block){size, NULL};
+  *memory        = TakeFrom(*link, bytes);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void MergeWithNext(Block *block)
+{
+  if (!block->next || block + block->bytes / sizeof *block != block->next) return;
+  *block = (Block){block->bytes + block->next->bytes, block->next->next};
+}
+
+/* Sets *memory to NULL if it was the pool's. */
+static PetscErrorCode PoolReturn(void **memory)
+{
+  Region **link = &regions, *region;
+  Block   *block, *before = NULL;
+
+  PetscFunctionBegin;
+  while (*link && (size_t)*memory - (size_t)(*link)->begin >= (*link)->bytes) link = &(*link)->next;
+  region = *link;
+  if (!region) PetscFunctionReturn(PETSC_SUCCESS);
+  block   = (Block *)*memory - 1;
+  *memory = NULL;
+  for (block->next = region->free; block->next && block->next < block; block->next = before->next) before = block->next;
+  *(before ? &before->next : &region->free) = block;
+  MergeWithNext(block);
+  if (before) MergeWithNext(before);
+  if (region->free->bytes < region->bytes) PetscFunctionReturn(PETSC_SUCCESS);
+  *link = region->next;
+  (void)munmap(region->mapping, region->bytes + HUGE_PAGE);
+  PetscCall(PetscFree(region));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#else
+void DDAdviseHugePages(const void *memory PETSC_UNUSED, size_t bytes PETSC_UNUSED)
+{
+}
+
+void DDPoolTrim(void)
+{
+}
+
+  #define PoolTake(bytes, memory) PETSC_SUCCESS
+  #define PoolReturn(memory)      PETSC_SUCCESS
+#endif
+
+PetscErrorCode DDAllocate(size_t bytes, PetscBool zero, void *pointer)
+{
+  void *memory = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PoolTake(bytes, &memory));
+  if (!memory) PetscCall(PetscMalloc(PetscMax(bytes, 1), &memory));
+  if (zero) memset(memory, 0, bytes);
+  memcpy(pointer, (const void *)&memory, sizeof memory);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDRelease(void *pointer)
+{
+  void *memory;
+
+  PetscFunctionBegin;
+  memcpy((void *)&memory, pointer, sizeof memory);
+  PetscCall(PoolReturn(&memory));
+  PetscCall(PetscFree(memory));
+  memcpy(pointer, (const void *)&memory, sizeof memory);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
