@@ -137,7 +137,7 @@ $(BUILD)/tutorials/.fresh: $(BUILD)/compile-flags
 	@rm -rf $(@D); mkdir -p $(@D); touch $@
 
 run-tests: programs $(BUILD)/tutorials/.fresh
-	prove --exec '' --jobs $(JOBS) --timer $(PROVE_FLAGS) $(TESTS)
+	prove --exec '' --jobs $(JOBS) --timer --failures --comments $(PROVE_FLAGS) $(TESTS)
 
 run-demo: $(BUILD)/examples/diffusion $(LIBRARY)
 	$(MPIEXEC) -n 2 $< -dim 3 -cells 64 -pc_type bdd

@@ -67,8 +67,8 @@ GROWTH = [Case("-problem rough", nodes, _TYPES_3D + " hypre-aggressive") for nod
 SECOND_SETUP = Case("-problem rough -second_setup", 73, _TYPES_3D + " hypre-aggressive")
 
 # One-level Schwarz is little more than its local solves. No two subdomains of this problem can share a factor.
-KERNEL_CASE = Case("-problem rough -pc_type wras -pc_wras_coarse_space none -ksp_type gmres -ksp_max_it 20"
-                   " -ksp_view -log_view ::ascii_csv", 65, "")
+KERNEL_CASES = [Case(f"-problem rough{size} -pc_type wras -pc_wras_coarse_space none -ksp_type gmres -ksp_max_it 20"
+                     " -ksp_view -log_view ::ascii_csv", 65, "") for size in ("", " -pc_dd_subdomain_size 729")]
 KERNELS = [
     *(Contender(f"{kernel}, {precision}", PCDD, f"-pc_dd_kernel {kernel} -pc_dd_precision {precision}")
       for precision in ("single", "double") for kernel in ("avx512", "avx2", "reference")),

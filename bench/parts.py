@@ -1,5 +1,6 @@
 """The parts of the benchmark. Each measures one thing and gives a section of Markdown."""
 import math
+from operator import itemgetter
 from typing import Callable, Iterable, Sequence
 
 import cases
@@ -29,7 +30,7 @@ def describe(runner: Runner, case: Case) -> str:
 def summary_row(name: str, results: Results) -> list[str]:
     ours = fastest(results, PCDD)
     others = [fastest(results, family) for family in (cases.DIRECT, cases.INEXACT_DD, cases.EXACT_DD)]
-    other = min(filter(None, others), key=lambda pair: pair[1], default=None)
+    other = min(filter(None, others), key=itemgetter(1), default=None)
     row = [name, f"{ours[0].name} {ours[1]:.2f}" if ours else ""]
     for peer in (fastest(results, AMG), fastest(results, GEOMETRIC), other):
         row += [f"{peer[0].name} {peer[1]:.2f}", ratio(ours[1], peer[1]) if ours else ""] if peer else ["", ""]
@@ -103,7 +104,9 @@ def kernels(runner: Runner) -> str:
 
     header = ["Local solver", "Factor (ms)", "GFlop/s", "Solve (ms)", "GFlop/s", "Factors (MB)", "GB/s",
               "Share of bandwidth", "Residual"]
-    return (f"## Local kernels\n\n{describe(runner, cases.KERNEL_CASE)}: all subdomains, once, from the events "
-            "DDLocalFactor and DDLocalSolve. GB/s counts each byte of the factors once per solve. Together the ranks "
-            f"read {bandwidth / 1e9:.1f} GB/s from memory. Equal residuals show that the solvers do the same work.\n\n"
-            + contender_table(header, runner.race(cases.KERNEL_CASE, cases.KERNELS, math.inf), cells))
+    return ("## Local kernels\n\nThe time for all subdomains, once, from the events DDLocalFactor and DDLocalSolve. "
+            f"GB/s counts each byte of the factors once per solve. Together the ranks read {bandwidth / 1e9:.1f} GB/s "
+            "from memory. Equal residuals show that the solvers do the same work.\n"
+            + "".join(f"\n{describe(runner, case)}\n\n"
+                      + contender_table(header, runner.race(case, cases.KERNELS, math.inf), cells)
+                      for case in cases.KERNEL_CASES))

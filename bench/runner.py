@@ -59,7 +59,7 @@ def finished(results: Results) -> dict[Contender, Figures]:
 def fastest(results: Results, family: str) -> Optional[tuple[Contender, float]]:
     times = [(contender, figures.total) for contender, figures in finished(results).items()
              if contender.family == family]
-    return min(times, key=lambda pair: pair[1], default=None)
+    return min(times, key=lambda pair: pair[1]) if times else None
 
 
 @dataclass

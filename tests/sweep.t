@@ -120,9 +120,10 @@ def test_interruption():
 
 
 def test_inner_solves():
-    options = "-ksp_type preonly -pc_type bdd -pc_dd_subdomains 9 -dd_interface_ksp_type cg -m 30 -n 30"
-    result = sweep(options.replace(" -", "\n-"), [EX2, *tap.PLUGIN])
-    direct = tap.run([EX2, *tap.PLUGIN, *options.split(), "-dd_interface_ksp_converged_reason"])
+    options = "-ksp_type preonly -pc_type bdd -pc_dd_subdomains 3,3,3 -dd_interface_ksp_type cg -da_refine 1"
+    program = [tap.tutorial("ksp/ksp/tutorials/ex45.c"), *tap.PLUGIN]
+    result = sweep(options.replace(" -", "\n-"), program)
+    direct = tap.run([*program, *options.split(), "-dd_interface_ksp_converged_reason"])
     count = re.search(r"dd_interface_ solve converged .* iterations (\d+)", direct.stdout)
     tap.ok(count and column("iterations") == [count[1]] and int(count[1]) > 1 and float(column("condition")[0]) > 1,
            "the Schur complement iteration is reported from the interface", result.output + direct.output)
