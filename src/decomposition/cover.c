@@ -67,7 +67,7 @@ static PetscErrorCode FromUser(const DDProblem *p, const DDCoverRequest *request
   const DDSettings *s = p->settings;
 
   PetscFunctionBegin;
-  if (s->options.load_file[0]) PetscCall(DDCoverFromFile(p, s->options.load_file, cover));
+  if (s->options.load_file[0]) PetscCall(DDCoverFromFile(p, request, s->options.load_file, cover));
   else if (s->subdomains.given) {
     PetscCall(DDCoverFromIndexSets(p, s->subdomains.count, (const IS *)s->subdomains.items,
                                    "the index sets of PCDDSetSubdomains()", cover));

@@ -55,7 +55,8 @@ PetscErrorCode DDCoverFromIndexSets(const DDProblem *problem, PetscInt n, const 
                                     DDCover *cover);
 PetscErrorCode DDCoverFromMatIS(const DDProblem *problem, const DDOptions *options, DDCover *cover);
 PetscErrorCode DDCoverFromDM(const DDProblem *problem, DDCover *cover);
-PetscErrorCode DDCoverFromFile(const DDProblem *problem, const char path[], DDCover *cover);
+PetscErrorCode DDCoverFromFile(const DDProblem *problem, const DDCoverRequest *request, const char path[],
+                               DDCover *cover);
 
 /* For the sources: numbers the subdomains and, unless the source did, marks all their entries as core. */
 PetscErrorCode DDCoverNumber(MPI_Comm comm, DDCover *cover);
