@@ -110,8 +110,10 @@ static PetscErrorCode Widen(const DDProblem *p, const DDCoverRequest *request, P
   if (request->closed && !cover->given) PetscCall(DDCoverFillCorners(&p->matrix, p->dimension, cover));
   /* PCASM's overlap counts the layers added to the sets as they are given. */
   if (cover->given && layers >= 0 && p->settings->options.overlap < 0) overlap = layers + 1;
-  if (overlap > 1) PetscCall(DDCoverGrow(&p->matrix, overlap - 1, NULL, cover));
-  cover->overlap = overlap;
+  /* The sets of a file come with an overlap. */
+  if (overlap > PetscMax(1, cover->overlap))
+    PetscCall(DDCoverGrow(&p->matrix, overlap - PetscMax(1, cover->overlap), NULL, cover));
+  cover->overlap = PetscMax(overlap, cover->overlap);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -39,7 +39,7 @@ static PetscErrorCode FromGrid(const DDProblem *p, double xyz[], PetscBool *miss
   if (!*missing) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDGridPositions(p->grid, &positions));
   for (PetscInt k = 0; k < 3 * p->matrix.n; k++) xyz[k] = (double)positions[k];
-  PetscCall(PetscFree(positions));
+  PetscCall(DDFree(positions));
   *missing = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -108,7 +108,7 @@ PetscErrorCode DDFileFindCoordinates(const DDProblem *p, double *xyz[])
   if (p->dm) PetscCall(PetscObjectTypeCompare((PetscObject)p->dm, DMPLEX, &plex));
   if (missing && p->grid) PetscCall(FromGrid(p, *xyz, &missing));
   if (missing && plex) PetscCall(FromPlex(p, *xyz, &missing));
-  if (missing) PetscCall(PetscFree(*xyz));
+  if (missing) PetscCall(DDFree(*xyz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -106,7 +106,7 @@ PetscErrorCode DDFileDescribe(const DDProblem *problem, const PetscInt number[],
     pattern += HashRow(&m->csr.own, i, number[i], spread);
     if (m->csr.far.start) pattern += HashRow(&m->csr.far, i, number[i], spread + m->n);
   }
-  PetscCall(PetscFree(spread));
+  PetscCall(DDFree(spread));
   PetscCall(DDFileSumHash(m->comm, pattern, &header->pattern));
   PetscCall(DDFileSumHash(m->comm, ownership, &header->ownership));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -62,7 +62,7 @@ static PetscErrorCode Invert(const DDMatrix *m, const PetscInt permutation[], Pe
     (*inverse)[i] = -1;
   }
   PetscCall(DDFilePut(m->map, m->n, permutation, identity, *inverse));
-  PetscCall(PetscFree(identity));
+  PetscCall(DDFree(identity));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,9 +91,9 @@ static PetscErrorCode MatchByPlace(Reader *r, PetscBool *tried)
     r->run = run;
     PetscCall(PetscArraycpy(r->number, number, m->n));
   }
-  PetscCall(PetscFree(row));
-  PetscCall(PetscFree(number));
-  PetscCall(PetscFree(xyz));
+  PetscCall(DDFree(row));
+  PetscCall(DDFree(number));
+  PetscCall(DDFree(xyz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,7 +183,7 @@ static PetscErrorCode ReadSets(Reader *r, PetscBool closed, DDCover *cover)
   PetscCall(DDAnyRank(m->comm, &moved));
   PetscCall(Invert(m, r->number, &global));
   PetscCall(DDFileGet(m->map, sets->entries, sets->unknowns, global, sets->unknowns));
-  PetscCall(PetscFree(global));
+  PetscCall(DDFree(global));
   PetscCall(DDFileSetsToCover(r->problem, sets, moved, cover));
   cover->overlap = (PetscInt)r->file.overlap;
   if (cover->overlap == 0 && asked > 0) cover->given = PETSC_FALSE; /* so that they are closed before they grow */
@@ -256,8 +256,8 @@ PetscErrorCode DDCoverFromFile(const DDProblem *problem, const DDCoverRequest *r
   PetscFunctionBegin;
   status = Read(&r, strncmp(path, "hdf5:", 5) == 0 ? path + 5 : path, request->closed, cover);
   PetscCall(DDStoreClose(&r.store));
-  PetscCall(PetscFree(r.number));
-  PetscCall(PetscFree(r.order));
+  PetscCall(DDFree(r.number));
+  PetscCall(DDFree(r.order));
   PetscCall(DDFileSetsDestroy(&r.sets));
   PetscCall(DDCutsDestroy(&r.cuts));
   PetscCall(DDCoverDestroy(&r.own));

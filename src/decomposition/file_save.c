@@ -100,11 +100,11 @@ static PetscErrorCode WriteFields(DDStore *store, const DDProblem *p, const DDFi
   PetscCall(PetscMalloc1(3 * nodes + 1, &xyz));
   for (PetscInt k = 0; k < 3 * nodes; k++) xyz[k] = fields->xyz[k / 3 * 3 * dof + k % 3];
   PetscCall(DDStoreWriteDoubles(store, "/unknowns/coordinates", &by_node, xyz));
-  PetscCall(PetscFree(xyz));
+  PetscCall(DDFree(xyz));
   if (p->grid) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDFileSpatialOrder(&p->matrix, fields->xyz, &order));
   PetscCall(DDStoreWriteList(store, "/unknowns/spatial_order", p->matrix.n, order));
-  PetscCall(PetscFree(order));
+  PetscCall(DDFree(order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,7 +139,7 @@ static PetscErrorCode Prepare(const DDProblem *p, const DDCover *cover, DDFileSe
   PetscCall(DDFileNumber(p, &number));
   PetscCall(DDFileDescribe(p, number, header));
   PetscCall(DDFileGet(p->matrix.map, sets->entries, sets->unknowns, number, sets->unknowns));
-  PetscCall(PetscFree(number));
+  PetscCall(DDFree(number));
   header->dimension  = p->dimension;
   header->subdomains = cover->total;
   header->overlap    = cover->overlap;

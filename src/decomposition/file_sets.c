@@ -15,20 +15,20 @@ static PetscErrorCode CreateSets(PetscInt n, PetscInt entries, DDFileSets *sets)
 PetscErrorCode DDFileSetsDestroy(DDFileSets *sets)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(sets->size));
-  PetscCall(PetscFree(sets->rank));
-  PetscCall(PetscFree(sets->unknowns));
-  PetscCall(PetscFree(sets->core));
+  PetscCall(DDFree(sets->size));
+  PetscCall(DDFree(sets->rank));
+  PetscCall(DDFree(sets->unknowns));
+  PetscCall(DDFree(sets->core));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDFileFieldsDestroy(DDFileFields *fields)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(fields->subdomain));
-  PetscCall(PetscFree(fields->multiplicity));
-  PetscCall(PetscFree(fields->kind));
-  PetscCall(PetscFree(fields->xyz));
+  PetscCall(DDFree(fields->subdomain));
+  PetscCall(DDFree(fields->multiplicity));
+  PetscCall(DDFree(fields->kind));
+  PetscCall(DDFree(fields->xyz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,7 +76,7 @@ static PetscErrorCode List(const DDProblem *problem, const DDCover *cover, const
     }
   }
   PetscCall(DDHaloCombine(&patch->halo, MPIU_INT, MPI_MAX, *keeper));
-  PetscCall(PetscFree(kept));
+  PetscCall(DDFree(kept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,7 +112,7 @@ static PetscErrorCode ChooseRanks(PetscLayout map, DDFileSets *sets)
     }
     for (PetscInt k = 0; k < sets->size[s]; k++) votes[DDFindInterval(ranks, map->range, unknowns[k])] = 0;
   }
-  PetscCall(PetscFree(votes));
+  PetscCall(DDFree(votes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,7 +142,7 @@ static PetscErrorCode Migrate(MPI_Comm comm, DDFileSets *sets)
   PetscCall(Deliver(by_entry, sets->core, mine.core));
   PetscCall(PetscSFDestroy(&by_set));
   PetscCall(PetscSFDestroy(&by_entry));
-  PetscCall(PetscFree(rank));
+  PetscCall(DDFree(rank));
   PetscCall(DDFileSetsDestroy(sets));
   *sets = mine;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -161,7 +161,7 @@ PetscErrorCode DDFileSetsToCover(const DDProblem *problem, DDFileSets *sets, Pet
     PetscCall(ISCreateGeneral(PETSC_COMM_SELF, sets->size[s], sets->unknowns + first, PETSC_USE_POINTER, &lists[s]));
   status = DDCoverFromIndexSets(problem, sets->n, lists, "the index sets of -pc_dd_load", cover);
   for (PetscInt s = 0; s < sets->n; s++) PetscCall(ISDestroy(&lists[s]));
-  PetscCall(PetscFree(lists));
+  PetscCall(DDFree(lists));
   PetscCall(status);
   for (PetscInt k = 0; k < sets->entries; k++) cover->core[k] = (char)sets->core[k];
   PetscFunctionReturn(PETSC_SUCCESS);

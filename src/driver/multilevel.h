@@ -7,14 +7,21 @@
 #include "driver/driver.h"
 #include "operators/schwarz.h"
 
+typedef enum {
+  DD_UNTESTED,
+  DD_DEFINITE,
+  DD_INDEFINITE
+} DDDefiniteness;
+
 /* A method sets up those of the parts that it needs. The family views and frees them. */
 typedef struct {
-  DDHierarchy hierarchy;
-  DDSchwarz   schwarz[DD_MAX_LEVELS];
-  Vec         jacobi[DD_MAX_LEVELS];
-  PetscReal   damping[DD_MAX_LEVELS];
-  PetscBool   symmetric_ksp, warned; /* the Krylov method at hand wants a symmetric preconditioner */
-  PetscBool   stale;                 /* the set-up met a changed structure, and will be repeated */
+  DDHierarchy    hierarchy;
+  DDSchwarz      schwarz[DD_MAX_LEVELS];
+  Vec            jacobi[DD_MAX_LEVELS];
+  PetscReal      damping[DD_MAX_LEVELS];
+  PetscBool      symmetric_ksp, warned; /* the Krylov method at hand wants a symmetric preconditioner */
+  DDDefiniteness definiteness;          /* of the default symmetric composition */
+  PetscBool      stale;                 /* the set-up met a changed structure, and will be repeated */
 } DDMultilevel;
 
 extern const DDFamily DDFamilyMultilevel;
@@ -40,6 +47,9 @@ typedef PetscErrorCode DDLevelOperator(DD *dd, PetscInt l, PetscBool transpose, 
 
 /* x = (M_0 + P (M_1 + ... + P A^-1 P^T ...) P^T) b. */
 PetscErrorCode DDMultilevelAdditive(DD *dd, DDLevelOperator *op, PetscBool transpose, Vec b, Vec x);
+
+/* Do a few steps of CG on a pseudo-random load find the method definite, and of the same sign as the matrix? */
+PetscErrorCode DDMultilevelIsDefinite(DD *dd, PetscBool *definite);
 
 /* Diagonal scaling on each level, of all its unknowns or of those that the next coarser level lacks. */
 PetscErrorCode DDMultilevelSetUpJacobi(DD *dd, PetscBool only_new);

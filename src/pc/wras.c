@@ -24,12 +24,20 @@ static PetscBool IsSymmetric(PCWRASType type)
   return (PetscBool)(VARIANTS[type].input == VARIANTS[type].output && type != PC_WRAS_MULTIPLICATIVE);
 }
 
+/* The variant in use. Additive Schwarz takes over if the default symmetric composition turns out indefinite. */
+static PCWRASType Variant(const DD *dd)
+{
+  const DDMultilevel *m = dd->data;
+
+  return m->symmetric_ksp && m->definiteness == DD_INDEFINITE ? PC_WRAS_AS : dd->settings->options.wras_type;
+}
+
 static PCWRASComposition Composition(const DD *dd)
 {
   const DDOptions *o = &dd->settings->options;
 
   if (o->wras_composition != PC_WRAS_COMPOSITION_AUTO) return o->wras_composition;
-  if (IsSymmetric(o->wras_type)) return PC_WRAS_COMPOSITION_ADDITIVE;
+  if (IsSymmetric(Variant(dd))) return PC_WRAS_COMPOSITION_ADDITIVE;
   return ((DDMultilevel *)dd->data)->symmetric_ksp ? PC_WRAS_COMPOSITION_SYMMETRIC : PC_WRAS_COMPOSITION_MULTIPLICATIVE;
 }
 
@@ -84,6 +92,7 @@ static PetscErrorCode SetUp(DD *dd)
   DDHierarchyRequest request = {.ratio = 2, .cover = &m->schwarz[0].cover};
 
   PetscFunctionBegin;
+  m->definiteness = DD_UNTESTED;
   PetscCall(FindSource(dd, &request.source));
   PetscCall(DDMultilevelCover(dd, 0));
   request.cuts = DDMultilevelUserCuts(dd);
@@ -101,7 +110,7 @@ static PetscErrorCode Smooth(DD *dd, PetscInt l, PetscBool adjoint, PetscBool tr
 {
   DDMultilevel    *m       = dd->data;
   DDSchwarz       *schwarz = &m->schwarz[l];
-  const PCWRASType type    = dd->settings->options.wras_type;
+  const PCWRASType type    = Variant(dd);
   const PetscBool  input = VARIANTS[type].input, output = VARIANTS[type].output;
   DDSchwarzStep    step = {adjoint ? output : input, adjoint ? input : output, transpose, 0, m->damping[l]};
   Vec              r    = m->hierarchy.levels[l].r;
@@ -150,6 +159,25 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
   return Cycle(dd, 0, transpose, b, x);
 }
 
+/* The symmetric composition is definite if M reduces the energy of every error. Weights that vary where the local
+   solutions differ can spoil that: across a wide overlap, or inside a stiff inclusion. A short run of CG finds out. */
+static PetscErrorCode TestDefiniteness(DD *dd)
+{
+  DDMultilevel   *m        = dd->data;
+  const PetscBool plain    = (PetscBool)(dd->cover->boxes && !DDCoverIsPrescribed(dd->settings) &&
+                                      dd->cover->overlap == 1 && dd->problem.matrix.contrast < 100);
+  PetscBool       definite = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  m->definiteness = DD_DEFINITE;
+  if (!plain && !dd->failed && dd->problem.matrix.symmetric && Variant(dd) != PC_WRAS_MULTIPLICATIVE)
+    PetscCall(DDMultilevelIsDefinite(dd, &definite));
+  if (definite) PetscFunctionReturn(PETSC_SUCCESS);
+  m->definiteness = DD_INDEFINITE;
+  PetscCall(PetscInfo(dd->pc, "The symmetric composition is indefinite: using additive Schwarz\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Chebyshev is mostly a smoother in multigrid, perhaps under CG: it gets the symmetric default, but no complaint. */
 static PetscErrorCode PreSolve(DD *dd, KSP ksp)
 {
@@ -167,9 +195,11 @@ static PetscErrorCode PreSolve(DD *dd, KSP ksp)
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &prefers, KSPCHEBYSHEV, KSPFCG, KSPPIPEFCG, ""));
   m->symmetric_ksp = (PetscBool)(needs || (prefers && !o->wras_type_given));
   if (!needs) PetscFunctionReturn(PETSC_SUCCESS);
+  if (o->wras_composition == PC_WRAS_COMPOSITION_AUTO && !IsSymmetric(o->wras_type) && m->definiteness == DD_UNTESTED)
+    PetscCall(TestDefiniteness(dd));
   PetscCheck(
     Composition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC ||
-      (IsSymmetric(o->wras_type) && (Composition(dd) == PC_WRAS_COMPOSITION_ADDITIVE || m->hierarchy.count == 1)),
+      (IsSymmetric(Variant(dd)) && (Composition(dd) == PC_WRAS_COMPOSITION_ADDITIVE || m->hierarchy.count == 1)),
     comm, PETSC_ERR_ARG_INCOMP,
     "-ksp_type %s needs a symmetric preconditioner, and -pc_wras_type %s with the %s composition is not: use "
     "-pc_wras_composition symmetric, or -ksp_type gmres",
@@ -198,6 +228,9 @@ static PetscErrorCode View(DD *dd, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "variant: %s; weights: %s; composition: %s; coarse space: %s\n",
                                    DDWRASTypes[o->wras_type], weights, DDWRASCompositions[Composition(dd)],
                                    DDWRASCoarseSpaces[o->wras_coarse_space]));
+  if (Variant(dd) != o->wras_type)
+    PetscCall(
+      PetscViewerASCIIPrintf(viewer, "  the symmetric composition would be indefinite, so the variant in use is as\n"));
   if (dd->ready)
     PetscCall(PetscViewerASCIIPrintf(viewer, "damping: %g; colours: %" PetscInt_FMT "\n", (double)m->damping[0],
                                      m->schwarz[0].colours));
