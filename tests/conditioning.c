@@ -84,6 +84,16 @@ static void TestSchwarzWithMoreSubdomains(const char name[])
   else Check(2 * iterations[1] <= 3 * iterations[0], "iterations grow by at most half");
 }
 
+/* With counting weights on a wide overlap, WASH and WRAS do not reduce the energy of every error. */
+static void TestWideOverlapUnderCG(void)
+{
+  const Problem *problem;
+
+  if (!Case("wras under CG, wide overlap")) return;
+  problem = NewProblem(Cube(2, 96));
+  CheckSolve(Solver(problem, "-ksp_type cg -pc_type wras -pc_dd_subdomains 4,4 -pc_dd_overlap 3"), problem, 45);
+}
+
 static PetscInt InterfaceIterations(const Problem *problem, const char options[], PetscInt ceiling)
 {
   const KSP ksp     = Solver(problem, Text("%s" SCHUR_ITERATION, options));
@@ -215,5 +225,6 @@ int main(int argc, char **argv)
   TestOffTheGrid("bps", 3, 48.3);
   TestOffTheGrid("wirebasket", 3, 20.9);
   if (Ranks() == 1) TestGrowthWithSubdomains();
-  return TestsEnd();
+  TestWideOverlapUnderCG();
+ return TestsEnd();
 }

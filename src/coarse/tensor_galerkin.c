@@ -239,8 +239,9 @@ static PetscErrorCode Sweep(Galerkin *g)
   while (z < End(t, 2)) PetscCall(EmitPlane(g, z++));
   PetscCall(PetscFree4(g->stencil, g->line, memory, g->columns));
   PetscCall(DDFree(g->key));
-  PetscCall(PetscLogFlops(4 * (double)g->term_start[0][t->fine->width[0]] *
-                          (double)(t->fine->width[1] * t->fine->width[2]) * (double)(g->stencil_size / g->span[0])));
+  PetscCall(
+    PetscLogFlops(4 * (double)g->term_start[0][t->fine->width[0]] * (double)(t->fine->width[1] * t->fine->width[2]) *
+                  (double)(g->span[1] * g->span[2] * g->block)));
   for (int d = 0; d < 3; d++) PetscCall(PetscFree2(g->term_start[d], g->terms[d]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
