@@ -1,4 +1,4 @@
-/* A small coarse problem, gathered on every rank and solved by the built-in factorization. Unlike PETSc's direct
+/* A small coarse problem, gathered on the first rank and solved by the built-in factorization. Unlike PETSc's direct
    solvers, that one copes with the singular matrices of dependent coarse bases and of pure Neumann problems. */
 #include "coarse/solver.h"
 
@@ -8,7 +8,8 @@ typedef struct {
   DDSolverOptions options;
   PetscInt        entries, *row, *col;
   PetscInt       *positions; /* of all unknowns, or NULL */
-  PetscMPIInt    *counts, *offsets;
+  PetscBool       root;
+  PetscMPIInt     mine, *counts, *offsets;
   DDSymbolic     *symbolic;
   DDSolver        solver;
   DDFactor        factor;
@@ -21,35 +22,36 @@ typedef struct {
   PetscScalar *lower, *upper;
 } Triangle;
 
-/* Sets counts and offsets for gathering so many items from this rank. */
-static PetscErrorCode Count(MPI_Comm comm, PetscInt mine, Direct *d, PetscInt *first, PetscInt *total)
+/* Prepares to gather so many items from this rank. Each rank's array starts with its own; held is its length. */
+static PetscErrorCode Count(MPI_Comm comm, PetscInt mine, Direct *d, PetscInt *held)
 {
-  PetscMPIInt ranks, rank, count;
+  PetscMPIInt ranks;
 
   PetscFunctionBegin;
+  PetscCall(PetscMPIIntCast(mine, &d->mine));
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCall(PetscMPIIntCast(mine, &count));
-  if (!d->counts) PetscCall(PetscMalloc2(ranks, &d->counts, ranks + 1, &d->offsets));
-  PetscCallMPI(MPI_Allgather(&count, 1, MPI_INT, d->counts, 1, MPI_INT, comm));
+  if (d->root && !d->counts) PetscCall(PetscMalloc2(ranks, &d->counts, ranks + 1, &d->offsets));
+  PetscCallMPI(MPI_Gather(&d->mine, 1, MPI_INT, d->counts, 1, MPI_INT, 0, comm));
+  *held = mine;
+  if (!d->root) PetscFunctionReturn(PETSC_SUCCESS);
   d->offsets[0] = 0;
   for (PetscMPIInt r = 0; r < ranks; r++) d->offsets[r + 1] = d->offsets[r] + d->counts[r];
-  *first = d->offsets[rank];
-  *total = d->offsets[ranks];
+  *held = d->offsets[ranks];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Gather(MPI_Comm comm, const Direct *d, MPI_Datatype type, void *all)
 {
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, type, all, d->counts, d->offsets, type, comm));
+  PetscCallMPI(MPI_Gatherv(d->root ? MPI_IN_PLACE : all, d->mine, type, all, d->counts, d->offsets, type, 0, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lists this rank's entries from item at on, or without arrays only counts them. Returns where they end. An entry above
+/* Lists this rank's entries or, without arrays, only counts them. An entry above
    the diagonal of a nonsymmetric matrix is a repeat of its mirror image. */
-static PetscInt ListEntries(const DDCsr *csr, PetscBool symmetric, Triangle *t, PetscInt at)
+static PetscInt ListEntries(const DDCsr *csr, PetscBool symmetric, Triangle *t)
 {
+  PetscInt at = 0;
   for (int part = 0; part < (csr->far.start ? 2 : 1); part++) {
     const DDRows *rows = part ? &csr->far : &csr->own;
     for (PetscInt i = csr->first_column, local = 0; local < csr->n; i++, local++)
@@ -72,18 +74,17 @@ static PetscErrorCode GatherTriangle(Mat A, Direct *d, Triangle *t)
 {
   const MPI_Comm  comm      = PetscObjectComm((PetscObject)A);
   const PetscBool symmetric = d->options.symmetric;
-  PetscInt        first;
   DDCsr           csr;
 
   PetscFunctionBegin;
   *t = (Triangle){0};
   PetscCall(DDCsrGet(A, &csr));
-  PetscCall(Count(comm, ListEntries(&csr, symmetric, t, 0), d, &first, &t->count));
+  PetscCall(Count(comm, ListEntries(&csr, symmetric, t), d, &t->count));
   PetscCall(DDMalloc1(t->count, &t->row));
   PetscCall(DDMalloc1(t->count, &t->col));
   PetscCall(DDMalloc1((symmetric ? 1 : 2) * t->count, &t->lower));
   t->upper = t->lower + (symmetric ? 0 : t->count);
-  ListEntries(&csr, symmetric, t, first);
+  ListEntries(&csr, symmetric, t);
   PetscCall(Gather(comm, d, MPIU_INT, t->row));
   PetscCall(Gather(comm, d, MPIU_INT, t->col));
   PetscCall(Gather(comm, d, MPIU_SCALAR, t->lower));
@@ -97,8 +98,8 @@ static PetscErrorCode Analyse(PetscInt n, Triangle *t, Direct *d)
   const size_t bytes = (size_t)t->count * sizeof(PetscInt);
 
   PetscFunctionBegin;
-  if (d->symbolic && d->symbolic->pattern.n == n && d->entries == t->count && !memcmp(d->row, t->row, bytes) &&
-      !memcmp(d->col, t->col, bytes)) {
+  if (!d->root || (d->symbolic && d->symbolic->pattern.n == n && d->entries == t->count &&
+                   !memcmp(d->row, t->row, bytes) && !memcmp(d->col, t->col, bytes))) {
     PetscCall(DDFree(t->row));
     PetscCall(DDFree(t->col));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,7 +118,7 @@ static PetscErrorCode Analyse(PetscInt n, Triangle *t, Direct *d)
 
 static PetscErrorCode SetUp(PC pc)
 {
-  PetscInt rows, n, first;
+  PetscInt rows, n;
   Triangle triangle;
   Direct  *d;
   Mat      A;
@@ -127,35 +128,34 @@ static PetscErrorCode SetUp(PC pc)
   PetscCall(PCGetOperators(pc, NULL, &A));
   PetscCall(GatherTriangle(A, d, &triangle));
   PetscCall(MatGetLocalSize(A, &rows, NULL));
-  PetscCall(Count(PetscObjectComm((PetscObject)pc), rows, d, &first, &n)); /* as the solves need them */
+  PetscCall(Count(PetscObjectComm((PetscObject)pc), rows, d, &n)); /* as the solves need them */
   PetscCall(Analyse(n, &triangle, d));
   PetscCall(DDExternalDestroy(&d->factor));
   d->factor = (DDFactor){.symbolic = d->symbolic, .kernel = &DDKernelReference, .lanes = 1};
   PetscCall(DDSolverBegin(&d->solver, &d->options));
-  PetscCall(DDSolverFactor(&d->solver, &d->factor, triangle.lower, triangle.upper));
+  if (d->root) PetscCall(DDSolverFactor(&d->solver, &d->factor, triangle.lower, triangle.upper));
   PetscCall(DDSolverEnd(&d->solver));
   PetscCall(DDFree(triangle.lower));
+  PetscCall(DDAnyRank(PetscObjectComm((PetscObject)pc), &d->solver.failed));
   PetscCall(PCSetFailedReason(pc, d->solver.failed ? PC_FACTOR_NUMERIC_ZEROPIVOT : PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Solve(PC pc, PetscBool transpose, Vec b, Vec x)
 {
+  const MPI_Comm     comm = PetscObjectComm((PetscObject)pc);
   const PetscScalar *rhs;
   PetscScalar       *solution;
-  PetscInt           first, end;
   Direct            *d;
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &d));
-  PetscCall(VecGetOwnershipRange(b, &first, &end));
   PetscCall(VecGetArrayRead(b, &rhs));
-  PetscCall(PetscArraycpy(d->x + first, rhs, end - first));
+  PetscCallMPI(MPI_Gatherv(rhs, d->mine, MPIU_SCALAR, d->x, d->counts, d->offsets, MPIU_SCALAR, 0, comm));
   PetscCall(VecRestoreArrayRead(b, &rhs));
-  PetscCall(Gather(PetscObjectComm((PetscObject)pc), d, MPIU_SCALAR, d->x));
-  if (end > first) PetscCall(DDSolverSolve(&d->solver, &d->factor, transpose, 1, d->x));
+  if (d->root) PetscCall(DDSolverSolve(&d->solver, &d->factor, transpose, 1, d->x));
   PetscCall(VecGetArrayWrite(x, &solution));
-  PetscCall(PetscArraycpy(solution, d->x + first, end - first));
+  PetscCallMPI(MPI_Scatterv(d->x, d->counts, d->offsets, MPIU_SCALAR, solution, d->mine, MPIU_SCALAR, 0, comm));
   PetscCall(VecRestoreArrayWrite(x, &solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -190,15 +190,18 @@ static PetscErrorCode Destroy(PC pc)
 
 PetscErrorCode DDDirectInstall(PC pc, const DDProblem *problem, PetscInt rows, const PetscInt positions[])
 {
-  PetscInt first, total;
-  Direct  *d;
+  PetscMPIInt rank;
+  PetscInt    total;
+  Direct     *d;
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &d));
   if (!d) {
     PetscCall(PetscNew(&d));
+    PetscCallMPI(MPI_Comm_rank(problem->matrix.comm, &rank));
+    d->root = (PetscBool)(rank == 0);
     PetscCall(PCShellSetContext(pc, d));
-    PetscCall(PCShellSetName(pc, "PCDD's sparse factorization, repeated on every rank"));
+    PetscCall(PCShellSetName(pc, "PCDD's sparse factorization, on the first rank"));
     PetscCall(PCShellSetSetUp(pc, SetUp));
     PetscCall(PCShellSetApply(pc, Apply));
     PetscCall(PCShellSetApplyTranspose(pc, ApplyTranspose));
@@ -208,9 +211,9 @@ PetscErrorCode DDDirectInstall(PC pc, const DDProblem *problem, PetscInt rows, c
   d->options.tolerance = SINGULAR;
   PetscCall(DDFree(d->positions));
   if (!positions) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Count(problem->matrix.comm, 3 * rows, d, &first, &total));
+  PetscCall(Count(problem->matrix.comm, 3 * rows, d, &total));
   PetscCall(DDMalloc1(total, &d->positions));
-  PetscCall(PetscArraycpy(d->positions + first, positions, 3 * rows));
+  PetscCall(PetscArraycpy(d->positions, positions, 3 * rows));
   PetscCall(Gather(problem->matrix.comm, d, MPIU_INT, d->positions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,7 +2,7 @@
 #include "coarse/solver.h"
 
 /* The cost of a factorization follows the cube of its largest separator. Up to these sizes, by dimension, it takes
-   some ten GFlop at most, and the copy of the matrix on each rank some ten MB. */
+   some ten GFlop at most, and its factor some ten MB. */
 static const PetscReal LARGEST_SEPARATOR[3] = {1e5, 400, 900}, MOST_DIRECT_UNKNOWNS = 1e5;
 
 /* Coarse bases may be linearly dependent. A solver of the user's gets this multiple of the diagonal added. */

@@ -1,4 +1,4 @@
-/* The solver of a coarsest problem: a KSP with the prefix dd_coarse_. By default a small problem is factored on every
+/* The solver of a coarsest problem: a KSP with the prefix dd_coarse_. By default a small problem is factored on one
    rank and a large one gets a cycle of algebraic multigrid. Either way it may be singular, if consistent. */
 #ifndef PCDD_COARSE_SOLVER_H
 #define PCDD_COARSE_SOLVER_H
@@ -23,8 +23,8 @@ PetscErrorCode DDCoarseSolve(DDCoarseSolver *solver, PetscBool transpose, Vec b,
 PetscErrorCode DDCoarseSolverView(const DDCoarseSolver *solver, PetscViewer viewer);
 PetscErrorCode DDCoarseSolverDestroy(DDCoarseSolver *solver);
 
-/* Makes the PC the sparse direct solver that every rank runs on a copy of the whole matrix. If it is that already, it
-   keeps its symbolic factor for as long as the pattern stays. */
+/* Makes the PC the sparse direct solver that the first rank runs on a copy of the whole matrix. If it is that already,
+   it keeps its symbolic factor for as long as the pattern stays. */
 PetscErrorCode DDDirectInstall(PC pc, const DDProblem *problem, PetscInt rows, const PetscInt positions[]);
 
 /* Gives a diagonal entry to each row of A = P^T (something) P whose column of P is zero or has no energy, measured by

@@ -1,6 +1,8 @@
 /* Moving values into and out of the lanes: matrices straight from the application's rows, and vectors. */
 #include "decomposition/batch.h"
 
+static const PetscInt ROWS_AHEAD = 3;
+
 PetscErrorCode DDValuesCreate(const DDBatches *batches, PetscBool symmetric, DDValues *values)
 {
   const size_t entries = (size_t)batches->most_entries;
@@ -30,6 +32,21 @@ static PetscScalar Search(const DDPatch *patch, PetscInt i, PetscInt j, PetscInt
   return 0;
 }
 
+/* The rows of a subdomain lie scattered over the matrix, in a way that the processor does not foresee. Unless
+   this is inlined, the compiler drops it for having no effect. */
+static inline __attribute__((always_inline)) void PrefetchRows(const DDPatch *patch, const PetscInt rows[],
+                                                               PetscInt count)
+{
+  const DDRows *own = &patch->own;
+
+  for (PetscInt l = 0; l < count; l++) {
+    if (rows[l] >= patch->halo.n) continue;
+    const PetscInt begin = own->start[rows[l]], end = own->start[rows[l] + 1];
+    for (PetscInt k = begin; k < end + 7; k += 8) __builtin_prefetch(own->values + k);
+    for (PetscInt k = begin; k < end + 15; k += 16) __builtin_prefetch(own->col + k);
+  }
+}
+
 /* Subdomains of one shape mostly have an entry at the same place of its row, so one comparison finds it. */
 static void ExtractTriangle(const DDPatch *patch, const DDBatch *batch, const PetscInt row[], const PetscInt col[],
                             PetscInt guess[], PetscInt from, PetscInt to, PetscScalar values[])
@@ -39,6 +56,8 @@ static void ExtractTriangle(const DDPatch *patch, const DDBatch *batch, const Pe
 
   for (PetscInt first = from, last; first < to; first = last) {
     for (last = first + 1; last < to && row[last] == row[first];) last++;
+    if (row == batch->shape->row && row[first] + ROWS_AHEAD < batch->shape->n)
+      PrefetchRows(patch, index + (row[first] + ROWS_AHEAD) * width, width);
     for (PetscInt l = 0; l < width; l++) {
       const PetscInt i = index[row[first] * width + l], begin = i < n ? own.start[i] : 0,
                      length = i < n ? own.start[i + 1] - begin : 0;

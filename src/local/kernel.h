@@ -47,6 +47,7 @@ typedef struct {
   PetscBool    single;
   void        *lower, *upper; /* the strips of L and of U^T */
   PetscScalar *inverse;       /* 1 / D, in the order of the strips */
+  const void  *next;          /* the strips that will probably be needed after these, or NULL */
 } DDStoredFactor;
 
 /* A sparse matrix in each lane: scale[lane] times the values, which for the same reason are of order 1. */

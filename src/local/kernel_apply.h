@@ -1,9 +1,20 @@
 /* Triangular solves and sparse products, for any Pack. The arguments single, n (columns of a strip) and m (vectors)
    are constants wherever these functions are inlined, so their loops unroll and their arrays live in registers. */
 
+#define AHEAD 4096
+
 INLINE Pack Load(const void *values, size_t item, int single)
 {
   return single ? Widen((const DDSingle *)values + item * WIDTH) : ((const Pack *)values)[item];
+}
+
+/* Asks for the n items that lie so many bytes after this one. The sweeps are bound by the wait for memory. */
+INLINE void Prefetch(const void *values, size_t item, ptrdiff_t ahead, int single, int n)
+{
+  const size_t bytes = WIDTH * (single ? sizeof(DDSingle) : sizeof(PetscScalar));
+
+  for (size_t k = 0; k < (size_t)n * bytes && WIDTH > 1; k += 64)
+    __builtin_prefetch((const char *)values + item * bytes + k + ahead, 0, 2);
 }
 
 /* One strip of x = D^-1 L^-1 x. Its entries start at item at of the stream. */
@@ -21,6 +32,7 @@ INLINE void ForwardStrip(const DDStrip *strip, const void *stream, size_t at, co
   }
   for (PetscInt r = n; r < end; r++, at += (size_t)n) {
     Pack *row = x + unknown[r] * m, l[DD_STRIP];
+    Prefetch(stream, at, AHEAD, single, n);
     for (int c = 0; c < n; c++) l[c] = Load(stream, at + (size_t)c, single);
     for (int v = 0; v < m; v++) {
       Pack sum = row[v];
@@ -31,7 +43,8 @@ INLINE void ForwardStrip(const DDStrip *strip, const void *stream, size_t at, co
 }
 
 /* One strip of x = U^-1 x. Its entries end before item at, and are read backwards like the rest of the stream. */
-INLINE void BackwardStrip(const DDStrip *strip, const void *stream, size_t at, Pack *x, int single, int n, int m)
+INLINE void BackwardStrip(const DDStrip *strip, const void *stream, size_t at, ptrdiff_t ahead, Pack *x, int single,
+                          int n, int m)
 {
   const PetscInt *unknown = strip->unknowns;
   Pack            y[DD_STRIP][DD_BLOCK];
@@ -41,6 +54,7 @@ INLINE void BackwardStrip(const DDStrip *strip, const void *stream, size_t at, P
   for (PetscInt r = n + strip->below - 1; r >= n; r--) {
     const Pack *row = x + unknown[r] * m;
     at -= (size_t)n;
+    Prefetch(stream, at, ahead, single, n);
     for (int c = 0; c < n; c++)
       for (int v = 0; v < m; v++) y[c][v] -= Load(stream, at + (size_t)c, single) * row[v];
   }
@@ -57,8 +71,8 @@ INLINE size_t StripEntries(const DDStrip *strip)
   return (size_t)(strip->columns * (strip->columns - 1) / 2 + strip->columns * strip->below);
 }
 
-INLINE void Sweeps(const DDSymbolic *s, const void *first, const void *second, const Pack *inverse, Pack *x, int single,
-                   int m)
+INLINE void Sweeps(const DDSymbolic *s, const void *first, const void *second, ptrdiff_t ahead, const Pack *inverse,
+                   Pack *x, int single, int m)
 {
   size_t at = 0;
 
@@ -73,10 +87,10 @@ INLINE void Sweeps(const DDSymbolic *s, const void *first, const void *second, c
   }
   for (PetscInt k = s->strip_count - 1; k >= 0; k--) {
     const DDStrip *strip = &s->strips[k];
-    if (strip->columns == 4) BackwardStrip(strip, second, at, x, single, 4, m);
-    else if (strip->columns == 1) BackwardStrip(strip, second, at, x, single, 1, m);
-    else if (strip->columns == 2) BackwardStrip(strip, second, at, x, single, 2, m);
-    else BackwardStrip(strip, second, at, x, single, 3, m);
+    if (strip->columns == 4) BackwardStrip(strip, second, at, ahead, x, single, 4, m);
+    else if (strip->columns == 1) BackwardStrip(strip, second, at, ahead, x, single, 1, m);
+    else if (strip->columns == 2) BackwardStrip(strip, second, at, ahead, x, single, 2, m);
+    else BackwardStrip(strip, second, at, ahead, x, single, 3, m);
     at -= StripEntries(strip);
   }
 }
@@ -86,11 +100,13 @@ FUNCTION void Solve(const DDSymbolic *s, const DDStoredFactor *factor, PetscBool
 {
   const void *first = transpose ? factor->upper : factor->lower, *second = transpose ? factor->lower : factor->upper;
   const Pack *inverse = (const Pack *)factor->inverse;
+  /* The second sweep of a symmetric factor finds it in the cache, and has time to fetch the next batch's. */
+  const ptrdiff_t ahead = first == second && factor->next ? (ptrdiff_t)((size_t)factor->next - (size_t)second) : -AHEAD;
 
-  if (factor->single && columns == 1) Sweeps(s, first, second, inverse, (Pack *)x, 1, 1);
-  else if (factor->single) Sweeps(s, first, second, inverse, (Pack *)x, 1, DD_BLOCK);
-  else if (columns == 1) Sweeps(s, first, second, inverse, (Pack *)x, 0, 1);
-  else Sweeps(s, first, second, inverse, (Pack *)x, 0, DD_BLOCK);
+  if (factor->single && columns == 1) Sweeps(s, first, second, ahead, inverse, (Pack *)x, 1, 1);
+  else if (factor->single) Sweeps(s, first, second, ahead, inverse, (Pack *)x, 1, DD_BLOCK);
+  else if (columns == 1) Sweeps(s, first, second, ahead, inverse, (Pack *)x, 0, 1);
+  else Sweeps(s, first, second, ahead, inverse, (Pack *)x, 0, DD_BLOCK);
 }
 
 INLINE void MultiplyRows(const DDLaneMatrix *A, PetscBool transpose, Pack scale, const Pack *x, Pack *y, int single,
@@ -103,6 +119,7 @@ INLINE void MultiplyRows(const DDLaneMatrix *A, PetscBool transpose, Pack scale,
   for (PetscInt i = 0; i < rows; i++) {
     const PetscInt end         = start[i + 1];
     Pack           t[DD_BLOCK] = {0};
+    Prefetch(values, at, AHEAD, single, (int)(end - start[i]));
     if (transpose) {
       for (int v = 0; v < m; v++) t[v] = scale * x[i * m + v];
       for (PetscInt e = start[i]; e < end; e++, at++) {

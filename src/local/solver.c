@@ -14,6 +14,7 @@ PetscErrorCode DDSolverBegin(DDSolver *solver, const DDSolverOptions *options)
   solver->pivoted                   = 0;
   solver->last                      = NULL;
   solver->sample                    = NULL;
+  solver->stored_last               = NULL;
   PetscCall(DDArenaFree(&solver->storage));
   if (options->role) PetscCall(DDOptionsHaveRole(options->parent, options->role, &solver->external));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -53,7 +54,8 @@ PetscErrorCode DDSolverRecall(DDSolver *solver, DDFactor *factor, const PetscSca
                           !memcmp(copy, lower, bytes) && (upper == lower || !memcmp(copy + bytes, upper, bytes)));
   solver->last = factor;
   if (*repeated) {
-    factor->stored = last->stored;
+    factor->stored      = last->stored;
+    solver->stored_last = &factor->stored;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(DDBufferReserve(&solver->remembered, 2 * bytes));
@@ -138,6 +140,7 @@ static void StoreAt(const DDSolver *solver, DDFactor *factor, PetscBool single, 
   DDStoredFactor *stored = &factor->stored;
 
   stored->single  = single;
+  stored->next    = NULL;
   stored->inverse = memory;
   stored->lower   = stored->inverse + factor->symbolic->pattern.n * factor->kernel->width;
   stored->upper   = (char *)stored->lower + (solver->options.symmetric ? 0 : TriangleBytes(factor, single));
@@ -151,6 +154,8 @@ PetscErrorCode DDSolverStore(DDSolver *solver, DDFactor *factor)
   PetscFunctionBegin;
   PetscCall(DDArenaTake(&solver->storage, StoredBytes(solver, factor, solver->options.single), &memory));
   StoreAt(solver, factor, solver->options.single, memory);
+  if (solver->stored_last) solver->stored_last->next = factor->stored.lower;
+  solver->stored_last = &factor->stored;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

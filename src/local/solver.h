@@ -31,6 +31,7 @@ typedef struct {
   DDScratch       scratch; /* the last elimination */
   DDBuffer        panels, indices, exact, vector, remembered;
   const DDFactor *last; /* the batch whose values are remembered */
+  DDStoredFactor *stored_last;
 } DDSolver;
 
 /* Factorizations lie between Begin and End. Begin invalidates all earlier factors. */
