@@ -4,14 +4,24 @@
 /* A basis vector with less than this fraction of its diagonal energy is a null vector of the matrix. */
 static const PetscReal NO_ENERGY = 1e3 * PETSC_MACHINE_EPSILON;
 
-PetscErrorCode DDBasisBegin(const DDHalo *halo, PetscInt columns, PetscInt block_size, DDBasisBuilder *b)
+PetscErrorCode DDBasisBegin(const DDHalo *halo, PetscInt columns, PetscInt block_size, Mat *P, DDBasisBuilder *b)
 {
-  PetscInt total;
+  PetscInt total, before = -1;
 
   PetscFunctionBegin;
   *b = (DDBasisBuilder){.halo = halo, .columns = columns, .block_size = block_size};
   PetscCall(DDPrefixSum(halo->comm, columns, &b->first_column, &total));
-  PetscCall(PetscCalloc2(halo->size + 1, &b->near, halo->size + 1, &b->far));
+  if (*P) PetscCall(MatGetSize(*P, NULL, &before));
+  if (before == total) {
+    b->P = *P;
+    *P   = NULL;
+    PetscCall(MatZeroEntries(b->P));
+    PetscCall(MatSetOption(b->P, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE)); /* new modes may have other zeros */
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatDestroy(P));
+  PetscCall(DDCalloc1(halo->size, &b->near));
+  PetscCall(DDCalloc1(halo->size, &b->far));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,7 +59,8 @@ PetscErrorCode DDBasisEndPass(DDBasisBuilder *b, Mat *P)
     b->far[i]  = PetscMin(b->far[i], total - b->columns);
   }
   PetscCall(DDCreateAIJ(b->halo->comm, b->halo->n, b->columns, 1, b->block_size, b->near, b->far, &b->P));
-  PetscCall(PetscFree2(b->near, b->far));
+  PetscCall(DDFree(b->near));
+  PetscCall(DDFree(b->far));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -40,7 +40,7 @@ static PetscErrorCode CreateOnGrid(const DDSubstructures *sub, DDCoarseBasis *ba
 
   PetscFunctionBegin;
   PetscCall(DDGridCoarsen(problem->grid, cuts, &coarse));
-  PetscCall(DDBasisBegin(&sub->interface.halo, DDGridOwned(coarse), coarse->dof, &builder));
+  PetscCall(DDBasisBegin(&sub->interface.halo, DDGridOwned(coarse), coarse->dof, &basis->Z, &builder));
   while (!basis->Z) {
     for (PetscInt i = 0; i < sub->interface.halo.n && !stripes; i++)
       PetscCall(AddMultilinearRow(sub, coarse, i, &builder));
@@ -175,7 +175,8 @@ static PetscErrorCode CreateOnGraph(const DDSubstructures *sub, const DDClasses 
   PetscCall(DDModesSpread(&sub->problem->modes, &sub->patch.halo, &modes));
   PetscCall(PetscCalloc2(sub->interface.halo.size + 1, &s.point, sub->interface.halo.size, &s.place));
   PetscCall(NumberCrossPoints(&s, &count));
-  PetscCall(DDBasisBegin(&sub->interface.halo, count * sub->problem->modes.count, sub->problem->modes.count, &builder));
+  PetscCall(DDBasisBegin(&sub->interface.halo, count * sub->problem->modes.count, sub->problem->modes.count, &basis->Z,
+                         &builder));
   while (!basis->Z) {
     for (PetscInt c = 0; c < classes->unknowns.n; c++) PetscCall(AddClass(&s, c, modes, &mixture, &builder));
     PetscCall(DDBasisEndPass(&builder, &basis->Z));
@@ -194,9 +195,10 @@ PetscErrorCode DDBasisOfCrossPoints(const DDSubstructures *sub, const DDClasses 
 {
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
-  *basis = (DDCoarseBasis){.description = sub->cover.boxes ? "multilinear between the cross points"
-                                                           : "algebraic, by distances in the graph"};
-  PetscCall(sub->cover.boxes ? CreateOnGrid(sub, basis) : CreateOnGraph(sub, classes, basis));
+  basis->description =
+    sub->cover.boxes ? "multilinear between the cross points" : "algebraic, by distances in the graph";
+  if (!sub->cover.boxes) PetscCall(CreateOnGraph(sub, classes, basis));
+  else if (!basis->Z) PetscCall(CreateOnGrid(sub, basis)); /* which does not depend on the values */
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,6 +5,7 @@
 static PetscErrorCode LocateBoxes(const DDCover *cover, PetscInt block_size, PetscInt *positions[])
 {
   PetscFunctionBegin;
+  PetscCall(DDFree(*positions));
   if (!cover->boxes) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDMalloc1(3 * cover->sets.n * block_size + 1, positions));
   for (PetscInt i = 0; i < cover->sets.n * block_size; i++)
@@ -22,12 +23,12 @@ static PetscErrorCode AddBatch(const DDNeumann *nn, PetscInt b, DDBasisBuilder *
   const PetscInt        w = batch->width, items = (batch->shape->n - batch->shape->interior) * w;
 
   PetscFunctionBegin;
-  for (PetscInt l = 0; l < batch->lanes && part->count; l++) {
-    for (PetscInt c = 0; c < part->count; c++)
+  for (PetscInt l = 0; l < batch->lanes; l++) {
+    for (PetscInt c = 0; c < part->counts[l]; c++)
       columns[c] = builder->first_column + batch->subdomain[l] * builder->block_size + c;
-    for (PetscInt k = l; k < items; k += w) {
-      for (PetscInt c = 0; c < part->count; c++) values[c] = part->weight[k] * part->basis[c * items + k];
-      PetscCall(DDBasisAdd(builder, nn->sub->outer[b][k], part->count, columns, values));
+    for (PetscInt k = l; k < items && part->counts[l]; k += w) {
+      for (PetscInt c = 0; c < part->counts[l]; c++) values[c] = part->weight[k] * part->basis[c * items + k];
+      PetscCall(DDBasisAdd(builder, nn->sub->outer[b][k], part->counts[l], columns, values));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -40,21 +41,32 @@ PetscErrorCode DDBasisOfSubdomains(const DDNeumann *nn, DDCoarseBasis *basis)
   const PetscInt         n = sub->cover.sets.n, modes = sub->problem->modes.count;
   PetscInt               block_size = 1, *columns;
   PetscScalar           *values;
+  uint64_t               counts = 0;
+  PetscBool              changed;
   DDBasisBuilder         builder;
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
-  *basis = (DDCoarseBasis){0};
-  for (PetscInt b = 0; b < sub->batches.count; b++) block_size = PetscMax(block_size, nn->batches[b].count);
+
+  for (PetscInt b = 0; b < sub->batches.count; b++) {
+    block_size = PetscMax(block_size, nn->batches[b].count);
+    for (PetscInt l = 0; l < sub->batches.items[b].lanes; l++)
+      counts = DDMix(counts + (uint64_t)nn->batches[b].counts[l]);
+  }
+  changed       = (PetscBool)(counts != basis->counts);
+  basis->counts = counts;
+  PetscCall(DDAnyRank(sub->interface.halo.comm, &changed));
+  if (changed) PetscCall(MatDestroy(&basis->Z));
   PetscCall(DDReduceInts(sub->interface.halo.comm, MPI_MAX, 1, &block_size));
   PetscCall(PetscMalloc2(block_size, &columns, block_size, &values));
-  PetscCall(DDBasisBegin(&sub->interface.halo, n * block_size, block_size, &builder));
+  PetscCall(DDBasisBegin(&sub->interface.halo, n * block_size, block_size, &basis->Z, &builder));
   while (!basis->Z) {
     for (PetscInt b = 0; b < sub->batches.count; b++) PetscCall(AddBatch(nn, b, &builder, columns, values));
     PetscCall(DDBasisEndPass(&builder, &basis->Z));
   }
   PetscCall(PetscFree2(columns, values));
   PetscCall(LocateBoxes(&sub->cover, block_size, &basis->positions));
+  PetscCall(DDModesDestroy(&basis->modes));
   if (nn->options.basis == DD_BASIS_ALL && block_size >= modes) {
     basis->modes.count = modes;
     PetscCall(DDCalloc1(n * block_size * modes + 1, &basis->modes.values));
@@ -194,11 +206,11 @@ PetscErrorCode DDBasisOfWireBaskets(const DDSubstructures *sub, const DDClasses 
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
-  *basis = (DDCoarseBasis){0};
+
   PetscCall(DDProblemFindModes(sub->problem));
   PetscCall(DDModesSpread(&sub->problem->modes, &sub->patch.halo, &modes));
   PetscCall(DDBasisBegin(&sub->interface.halo, sub->cover.sets.n * sub->problem->modes.count, sub->problem->modes.count,
-                         &builder));
+                         &basis->Z, &builder));
   while (!basis->Z) {
     for (PetscInt c = 0; c < classes->unknowns.n; c++)
       PetscCall(AddWireClass(sub, classes, rim_weights, c, modes, &mixture, &builder));

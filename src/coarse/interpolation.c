@@ -166,7 +166,7 @@ static PetscErrorCode FromSets(DDProblem *problem, const DDHalo *halo, const DDL
   for (PetscInt s = 0; s < sets->n; s++) longest = PetscMax(longest, sets->start[s + 1] - sets->start[s]);
   PetscCall(DDCalloc1(sets->n * k * k + 1, &coarse->values));
   PetscCall(PetscMalloc4(k * longest, &support.vectors, k, &support.column, k, &support.columns, k, &support.values));
-  PetscCall(DDBasisBegin(halo, sets->n * k, k, &builder));
+  PetscCall(DDBasisBegin(halo, sets->n * k, k, P, &builder));
   while (!*P) {
     for (PetscInt s = 0; s < sets->n; s++) PetscCall(AddSet(&support, s, &builder, coarse->values + s * k * k));
     PetscCall(DDBasisEndPass(&builder, P));

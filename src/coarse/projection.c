@@ -1,37 +1,19 @@
 /* Applying the coarse correction of the interface. */
 #include "coarse/projection.h"
 
-static PetscErrorCode DropBasis(DDProjection *q)
+PetscErrorCode DDProjectionSetUp(DDSchur *schur, PetscBool keep_images, DDProjection *q)
 {
+  DDCoarseHints hints = {q->basis.positions, q->basis.modes.values ? &q->basis.modes : NULL, 0};
+
   PetscFunctionBegin;
-  PetscCall(MatDestroy(&q->basis.Z));
-  PetscCall(DDFree(q->basis.positions));
-  PetscCall(DDModesDestroy(&q->basis.modes));
+  q->schur = schur;
+  PetscCall(DDProjectionAssemble(q, keep_images));
+  PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
+  PetscCall(DDCoarsePinIdle(q->basis.Z, schur->sub->interface.diagonal, q->A, &hints.unknowns));
   PetscCall(VecDestroy(&q->b));
   PetscCall(VecDestroy(&q->x));
-  PetscCall(DDHaloDestroy(&q->halo));
-  PetscCall(DDListsDestroy(&q->columns));
-  PetscCall(DDFree(q->images));
-  PetscCall(DDArenaFree(&q->storage));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DDProjectionSetUp(DDSchur *schur, DDCoarseBasis *basis, PetscBool keep_images, DDProjection *q)
-{
-  DDCoarseHints hints = {basis->positions, basis->modes.values ? &q->basis.modes : NULL, 0};
-  Mat           A;
-
-  PetscFunctionBegin;
-  PetscCall(DropBasis(q));
-  q->schur = schur;
-  q->basis = *basis;
-  *basis   = (DDCoarseBasis){0};
-  PetscCall(DDProjectionAssemble(q, keep_images, &A));
-  PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
-  PetscCall(DDCoarsePinIdle(q->basis.Z, schur->sub->interface.diagonal, A, &hints.unknowns));
-  PetscCall(MatCreateVecs(A, &q->x, &q->b));
-  PetscCall(DDCoarseSolverSetUp(schur->sub->problem, A, &hints, &q->solver));
-  PetscCall(MatDestroy(&A));
+  PetscCall(MatCreateVecs(q->A, &q->x, &q->b));
+  PetscCall(DDCoarseSolverSetUp(schur->sub->problem, q->A, &hints, &q->solver));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,9 +130,17 @@ PetscErrorCode DDProjectionCorrect(DDProjection *q, PetscBool transpose, Vec g, 
 PetscErrorCode DDProjectionDestroy(DDProjection *q)
 {
   PetscFunctionBegin;
-  PetscCall(DropBasis(q));
+  PetscCall(MatDestroy(&q->basis.Z));
+  PetscCall(DDFree(q->basis.positions));
+  PetscCall(DDModesDestroy(&q->basis.modes));
+  PetscCall(MatDestroy(&q->A));
+  PetscCall(VecDestroy(&q->b));
+  PetscCall(VecDestroy(&q->x));
+  PetscCall(DDHaloDestroy(&q->halo));
+  PetscCall(DDListsDestroy(&q->columns));
+  PetscCall(DDFree(q->images));
   PetscCall(DDArenaFree(&q->storage));
   PetscCall(DDCoarseSolverDestroy(&q->solver));
-  q->schur = NULL;
+  *q = (DDProjection){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

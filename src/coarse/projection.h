@@ -6,11 +6,13 @@
 #include "operators/neumann.h"
 #include "operators/schur.h"
 
+/* The functions that make a basis refill one that they made before. All zeros is none. */
 typedef struct {
   Mat         Z;           /* interface unknowns x coarse unknowns */
   PetscInt   *positions;   /* see DDCoarseHints */
   DDModes     modes;       /* likewise; values may be NULL */
   const char *description; /* for the view, or NULL */
+  uint64_t    counts;      /* a hash of how many vectors each subdomain has, where that can vary */
 } DDCoarseBasis;
 
 /* A row of Z in the making: weights for some blocks of columns, each block having one column for each mode. */
@@ -40,19 +42,22 @@ PetscErrorCode DDBasisOfWireBaskets(const DDSubstructures *sub, const DDClasses 
 PetscErrorCode DDRimWeigh(const DDSubstructures *sub, const DDClasses *classes, PetscReal *weights[]);
 
 typedef struct {
-  DDSchur       *schur;
-  DDCoarseBasis  basis;
-  DDCoarseSolver solver;
-  Vec            b, x;
-  DDHalo         halo;    /* over the coarse unknowns that this rank's subdomains see */
-  DDLists        columns; /* those of each subdomain, in the local numbering of that halo, ascending globally */
-  PetscScalar  **images;  /* by subdomain, if kept: S_i Z, row by row */
-  DDArena        storage;
+  DDSchur         *schur;
+  DDCoarseBasis    basis;
+  DDCoarseSolver   solver;
+  Mat              A;             /* Z^T S Z */
+  PetscObjectId    basis_id;      /* of the Z that A and the columns were laid out for, */
+  PetscObjectState basis_pattern; /* and its nonzero state */
+  Vec              b, x;
+  DDHalo           halo;    /* over the coarse unknowns that this rank's subdomains see */
+  DDLists          columns; /* those of each subdomain, in the local numbering of that halo, ascending globally */
+  PetscScalar    **images;  /* by subdomain, if kept: S_i Z, row by row */
+  DDArena          storage;
 } DDProjection;
 
-/* Factors the Schur complement and builds the coarse matrix on the way. It takes over the basis. With keep_images, it
+/* Factors the Schur complement and builds the coarse matrix of projection->basis on the way. With keep_images, it
    also keeps S Z where that takes less memory than the interior factors. */
-PetscErrorCode DDProjectionSetUp(DDSchur *schur, DDCoarseBasis *basis, PetscBool keep_images, DDProjection *projection);
+PetscErrorCode DDProjectionSetUp(DDSchur *schur, PetscBool keep_images, DDProjection *projection);
 PetscErrorCode DDProjectionDestroy(DDProjection *projection);
 
 /* u += Q r. */
@@ -63,7 +68,7 @@ PetscErrorCode DDProjectionAdd(DDProjection *projection, PetscBool transpose, Ve
 PetscErrorCode DDProjectionBalance(DDProjection *projection, PetscBool transpose, Vec g, Vec r, Vec work);
 PetscErrorCode DDProjectionCorrect(DDProjection *projection, PetscBool transpose, Vec g, Vec u, Vec work);
 
-/* A = Z^T S Z from the subdomains' pieces, made while the Schur complement is factored. */
-PetscErrorCode DDProjectionAssemble(DDProjection *projection, PetscBool keep_images, Mat *A);
+/* projection->A from the subdomains' pieces, made while the Schur complement is factored. */
+PetscErrorCode DDProjectionAssemble(DDProjection *projection, PetscBool keep_images);
 
 #endif

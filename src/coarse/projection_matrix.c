@@ -8,7 +8,6 @@ typedef struct {
   PetscInt     *slot;   /* by local coarse unknown: its place among the columns of the subdomain at hand */
   PetscInt     *global; /* room for the columns of a subdomain */
   DDBuffer      dense;
-  Mat           A;
 } Assembly;
 
 /* Lists the coarse unknowns whose basis vectors do not vanish on each subdomain. */
@@ -26,7 +25,7 @@ static PetscErrorCode FindColumns(Assembly *a)
     for (PetscInt k = sets->start[s]; k < sets->start[s + 1]; k++) {
       const PetscInt i = sets->items[k] < 0 ? -1 : sub->interface.of[sets->items[k]];
       for (PetscInt e = i < 0 ? 0 : a->rows.start[i]; i >= 0 && e < a->rows.start[i + 1]; e++) {
-        if (seen[a->rows.items[e]] == s + 1 || a->values[e] == 0) continue;
+        if (seen[a->rows.items[e]] == s + 1) continue;
         seen[a->rows.items[e]] = s + 1;
         PetscCall(DDListAppend(&found, DDHaloGlobal(&a->q->halo, a->rows.items[e])));
       }
@@ -81,11 +80,11 @@ static PetscErrorCode CreateMatrix(Assembly *a)
     near[i] = PetscMin(near[i], halo->n);
     far[i]  = PetscMin(far[i], total - halo->n);
   }
-  PetscCall(DDCreateAIJ(halo->comm, halo->n, halo->n, block_size, block_size, near, far, &a->A));
+  PetscCall(DDCreateAIJ(halo->comm, halo->n, halo->n, block_size, block_size, near, far, &a->q->A));
   for (PetscInt i = 0; i < halo->n; i++) {
     const PetscInt row = halo->first + i, count = ListRow(a, &blocks, i, -i - 1, seen);
     PetscCall(PetscSortInt(count, a->global));
-    PetscCall(MatSetValues(a->A, 1, &row, count, a->global, zeros, ADD_VALUES));
+    PetscCall(MatSetValues(a->q->A, 1, &row, count, a->global, zeros, ADD_VALUES));
   }
   PetscCall(PetscFree4(near, far, seen, zeros));
   PetscCall(DDListsDestroy(&blocks));
@@ -120,15 +119,14 @@ static PetscErrorCode AddBlock(Assembly *a, PetscInt b, PetscInt lane, const Pet
     const PetscInt unknown = sub->outer[b][i * batch->width + lane];
     for (PetscInt e = a->rows.start[unknown]; e < a->rows.start[unknown + 1]; e++) {
       const PetscScalar z = a->values[e];
-      if (z == 0) continue;
-      const PetscInt r = a->slot[a->rows.items[e]], end = symmetric ? r + 1 : count;
+      const PetscInt    r = a->slot[a->rows.items[e]], end = symmetric ? r + 1 : count;
       for (PetscInt c = 0; c < end; c++) block[r * count + c] += z * image[i * stride + c];
       flops += 2 * (double)end;
     }
   }
   for (PetscInt r = 0; r < count && symmetric; r++)
     for (PetscInt c = 0; c < r; c++) block[c * count + r] = block[r * count + c];
-  PetscCall(MatSetValues(a->A, count, a->global, count, a->global, block, ADD_VALUES));
+  PetscCall(MatSetValues(a->q->A, count, a->global, count, a->global, block, ADD_VALUES));
   if (a->q->images) {
     PetscCall(DDArenaArray(&a->q->storage, n * count, &a->q->images[s]));
     for (PetscInt i = 0; i < n; i++) PetscCall(PetscArraycpy(a->q->images[s] + i * count, image + i * stride, count));
@@ -149,8 +147,8 @@ static void SpreadBasis(Assembly *a, PetscInt b, PetscScalar z[])
     for (PetscInt i = 0; i < n; i++)
       for (PetscInt unknown = sub->outer[b][i * w + l], e = a->rows.start[unknown]; e < a->rows.start[unknown + 1];
            e++) {
-        const PetscInt c = a->slot[a->rows.items[e]];
-        if (a->values[e] != 0) z[((size_t)(c / DD_BLOCK * n + i) * DD_BLOCK + c % DD_BLOCK) * w + l] = a->values[e];
+        const PetscInt c                                                      = a->slot[a->rows.items[e]];
+        z[((size_t)(c / DD_BLOCK * n + i) * DD_BLOCK + c % DD_BLOCK) * w + l] = a->values[e];
       }
   }
 }
@@ -212,30 +210,54 @@ static PetscErrorCode ImagesPay(const DDProjection *q, PetscBool *pay)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDProjectionAssemble(DDProjection *q, PetscBool keep_images, Mat *A)
+/* Fetches the rows of Z. Unless its pattern is as before, finds the subdomains' columns and lays out the matrix. */
+static PetscErrorCode Prepare(Assembly *a)
 {
-  const DDSubstructures *sub = q->schur->sub;
-  Assembly               a   = {.q = q};
-  PetscLayout            map;
-  DDCsr                  csr;
+  DDProjection    *q = a->q;
+  PetscObjectId    id;
+  PetscObjectState pattern;
+  PetscLayout      map;
+  DDCsr            csr;
+
+  PetscFunctionBegin;
+  PetscCall(DDCsrGet(q->basis.Z, &csr));
+  PetscCall(DDCsrFetch(&csr, &q->schur->sub->interface.halo, PETSC_TRUE, &a->rows, &a->values));
+  PetscCall(PetscObjectGetId((PetscObject)q->basis.Z, &id));
+  PetscCall(MatGetNonzeroState(q->basis.Z, &pattern));
+  if (!q->A || id != q->basis_id || pattern != q->basis_pattern) {
+    q->basis_id      = id;
+    q->basis_pattern = pattern;
+    PetscCall(MatDestroy(&q->A));
+    PetscCall(DDListsDestroy(&q->columns));
+    PetscCall(DDHaloDestroy(&q->halo));
+    PetscCall(MatGetLayouts(q->basis.Z, NULL, &map));
+    PetscCall(DDHaloCreate(map, a->rows.start[a->rows.n], a->rows.items, &q->halo));
+  }
+  for (PetscInt e = 0; e < a->rows.start[a->rows.n]; e++) a->rows.items[e] = DDHaloFind(&q->halo, a->rows.items[e]);
+  PetscCall(PetscCalloc2(q->halo.size, &a->slot, q->halo.size, &a->global));
+  if (q->A) PetscCall(MatZeroEntries(q->A));
+  else {
+    PetscCall(FindColumns(a));
+    PetscCall(CreateMatrix(a));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDProjectionAssemble(DDProjection *q, PetscBool keep_images)
+{
+  Assembly a = {.q = q};
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
-  PetscCall(DDCsrGet(q->basis.Z, &csr));
-  PetscCall(DDCsrFetch(&csr, &sub->interface.halo, PETSC_TRUE, &a.rows, &a.values));
-  PetscCall(MatGetLayouts(q->basis.Z, NULL, &map));
-  PetscCall(DDHaloCreate(map, a.rows.start[a.rows.n], a.rows.items, &q->halo));
-  for (PetscInt e = 0; e < a.rows.start[a.rows.n]; e++) a.rows.items[e] = DDHaloFind(&q->halo, a.rows.items[e]);
-  PetscCall(PetscCalloc2(q->halo.size, &a.slot, q->halo.size, &a.global));
-  PetscCall(FindColumns(&a));
-  PetscCall(CreateMatrix(&a));
+  PetscCall(Prepare(&a));
+  PetscCall(DDFree(q->images));
+  PetscCall(DDArenaFree(&q->storage));
   if (keep_images) PetscCall(ImagesPay(q, &keep_images));
-  if (keep_images) PetscCall(DDCalloc1(q->columns.n + 1, &q->images));
+  if (keep_images) PetscCall(DDCalloc1(q->columns.n, &q->images));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscCall(DDSchurFactor(q->schur, &(DDPieceVisitor){VisitBatch, &a}));
-  PetscCall(MatAssemblyBegin(a.A, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(a.A, MAT_FINAL_ASSEMBLY));
-  *A = a.A;
+  PetscCall(MatAssemblyBegin(q->A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(q->A, MAT_FINAL_ASSEMBLY));
   PetscCall(DDBufferFree(&a.dense));
   PetscCall(PetscFree2(a.slot, a.global));
   PetscCall(DDFree(a.values));

@@ -40,12 +40,13 @@ typedef struct {
   Mat           P;          /* NULL during the first pass */
 } DDBasisBuilder;
 
-/* Each rank owns so many columns. */
-PetscErrorCode DDBasisBegin(const DDHalo *halo, PetscInt columns, PetscInt block_size, DDBasisBuilder *builder);
+/* Each rank owns so many columns. If *P has those already it is refilled, in a single pass; otherwise it is destroyed.
+   Either way *P is NULL until the last pass ends. */
+PetscErrorCode DDBasisBegin(const DDHalo *halo, PetscInt columns, PetscInt block_size, Mat *P, DDBasisBuilder *builder);
 PetscErrorCode DDBasisAdd(DDBasisBuilder *builder, PetscInt row, PetscInt count, const PetscInt columns[],
                           const PetscScalar values[]);
 
-/* Ends a pass. After the second it sets *P. */
+/* Ends a pass. After the last it sets *P. */
 PetscErrorCode DDBasisEndPass(DDBasisBuilder *builder, Mat *P);
 
 #endif

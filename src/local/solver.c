@@ -41,26 +41,32 @@ PetscErrorCode DDSolverReset(DDSolver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Copying all the values pays only if they may repeat: at the start of a pattern, and while their first ones do. */
 PetscErrorCode DDSolverRecall(DDSolver *solver, DDFactor *factor, const PetscScalar lower[], const PetscScalar upper[],
                               PetscBool *repeated)
 {
   const DDFactor *last  = solver->last;
-  const size_t    bytes = Bytes(factor, (size_t)factor->symbolic->pattern.entries, sizeof(PetscScalar));
-  char           *copy  = solver->remembered.data;
+  const size_t    bytes = Bytes(factor, (size_t)factor->symbolic->pattern.entries, sizeof(PetscScalar)),
+               head     = PetscMin(bytes, 256);
+  const char     *copy  = solver->remembered.data;
+  const PetscBool alike =
+    (PetscBool)(last && !last->ksp && last->symbolic == factor->symbolic && last->kernel == factor->kernel);
+  const PetscBool promising = (PetscBool)(!alike || !memcmp(copy, lower, head));
 
   PetscFunctionBegin;
   PetscCall(DDExternalDestroy(factor));
-  *repeated = (PetscBool)(last && !last->ksp && last->symbolic == factor->symbolic && last->kernel == factor->kernel &&
-                          !memcmp(copy, lower, bytes) && (upper == lower || !memcmp(copy + bytes, upper, bytes)));
+  *repeated    = (PetscBool)(alike && promising && solver->remembers_all && !memcmp(copy, lower, bytes) &&
+                          (upper == lower || !memcmp(copy + bytes, upper, bytes)));
   solver->last = factor;
   if (*repeated) {
     factor->stored      = last->stored;
     solver->stored_last = &factor->stored;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  solver->remembers_all = promising;
   PetscCall(DDBufferReserve(&solver->remembered, 2 * bytes));
-  PetscCall(PetscMemcpy(solver->remembered.data, lower, bytes));
-  if (upper != lower) PetscCall(PetscMemcpy((char *)solver->remembered.data + bytes, upper, bytes));
+  PetscCall(PetscMemcpy(solver->remembered.data, lower, promising ? bytes : head));
+  if (promising && upper != lower) PetscCall(PetscMemcpy((char *)solver->remembered.data + bytes, upper, bytes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

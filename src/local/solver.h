@@ -30,7 +30,8 @@ typedef struct {
   DDArena         storage;
   DDScratch       scratch; /* the last elimination */
   DDBuffer        panels, indices, exact, vector, remembered;
-  const DDFactor *last; /* the batch whose values are remembered */
+  const DDFactor *last;          /* the batch whose values are remembered */
+  PetscBool       remembers_all; /* of them, or only the first few */
   DDStoredFactor *stored_last;
 } DDSolver;
 

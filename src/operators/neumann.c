@@ -122,6 +122,7 @@ static PetscErrorCode FillBases(DDNeumann *nn, PetscInt b, const DDNeumannLanes 
       AddModes(nn, b, l, modes, &bases);
   if (lanes->analysed) PetscCall(AddNullVectors(nn, b, &bases));
   for (PetscInt l = 0; l < w; l++) part->count = PetscMax(part->count, bases.count[l]);
+  PetscCall(PetscArraycpy(part->counts, bases.count, w));
   PetscCall(DDArenaArray(&nn->storage, part->count * bases.n * w, &part->basis));
   for (PetscInt l = 0; l < w; l++)
     for (PetscInt k = 0; k < part->count * bases.n; k++)

@@ -31,9 +31,9 @@ typedef enum {
 } DDNeumannKind;
 
 typedef struct {
-  PetscReal *weight; /* D_i, interleaved */
-  PetscInt   count;
-  PetscReal *basis; /* count interleaved vectors, in each lane orthonormal or zero */
+  PetscReal *weight;                      /* D_i, interleaved */
+  PetscInt   counts[DD_MAX_WIDTH], count; /* vectors in each lane, and the most of these */
+  PetscReal *basis;                       /* count interleaved vectors, in each lane orthonormal or zero */
 } DDNeumannBatch;
 
 typedef struct {

@@ -21,12 +21,11 @@ static PetscErrorCode SetUp(DD *dd)
                                      .mass  = additive ? DRYJA_WIDLUND_MASS : 0,
                                      .mass_everywhere = additive};
   DDSubstructuring      *s        = dd->data;
-  DDCoarseBasis          basis;
 
   PetscFunctionBegin;
   PetscCall(DDNeumannSetUp(&s->sub, &options, &s->neumann));
-  PetscCall(DDBasisOfSubdomains(&s->neumann, &basis));
-  PetscCall(DDProjectionSetUp(&s->schur, &basis, (PetscBool)!additive, &s->coarse));
+  PetscCall(DDBasisOfSubdomains(&s->neumann, &s->coarse.basis));
+  PetscCall(DDProjectionSetUp(&s->schur, (PetscBool)!additive, &s->coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,13 +15,12 @@ PetscErrorCode DDBPSSetUp(DD *dd)
   /* Below three dimensions, the wire basket of a grid is the cross points, which the coarse problem holds. */
   const PetscBool covered =
     (PetscBool)(dd->problem.dimension < 3 && s->sub.cover.boxes && dd->problem.grid->reach == 1);
-  DDCoarseBasis basis;
 
   PetscFunctionBegin;
   PetscCall(DDFacesSetUp(&s->sub, dd->settings->options.symbol, &s->faces));
   PetscCall(DDSubstructuringSetUpJacobi(s, covered ? 0 : 1));
-  PetscCall(DDBasisOfCrossPoints(&s->sub, &s->faces.classes, &basis));
-  PetscCall(DDProjectionSetUp(&s->schur, &basis, PETSC_FALSE, &s->coarse));
+  PetscCall(DDBasisOfCrossPoints(&s->sub, &s->faces.classes, &s->coarse.basis));
+  PetscCall(DDProjectionSetUp(&s->schur, PETSC_FALSE, &s->coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -47,7 +47,6 @@ static PetscErrorCode SetUpVertexSpace(DD *dd)
   DDSubstructuring *s       = dd->data;
   const DDLists    *classes = &s->classes.unknowns;
   const PetscInt    overlap = dd->settings->options.overlap < 0 ? VERTEX_OVERLAP : dd->settings->options.overlap;
-  DDCoarseBasis     basis;
   char             *chosen;
 
   PetscFunctionBegin;
@@ -61,8 +60,8 @@ static PetscErrorCode SetUpVertexSpace(DD *dd)
     PetscCall(DDBlocksFactor(&s->blocks[faces]));
   }
   PetscCall(DDFree(chosen));
-  PetscCall(DDBasisOfCrossPoints(&s->sub, &s->classes, &basis));
-  PetscCall(DDProjectionSetUp(&s->schur, &basis, PETSC_FALSE, &s->coarse));
+  PetscCall(DDBasisOfCrossPoints(&s->sub, &s->classes, &s->coarse.basis));
+  PetscCall(DDProjectionSetUp(&s->schur, PETSC_FALSE, &s->coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,7 +19,6 @@ static PetscBool IsSmith(const DD *dd)
 static PetscErrorCode SetUp(DD *dd)
 {
   DDSubstructuring *s = dd->data;
-  DDCoarseBasis     basis;
 
   PetscFunctionBegin;
   if (!IsSmith(dd)) PetscCall(DDBPSSetUp(dd));
@@ -27,8 +26,8 @@ static PetscErrorCode SetUp(DD *dd)
     PetscCall(DDFacesSetUp(&s->sub, dd->settings->options.symbol, &s->faces));
     PetscCall(DDSubstructuringSetUpJacobi(s, 1));
     PetscCall(DDRimWeigh(&s->sub, &s->faces.classes, &s->rim_weights));
-    PetscCall(DDBasisOfWireBaskets(&s->sub, &s->faces.classes, s->rim_weights, &basis));
-    PetscCall(DDProjectionSetUp(&s->schur, &basis, PETSC_FALSE, &s->coarse));
+    PetscCall(DDBasisOfWireBaskets(&s->sub, &s->faces.classes, s->rim_weights, &s->coarse.basis));
+    PetscCall(DDProjectionSetUp(&s->schur, PETSC_FALSE, &s->coarse));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
