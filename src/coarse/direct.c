@@ -6,6 +6,7 @@ static const PetscReal SINGULAR = 1e5 * PETSC_MACHINE_EPSILON;
 
 typedef struct {
   DDSolverOptions options;
+  const DDKernel *kernel;
   PetscInt        entries, *row, *col;
   PetscInt       *positions; /* of all unknowns, or NULL */
   PetscBool       root;
@@ -131,7 +132,7 @@ static PetscErrorCode SetUp(PC pc)
   PetscCall(Count(PetscObjectComm((PetscObject)pc), rows, d, &n)); /* as the solves need them */
   PetscCall(Analyse(n, &triangle, d));
   PetscCall(DDExternalDestroy(&d->factor));
-  d->factor = (DDFactor){.symbolic = d->symbolic, .kernel = &DDKernelReference, .lanes = 1};
+  d->factor = (DDFactor){.symbolic = d->symbolic, .kernel = d->kernel, .lanes = 1};
   PetscCall(DDSolverBegin(&d->solver, &d->options));
   if (d->root) PetscCall(DDSolverFactor(&d->solver, &d->factor, triangle.lower, triangle.upper));
   PetscCall(DDSolverEnd(&d->solver));
@@ -209,6 +210,7 @@ PetscErrorCode DDDirectInstall(PC pc, const DDProblem *problem, PetscInt rows, c
   }
   d->options           = DDProblemSolverOptions(problem, NULL);
   d->options.tolerance = SINGULAR;
+  d->kernel            = problem->kernel->narrow;
   PetscCall(DDFree(d->positions));
   if (!positions) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Count(problem->matrix.comm, 3 * rows, d, &total));

@@ -8,14 +8,13 @@ static const PetscReal LARGEST_SEPARATOR[3] = {1e5, 400, 900}, MOST_DIRECT_UNKNO
 /* Coarse bases may be linearly dependent. A solver of the user's gets this multiple of the diagonal added. */
 static const PetscReal SHIFT = 1e4 * PETSC_MACHINE_EPSILON;
 
-static PetscErrorCode IsSmall(Mat A, PetscInt dimension, PetscBool *small)
+static PetscErrorCode IsSmall(Mat A, PetscInt n, PetscInt dimension, PetscBool *small)
 {
   MatInfo   info;
-  PetscInt  n;
   PetscReal stencil, separator;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(A, &n, NULL));
+
   PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
   /* A plane of the mesh, as thick as the stencil reaches. */
   stencil   = PetscPowReal((PetscReal)info.nz_used / (PetscReal)n, 1 / (PetscReal)dimension);
@@ -72,7 +71,7 @@ PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, Mat A, const DDCoar
     PetscCall(DDCreateInnerKSP(problem->matrix.comm, problem->parent, "dd_coarse_", &solver->ksp));
     PetscCall(KSPSetOperators(solver->ksp, A, A));
     PetscCall(KSPGetPC(solver->ksp, &pc));
-    PetscCall(IsSmall(A, problem->dimension, &small));
+    PetscCall(IsSmall(A, hints->unknowns, problem->dimension, &small));
     PetscCall(PCSetType(pc, small ? PCSHELL : PCGAMG));
     PetscCall(KSPSetFromOptions(solver->ksp));
   }

@@ -1,19 +1,16 @@
 /* Greedy aggregation and pairwise matching. Both visit the vertices in their given order and break ties by it. */
 #include "decomposition/aggregate.h"
 
-enum {
-  STRONG = 64 /* the weight of an ordinary edge; a weak one has 1 */
-};
-
 static inline PetscBool Weak(const DDWeightedGraph *g, PetscInt i, PetscInt j)
 {
   return (PetscBool)(g->magnitude && (DDMuchSmaller(g->magnitude[i], g->magnitude[j]) ||
                                       DDMuchSmaller(g->magnitude[j], g->magnitude[i])));
 }
 
+/* Weak edges weigh nothing, so that parts do not grow across material interfaces. */
 static inline PetscInt Weight(const DDWeightedGraph *g, PetscInt i, PetscInt k)
 {
-  return g->weight ? g->weight[k] : Weak(g, i, g->adjacent[k]) ? 1 : STRONG;
+  return Weak(g, i, g->adjacent[k]) ? 0 : g->weight ? g->weight[k] : 1;
 }
 
 /* The graph of the parts: sizes and the weights of parallel edges add up. */
@@ -95,11 +92,12 @@ PetscErrorCode DDGraphDestroy(DDWeightedGraph *graph)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The neighbour at the end of i's heaviest edge, or -1. Only those count whose label is (taken) or is not (otherwise)
-   set, and whose size is at most room. */
-static PetscInt Heaviest(const DDWeightedGraph *g, PetscInt i, const PetscInt label[], PetscBool taken, PetscReal room)
+/* The neighbour at the end of i's heaviest edge, or -1. Weak edges are the last resort, if weak_too. Only those count
+   whose label is (taken) or is not (otherwise) set, and whose size is at most room. */
+static PetscInt Heaviest(const DDWeightedGraph *g, PetscInt i, const PetscInt label[], PetscBool taken,
+                         PetscBool weak_too, PetscReal room)
 {
-  PetscInt best = -1, heaviest = 0;
+  PetscInt best = -1, heaviest = weak_too ? -1 : 0;
 
   for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++) {
     const PetscInt j = g->adjacent[k];
@@ -134,7 +132,7 @@ PetscErrorCode DDGraphAggregate(const DDWeightedGraph *g, PetscInt label[], Pets
   /* The rest join a neighbour. Labels below -1 keep them from attracting others in turn. */
   for (PetscInt i = 0; i < g->n; i++) {
     if (!g->size[i] || label[i] >= 0) continue;
-    const PetscInt j = Heaviest(g, i, label, PETSC_TRUE, PETSC_MAX_REAL);
+    const PetscInt j = Heaviest(g, i, label, PETSC_TRUE, PETSC_FALSE, PETSC_MAX_REAL);
     label[i]         = j >= 0 ? -2 - label[j] : (*count)++;
   }
   for (PetscInt i = 0; i < g->n; i++)
@@ -142,7 +140,15 @@ PetscErrorCode DDGraphAggregate(const DDWeightedGraph *g, PetscInt label[], Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Pairs of total size up to largest. A small vertex that finds no partner joins a pair; those without edges pair up. */
+static PetscBool Isolated(const DDWeightedGraph *g, PetscInt i)
+{
+  for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++)
+    if (g->adjacent[k] != i && g->size[g->adjacent[k]]) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
+/* Pairs of total size up to largest. A small vertex that finds no partner joins a pair; those without edges pair up.
+   Only tiny ones cross weak edges. */
 static void Match(const DDWeightedGraph *g, PetscReal largest, PetscReal small, PetscInt label[], PetscInt *count)
 {
   PetscInt lonely = -1;
@@ -151,11 +157,12 @@ static void Match(const DDWeightedGraph *g, PetscReal largest, PetscReal small, 
   for (PetscInt i = 0; i < g->n; i++) label[i] = -1;
   for (PetscInt i = 0; i < g->n; i++) {
     if (!g->size[i] || label[i] >= 0) continue;
+    const PetscBool tiny    = (PetscBool)(g->size[i] <= small / 4);
     const PetscReal room    = largest - (PetscReal)g->size[i];
-    const PetscInt  partner = Heaviest(g, i, label, PETSC_FALSE, room);
-    PetscInt        host    = partner < 0 && g->size[i] <= small ? Heaviest(g, i, label, PETSC_TRUE, room) : -1;
+    const PetscInt  partner = Heaviest(g, i, label, PETSC_FALSE, tiny, room);
+    PetscInt        host    = partner < 0 && g->size[i] <= small ? Heaviest(g, i, label, PETSC_TRUE, tiny, room) : -1;
 
-    if (partner < 0 && Heaviest(g, i, label, PETSC_TRUE, PETSC_MAX_REAL) < 0) {
+    if (partner < 0 && Isolated(g, i)) {
       if (lonely >= 0 && g->size[lonely] <= room) host = lonely;
       lonely = host < 0 ? i : -1;
     }

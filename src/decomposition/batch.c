@@ -163,7 +163,7 @@ static PetscErrorCode AddBatches(DDBatches *b, const DDPatch *patch, const DDKer
     DDBatch *batch = &b->items[b->count++];
 
     batch->shape  = shape;
-    batch->kernel = n - k > FEWEST_LANES * kernel->width / DD_MAX_WIDTH ? kernel : &DDKernelReference;
+    batch->kernel = n - k > FEWEST_LANES * kernel->width / DD_MAX_WIDTH ? kernel : kernel->narrow;
     batch->width  = batch->kernel->width;
     batch->lanes  = PetscMin(batch->width, n - k);
     batch->colour = keys[k].colour;

@@ -16,6 +16,7 @@ typedef struct {
   PetscInt    first, total;
   const char *source;
   PetscBool   given;   /* by the user, not chosen here */
+  PetscBool   cells;   /* the sets are cells of a DMPlex */
   PetscBool   matis;   /* the one set of each rank is numbered like its local matrix */
   PetscInt    overlap; /* in elements */
   DDCuts      cuts;    /* on a grid. Then each set is a box, listed x first; otherwise boxes is NULL. */

@@ -150,6 +150,7 @@ PetscErrorCode DDCoverFromPlex(const DDProblem *problem, PetscInt total, PetscRe
   if (sums[1] > m->map->N && (total == 0 || (total >= sums[2] && total <= sums[0]))) {
     if (total > 0) PetscCall(DDShareOut(m->comm, total, used, &count));
     PetscCall(PartitionCells(m, &cells, count, size * (PetscReal)sums[0] / (PetscReal)m->map->N, &cover->sets));
+    cover->cells  = PETSC_TRUE;
     cover->source = "the cells of the DMPlex";
     PetscCall(DDCoverNumber(m->comm, cover));
     PetscCall(DDCoverFindMissing(m, cover, &missing));

@@ -11,6 +11,7 @@ typedef struct {
 
 typedef struct {
   PetscScalar all, x, y;
+  PetscReal   size;
   char        fixed;
 } RowSums;
 
@@ -101,6 +102,7 @@ static inline void AddRow(const DDRows *rows, PetscInt i, const Probe probe[], c
     const PetscScalar a = rows->values[k];
     const PetscInt    j = rows->col[k];
     s.all += a;
+    s.size += PetscAbsScalar(a);
     s.x += a * probe[j].x;
     s.y += a * probe[j].y;
     s.fixed |= fixed[j];
@@ -144,9 +146,10 @@ static PetscErrorCode FinishCoupling(const DDMatrix *m, DDCoupling *coupling)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The totals are y^T A x - x^T A y in two parts, its terms squared, NaNs, and rows far from dominant. */
 static PetscErrorCode SumRows(DDMatrix *m)
 {
-  PetscReal   totals[4] = {0, 0, 0, m->finite ? 0 : 1}; /* y^T A x - x^T A y in two parts, its terms squared, NaNs */
+  PetscReal   totals[5] = {0, 0, 0, m->finite ? 0 : 1, 0};
   PetscScalar asymmetry = 0;
   Probe      *probe;
 
@@ -161,19 +164,21 @@ static PetscErrorCode SumRows(DDMatrix *m)
   }
   m->free_fixed.rows.count = m->free_fixed.cols.count = m->fixed_free.rows.count = m->fixed_free.cols.count = 0;
   for (PetscInt i = 0; i < m->n; i++) {
-    RowSums sums = {0, 0, 0, m->fixed[i]};
+    RowSums sums = {.fixed = m->fixed[i]};
     AddRow(&m->csr.own, i, probe, m->fixed, &sums);
     if (m->csr.far.start) AddRow(&m->csr.far, i, probe + m->n, m->fixed + m->n, &sums);
     m->row_sum[i] = sums.all;
     if (sums.fixed) PetscCall(SplitRow(m, i));
     asymmetry += probe[i].y * sums.x - probe[i].x * sums.y;
     totals[2] += PetscSqr(PetscAbsScalar(probe[i].y * sums.x));
-    totals[3] += PetscAbsScalar(0 * sums.all);
+    totals[3] += 0 * sums.size;
+    totals[4] += sums.size > (1 + DD_UNDOMINATED) * PetscAbsScalar(m->diagonal[i]);
   }
   PetscCall(DDFree(probe));
   totals[0] = PetscRealPart(asymmetry);
   totals[1] = PetscImaginaryPart(asymmetry);
-  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 4, totals));
+  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 5, totals));
+  m->dominant  = (PetscBool)(totals[4] == 0);
   m->finite    = (PetscBool)(totals[3] == 0);
   m->symmetric = (PetscBool)(PetscAbsReal(totals[0]) + PetscAbsReal(totals[1]) <=
                              1e4 * PETSC_MACHINE_EPSILON * PetscSqrtReal(totals[2]));

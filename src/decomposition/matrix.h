@@ -30,6 +30,9 @@ typedef struct {
   PetscScalar *values;
 } DDCoupling;
 
+/* A row is far from diagonally dominant if the sizes of its other entries add up to this multiple of its diagonal. */
+#define DD_UNDOMINATED 1.1
+
 /* A row is fixed (a Dirichlet row) if its off-diagonal entries are zero or negligible; all others are free. */
 typedef struct {
   MPI_Comm     comm;
@@ -46,6 +49,7 @@ typedef struct {
   DDCoupling   free_fixed, fixed_free;
   PetscInt     free_total;
   PetscBool    finite, symmetric; /* symmetric: the block of the free rows and columns */
+  PetscBool    dominant;          /* no row is far from diagonally dominant */
   PetscReal    contrast;          /* largest over smallest diagonal entry of the free rows */
 } DDMatrix;
 

@@ -1,5 +1,6 @@
 /* Closed subdomains and their weights on the interface. A subdomain's stiffness at an interface unknown is its
    strongest coupling from there to its own interior, which the assembled matrix holds unmixed with the neighbours'. */
+#include "decomposition/aggregate.h"
 #include "decomposition/interface.h"
 
 /* A coupling below this multiple of the diagonal is rounding noise in a zero. */
@@ -160,6 +161,20 @@ static PetscErrorCode FindStiffness(DDSubstructures *sub)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* From the stiffnesses at an unknown to shares. On an unstructured mesh they differ from node to node with the shape of
+   the elements alone, and weights that jump about cost iterations. So there only a jump of the material counts. */
+static void Normalize(PetscInt n, PetscBool unstructured, PetscReal share[])
+{
+  PetscReal sum = 0, largest = 0;
+
+  for (PetscInt k = 0; k < n; k++) largest = PetscMax(largest, share[k]);
+  for (PetscInt k = 0; k < n; k++) {
+    if (unstructured && !DDMuchSmaller(share[k], largest)) share[k] = largest;
+    sum += share[k];
+  }
+  for (PetscInt k = 0; k < n; k++) share[k] = sum > 0 ? share[k] / sum : 1 / (PetscReal)n;
+}
+
 PetscErrorCode DDSubstructuresWeigh(DDSubstructures *sub)
 {
   const DDMatrix *m     = &sub->problem->matrix;
@@ -178,12 +193,7 @@ PetscErrorCode DDSubstructuresWeigh(DDSubstructures *sub)
   PetscCall(DDHaloSpread(&f->halo, MPIU_SCALAR, f->row_sum));
   PetscCall(FindStiffness(sub));
   PetscCall(DDMembersSum(&f->members, f->share));
-  for (PetscInt i = 0; i < f->halo.size; i++) {
-    PetscReal sum = 0;
-    for (PetscInt k = start[i]; k < start[i + 1]; k++) sum += f->share[k];
-    for (PetscInt k = start[i]; k < start[i + 1]; k++)
-      f->share[k] = sum > 0 ? f->share[k] / sum : 1 / (PetscReal)(start[i + 1] - start[i]);
-  }
+  for (PetscInt i = 0; i < f->halo.size; i++) Normalize(start[i + 1] - start[i], sub->cover.cells, f->share + start[i]);
   PetscCall(DDLogEnd(DD_EVENT_WEIGHTS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -59,9 +59,10 @@ typedef struct {
   const PetscScalar *scale;
 } DDLaneMatrix;
 
-typedef struct {
-  const char *name;
-  PetscInt    width;
+typedef struct DDKernel {
+  const char            *name;
+  PetscInt               width;
+  const struct DDKernel *narrow; /* its partner of width 1, for a matrix with a pattern of its own */
   void (*eliminate)(const DDSymbolic *, const PetscScalar lower[], const PetscScalar upper[], DDScratch *);
   void (*store)(const DDSymbolic *, const DDScratch *, DDStoredFactor *);
   /* x = A^-1 x or A^-T x. Quiet unknowns whose supernode is not stored are left alone. */
@@ -73,7 +74,7 @@ typedef struct {
 
 extern const DDKernel DDKernelReference;
 #if defined(DD_HAVE_X86_KERNELS)
-extern const DDKernel DDKernelAVX2, DDKernelAVX512;
+extern const DDKernel DDKernelAVX2, DDKernelAVX512, DDKernelAVX2Narrow;
 #endif
 
 /* NULL if this processor or this build of PETSc cannot run the kernel. */

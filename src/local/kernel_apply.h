@@ -1,7 +1,12 @@
 /* Triangular solves and sparse products, for any Pack. The arguments single, n (columns of a strip) and m (vectors)
    are constants wherever these functions are inlined, so their loops unroll and their arrays live in registers. */
 
-#define AHEAD 4096
+#define AHEAD 4096 /* bytes */
+
+#if !defined(HAVE_ROW_KERNELS)
+  #define ForwardRows(...)  0
+  #define BackwardRows(...) 0
+#endif
 
 INLINE Pack Load(const void *values, size_t item, int single)
 {
@@ -22,6 +27,7 @@ INLINE void ForwardStrip(const DDStrip *strip, const void *stream, size_t at, co
                          int n, int m)
 {
   const PetscInt *unknown = strip->unknowns, end = n + strip->below;
+  PetscInt        done = 0;
   Pack            y[DD_STRIP][DD_BLOCK];
 
   for (int c = 0; c < n; c++) {
@@ -30,7 +36,9 @@ INLINE void ForwardStrip(const DDStrip *strip, const void *stream, size_t at, co
       for (int v = 0; v < m; v++) y[c][v] -= Load(stream, at, single) * y[k][v];
     for (int v = 0; v < m; v++) x[unknown[c] * m + v] = y[c][v] * inverse[c];
   }
-  for (PetscInt r = n; r < end; r++, at += (size_t)n) {
+  if (n == DD_STRIP && m == 1) done = ForwardRows(strip->below, unknown + n, stream, at, y, x, single);
+  at += (size_t)(done * n);
+  for (PetscInt r = n + done; r < end; r++, at += (size_t)n) {
     Pack *row = x + unknown[r] * m, l[DD_STRIP];
     Prefetch(stream, at, AHEAD, single, n);
     for (int c = 0; c < n; c++) l[c] = Load(stream, at + (size_t)c, single);
@@ -47,11 +55,14 @@ INLINE void BackwardStrip(const DDStrip *strip, const void *stream, size_t at, p
                           int n, int m)
 {
   const PetscInt *unknown = strip->unknowns;
+  PetscInt        done    = 0;
   Pack            y[DD_STRIP][DD_BLOCK];
 
   for (int c = 0; c < n; c++)
     for (int v = 0; v < m; v++) y[c][v] = x[unknown[c] * m + v];
-  for (PetscInt r = n + strip->below - 1; r >= n; r--) {
+  if (n == DD_STRIP && m == 1) done = BackwardRows(strip->below, unknown + n, stream, at, y, x, single);
+  at -= (size_t)(done * n);
+  for (PetscInt r = n + strip->below - 1 - done; r >= n; r--) {
     const Pack *row = x + unknown[r] * m;
     at -= (size_t)n;
     Prefetch(stream, at, ahead, single, n);

@@ -25,5 +25,5 @@ INLINE void Narrow(Pack values, DDSingle *result)
   #include "local/kernel_eliminate.h"
   #include "local/kernel_apply.h"
 
-const DDKernel DDKernelAVX2 = {"avx2", WIDTH, Eliminate, Store, Solve, Multiply};
+const DDKernel DDKernelAVX2 = {"avx2", WIDTH, &DDKernelAVX2Narrow, Eliminate, Store, Solve, Multiply};
 #endif

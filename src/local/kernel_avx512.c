@@ -25,5 +25,5 @@ INLINE void Narrow(Pack values, DDSingle *result)
   #include "local/kernel_eliminate.h"
   #include "local/kernel_apply.h"
 
-const DDKernel DDKernelAVX512 = {"avx512", WIDTH, Eliminate, Store, Solve, Multiply};
+const DDKernel DDKernelAVX512 = {"avx512", WIDTH, &DDKernelAVX2Narrow, Eliminate, Store, Solve, Multiply};
 #endif

@@ -1,4 +1,4 @@
-/* The portable kernel, one matrix at a time. It also serves the subdomains whose pattern no other shares.
+/* The portable kernel, one matrix at a time.
 
    A kernel defines Pack (one scalar for each of WIDTH lanes, with C's arithmetic operators), its conversions from and
    to single precision, and how many rows of a tile fit the registers. The algorithms are the same for all. */
@@ -25,4 +25,4 @@ INLINE void Narrow(Pack value, DDSingle *result)
 #include "local/kernel_eliminate.h"
 #include "local/kernel_apply.h"
 
-const DDKernel DDKernelReference = {"reference", WIDTH, Eliminate, Store, Solve, Multiply};
+const DDKernel DDKernelReference = {"reference", WIDTH, &DDKernelReference, Eliminate, Store, Solve, Multiply};

@@ -148,8 +148,8 @@ static PetscErrorCode FactorBatches(DDNeumann *nn, const PetscReal modes[])
 
     nn->batches[b] = (DDNeumannBatch){0};
     if (batch->shape->n == batch->shape->interior) continue;
-    PetscCall(DDNeumannFactorBatch(nn, b, &values, &spare, &lanes));
     PetscCall(FillWeights(nn, b));
+    PetscCall(DDNeumannFactorBatch(nn, b, &values, &spare, &lanes));
     PetscCall(FillBases(nn, b, &lanes, modes, scratch));
     if (nn->solver.external) PetscCall(DDExternalCreate(&nn->solver, &nn->factors[b], values.lower, values.upper));
     for (PetscInt l = 0; l < batch->lanes; l++) {
@@ -250,7 +250,7 @@ PetscErrorCode DDNeumannApply(DDNeumann *nn, PetscBool transpose, Vec r, Vec u)
 
 PetscErrorCode DDNeumannView(const DDNeumann *nn, PetscViewer viewer)
 {
-  const char *const substitutes[DD_NEUMANN_KINDS] = {NULL, "their negative row sums reflected",
+  const char *const substitutes[DD_NEUMANN_KINDS] = {NULL, "a matrix stiffened along the interface",
                                                      "a blend with the principal submatrix", "the principal submatrix"};
   const char       *source                        = nn->sub->cover.matis               ? "exact, from the MATIS"
                                                     : DDSubstructuresAreExact(nn->sub) ? "exact, from PCDDSetNeumannMatrices()"
@@ -258,9 +258,9 @@ PetscErrorCode DDNeumannView(const DDNeumann *nn, PetscViewer viewer)
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "Neumann matrices: %s; %" PetscInt_FMT " floating\n", source, nn->floating));
-  for (DDNeumannKind kind = DD_NEUMANN_REFLECTED; kind < DD_NEUMANN_KINDS; kind++)
+  for (DDNeumannKind kind = DD_NEUMANN_STIFFENED; kind < DD_NEUMANN_KINDS; kind++)
     if (nn->kinds[kind])
-      PetscCall(PetscViewerASCIIPrintf(viewer, "  %" PetscInt_FMT " would be indefinite and fall back on %s\n",
+      PetscCall(PetscViewerASCIIPrintf(viewer, "  %" PetscInt_FMT " risk being indefinite and fall back on %s\n",
                                        nn->kinds[kind], substitutes[kind]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,7 +24,7 @@ typedef struct {
 /* A subdomain gets the first of these matrices that is semidefinite. */
 typedef enum {
   DD_NEUMANN_PLAIN,     /* the exact one, or the one from sharing the couplings */
-  DD_NEUMANN_REFLECTED, /* that with its negative row sums made positive, as for a reaction term of the wrong sign */
+  DD_NEUMANN_STIFFENED, /* that with more coupling along the interface and no negative row sums, as for high order */
   DD_NEUMANN_BLENDED,   /* the shared couplings blended with the principal submatrix, as for elasticity */
   DD_NEUMANN_PRINCIPAL,
   DD_NEUMANN_KINDS
@@ -61,7 +61,8 @@ typedef struct {
   PetscBool     massive[DD_MAX_WIDTH], analysed;
 } DDNeumannLanes;
 
-/* Chooses the matrices of a batch and factors them. lanes comes in as the previous batch left it. With KSPs of the
+/* Chooses the matrices of a batch and factors them. lanes comes in as the previous batch left it. It may improve the
+ batch's weights. With KSPs of the
    user's, values is left for DDExternalCreate(). */
 PetscErrorCode DDNeumannFactorBatch(DDNeumann *neumann, PetscInt b, DDValues *values, DDValues *spare,
                                     DDNeumannLanes *lanes);

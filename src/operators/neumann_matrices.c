@@ -5,6 +5,9 @@
    margin above that: a barely definite matrix gives the preconditioner large eigenvalues. */
 static const PetscReal BLEND = 0.4;
 
+/* The multiple of the couplings within the interface that a stiffened matrix has in addition. */
+static const PetscReal STIFFENING = 1;
+
 /* A subdomain floats, for the purpose of the mass, if its own zero-order term is below this fraction of the mass. */
 static const PetscReal NEARLY_FLOATING = 0.01;
 
@@ -46,18 +49,55 @@ static void ScaleDiagonal(const DDBatch *batch, PetscInt i, PetscInt lane, Petsc
   v->upper[item] = v->lower[item] = v->lower[item] * factor;
 }
 
+/* Adds a multiple of sum |a_ij| (u_i - u_j)^2 over the couplings within the interface, and flips negative row sums. */
+static void Stiffen(const DDBatch *batch, PetscScalar sums[], DDValues *v)
+{
+  const DDShape *s = batch->shape;
+  const PetscInt w = batch->width;
+
+  SumRows(batch, v, PETSC_FALSE, sums);
+  for (PetscInt k = 0; k < s->n * w; k++)
+    ScaleDiagonal(batch, k / w, k % w, 1 - 2 * PetscMin(0, PetscRealPart(sums[k])), v);
+  for (PetscInt e = s->outer[0]; e < s->entries; e++)
+    for (PetscInt l = 0; l < w && s->row[e] != s->col[e]; l++) {
+      const PetscInt ends[2] = {DiagonalItem(batch, s->row[e], l), DiagonalItem(batch, s->col[e], l)}, item = e * w + l;
+      const PetscReal size   = STIFFENING * PetscMin(PetscAbsScalar(v->lower[item]), PetscAbsScalar(v->upper[item]));
+      const PetscReal spring = PetscRealPart(v->lower[ends[0]]) < 0 ? -size : size;
+
+      v->lower[item] -= spring;
+      if (v->upper != v->lower) v->upper[item] -= spring;
+      for (int k = 0; k < 2; k++) v->upper[ends[k]] = v->lower[ends[k]] = v->lower[ends[k]] + spring;
+    }
+}
+
+/* The diagonals of the shared matrices add up to the matrix's, and if that is dominant they are positive. They are then
+   better weights than the shares they came from: in the parts of a graph, a subdomain may hold more than its share. */
+static void WeighByDiagonal(DDNeumann *nn, PetscInt b, const DDValues *v)
+{
+  const DDSubstructures *sub   = nn->sub;
+  const DDBatch         *batch = &sub->batches.items[b];
+
+  if (!sub->problem->matrix.dominant || sub->cover.cells || nn->options.by_colour ||
+      sub->problem->settings->options.scaling != PC_DD_SCALING_STIFFNESS)
+    return;
+  for (PetscInt i = batch->shape->interior, k = 0; i < batch->shape->n; i++)
+    for (PetscInt l = 0; l < batch->width; l++, k++) {
+      const PetscScalar diagonal = sub->interface.diagonal[sub->outer[b][k]];
+      if (diagonal != 0) nn->batches[b].weight[k] = PetscRealPart(v->lower[DiagonalItem(batch, i, l)] / diagonal);
+    }
+}
+
 static PetscErrorCode BuildKind(DDNeumann *nn, PetscInt b, DDNeumannKind kind, DDValues *v)
 {
   const DDSubstructures *sub   = nn->sub;
   const DDBatch         *batch = &sub->batches.items[b];
-  PetscScalar           *sums  = nn->work.data;
-
   PetscFunctionBegin;
   if (kind < DD_NEUMANN_BLENDED && DDSubstructuresAreExact(sub)) PetscCall(DDSubstructuresReadExact(sub, b, v));
   else {
     DDBatchExtract(&sub->patch, batch, 0, batch->shape->entries, v);
     if (kind != DD_NEUMANN_PRINCIPAL)
       PetscCall(DDSubstructuresSplit(sub, b, kind == DD_NEUMANN_BLENDED ? BLEND : 0, v));
+    if (kind == DD_NEUMANN_PLAIN) WeighByDiagonal(nn, b, v);
   }
   /* A diagonal entry that is zero, for want of couplings in the subdomain, or has the wrong sign becomes the matrix's.
    */
@@ -69,11 +109,7 @@ static PetscErrorCode BuildKind(DDNeumann *nn, PetscInt b, DDNeumannKind kind, D
           DETACHED * PetscRealPart(diagonal * PetscConj(diagonal)))
         v->upper[item] = v->lower[item] = diagonal;
     }
-  if (kind != DD_NEUMANN_REFLECTED) PetscFunctionReturn(PETSC_SUCCESS);
-  SumRows(batch, v, PETSC_FALSE, sums);
-  for (PetscInt i = 0; i < batch->shape->n; i++)
-    for (PetscInt l = 0; l < batch->width; l++)
-      ScaleDiagonal(batch, i, l, 1 - 2 * PetscMin(0, PetscRealPart(sums[i * batch->width + l])), v);
+  if (kind == DD_NEUMANN_STIFFENED) Stiffen(batch, nn->work.data, v);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,17 +171,31 @@ static PetscBool Judge(const DDNeumann *nn, PetscInt width, DDNeumannLanes *lane
   return moved;
 }
 
+/* Moves the lanes with a row whose other entries outweigh the diagonal by this factor on to the given kind. */
+static PetscBool DistrustUndominated(DDNeumann *nn, const DDBatch *batch, const DDValues *v, PetscReal factor,
+                                     DDNeumannKind kind, DDNeumannLanes *lanes)
+{
+  PetscScalar *sums  = nn->work.data;
+  PetscBool    moved = PETSC_FALSE;
+
+  if (DDSubstructuresAreExact(nn->sub)) return PETSC_FALSE;
+  SumRows(batch, v, PETSC_TRUE, sums);
+  for (PetscInt k = 0; k < batch->shape->n * batch->width; k++) {
+    if (PetscAbsScalar(sums[k]) <= 1 + factor || lanes->kind[k % batch->width] >= kind) continue;
+    lanes->kind[k % batch->width] = kind;
+    moved                         = PETSC_TRUE;
+  }
+  return moved;
+}
+
 /* Without a trial: diagonal dominance vouches for a shared matrix, and a small shift makes a singular one regular. */
 static PetscErrorCode ChooseUnseen(DDNeumann *nn, PetscInt b, DDValues *v, DDValues *spare, DDNeumannLanes *lanes)
 {
   const DDBatch *batch = &nn->sub->batches.items[b];
-  PetscScalar   *sums  = nn->work.data;
 
   PetscFunctionBegin;
-  SumRows(batch, v, PETSC_TRUE, sums);
-  for (PetscInt k = 0; k < batch->shape->n * batch->width && !DDSubstructuresAreExact(nn->sub); k++)
-    if (PetscAbsScalar(sums[k]) > 2 + PETSC_SQRT_MACHINE_EPSILON) lanes->kind[k % batch->width] = DD_NEUMANN_PRINCIPAL;
-  PetscCall(Build(nn, b, lanes, v, spare));
+  if (DistrustUndominated(nn, batch, v, 1 + PETSC_SQRT_MACHINE_EPSILON, DD_NEUMANN_PRINCIPAL, lanes))
+    PetscCall(Build(nn, b, lanes, v, spare));
   for (PetscInt k = 0; k < batch->shape->n * batch->width; k++)
     ScaleDiagonal(batch, k / batch->width, k % batch->width, 1 + SHIFT, v);
   lanes->analysed = PETSC_FALSE;
@@ -183,6 +233,10 @@ PetscErrorCode DDNeumannFactorBatch(DDNeumann *nn, PetscInt b, DDValues *v, DDVa
     PetscCall(ChooseUnseen(nn, b, v, spare, lanes));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  /* On a grid the two sides of the interface mirror each other, and their shares are right at any order. Elsewhere a
+     matrix that is not dominant may come out barely definite, which no pivot would reveal. */
+  if (!nn->sub->cover.boxes && DistrustUndominated(nn, batch, v, DD_UNDOMINATED, DD_NEUMANN_STIFFENED, lanes))
+    PetscCall(Build(nn, b, lanes, v, spare));
   PetscCall(DDSolverEliminate(&nn->solver, factor, v->lower, v->upper));
   while (Judge(nn, batch->width, lanes, &hopeless)) {
     PetscCall(Build(nn, b, lanes, v, spare));
