@@ -226,5 +226,5 @@ int main(int argc, char **argv)
   TestOffTheGrid("wirebasket", 3, 20.9);
   if (Ranks() == 1) TestGrowthWithSubdomains();
   TestWideOverlapUnderCG();
- return TestsEnd();
+  return TestsEnd();
 }

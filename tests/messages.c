@@ -99,23 +99,26 @@ int MPI_Send_init(const void *in, int count, MPI_Datatype type, int to, int tag,
 
 static void TestTraffic(const char name[], Layout layout)
 {
-  const PetscInt interface = (PetscInt)BOX_CELLS * (Ranks() - 1) * 2; /* the part of it between the ranks */
-  const char    *boxes;
-  Problem       *problem;
-  Vec            x, y;
-  KSP            ksp;
+  const PetscInt  interface = (PetscInt)BOX_CELLS * (Ranks() - 1) * 2; /* the part of it between the ranks */
+  const PetscBool oneLevel  = (PetscBool)((MethodNamed(name)->traits & ONE_LEVEL) != 0);
+  const char     *boxes;
+  Problem        *problem;
+  Vec             x, y;
+  KSP             ksp;
 
   if (!Case("%s, %s", name, layout == NO_DM ? "no DM" : "on a grid")) return;
-  problem         = NewProblem((Model){.cells = {2 * BOX_CELLS, (PetscInt)2 * BOX_CELLS * Ranks()}, .layout = layout});
-  boxes           = layout == NO_DM ? Text("%d", 2 * Ranks()) : Text("2,%d", Ranks());
-  x               = RandomVec(problem, 1, PETSC_FALSE);
-  y               = ZeroLike(x);
+  problem = NewProblem((Model){.cells = {2 * BOX_CELLS, (PetscInt)2 * BOX_CELLS * Ranks()}, .layout = layout});
+  boxes   = layout == NO_DM ? Text("%d", 2 * Ranks()) : Text("2,%d", Ranks());
+  x       = RandomVec(problem, 1, PETSC_FALSE);
+  y       = ZeroLike(x);
+  /* Aggregation stops at a fixed size, which is more than this small interface. */
+  if (layout == NO_DM && !strcmp(name, PCWRAS)) name = "wras -pc_wras_coarse_space partition_of_unity";
   traffic.largest = traffic.farthest = 0;
   ksp                                = Solver(problem, Text("-pc_type %s -pc_dd_subdomains %s", name, boxes));
   TRY(PCApply(PCOf(ksp), x, y));
   traffic.collectives = 0;
   TRY(PCApply(PCOf(ksp), x, y));
-  if (MethodNamed(name)->traits & ONE_LEVEL) {
+  if (oneLevel) {
     Check(traffic.collectives == 0, "%d collective calls in an application", traffic.collectives);
     Check(traffic.farthest == 1, "messages travel %d ranks", traffic.farthest);
   }

@@ -8,34 +8,24 @@ static const PetscReal DEPENDENT_MODE = 1e-7;
 /* The mesh that is so many refinements coarser than the application's, or NULL. */
 static PetscErrorCode CoarserMesh(const DDProblem *finest, PetscInt steps, DM *dm)
 {
-  PetscBool plex = PETSC_FALSE;
-
   PetscFunctionBegin;
-  if (finest->dm) PetscCall(PetscObjectTypeCompare((PetscObject)finest->dm, DMPLEX, &plex));
-  *dm = plex ? finest->dm : NULL;
+  *dm = finest->plex ? finest->dm : NULL;
   for (PetscInt k = 0; k < steps && *dm; k++) PetscCall(DMGetCoarseDM(*dm, dm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDInterpolationCount(const DDProblem *finest, PetscInt *count)
 {
-  PetscSection section;
-  PetscInt     n;
-  PetscBool    foreign;
-  DM           dm;
+  PetscInt fields;
+  DM       dm = NULL;
 
   PetscFunctionBegin;
   *count = finest->settings->interpolations.count;
-  PetscCall(CoarserMesh(finest, 1, &dm));
-  if (*count > 0 || !dm) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DMGetGlobalSection(finest->dm, &section));
-  PetscCall(PetscSectionGetConstrainedStorageSize(section, &n));
-  foreign = (PetscBool)(n != finest->matrix.n);
-  PetscCall(DDAnyRank(finest->matrix.comm, &foreign));
-  while (dm && !foreign) {
+  if (*count == 0) PetscCall(CoarserMesh(finest, 1, &dm));
+  while (dm) {
     /* A mesh counts if the application gave it a discretization. */
-    PetscCall(DMGetNumFields(dm, &n));
-    if (n == 0) break;
+    PetscCall(DMGetNumFields(dm, &fields));
+    if (fields == 0) break;
     PetscCall(CoarserMesh(finest, ++*count + 1, &dm));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,12 +15,12 @@ typedef struct {
   char       *core; /* by entry of the sets: it was there before the set grew */
   PetscInt    first, total;
   const char *source;
-  PetscBool   given;   /* by the user, not chosen here */
-  PetscBool   cells;   /* the sets are cells of a DMPlex */
-  PetscBool   matis;   /* the one set of each rank is numbered like its local matrix */
-  PetscInt    overlap; /* in elements */
-  DDCuts      cuts;    /* on a grid. Then each set is a box, listed x first; otherwise boxes is NULL. */
-  DDBox      *boxes;
+  PetscBool   given; /* by the user, not chosen here */
+
+  PetscBool matis;   /* the one set of each rank is numbered like its local matrix */
+  PetscInt  overlap; /* in elements */
+  DDCuts    cuts;    /* on a grid. Then each set is a box, listed x first; otherwise boxes is NULL. */
+  DDBox    *boxes;
 } DDCover;
 
 typedef struct {

@@ -128,20 +128,16 @@ static PetscErrorCode PartitionCells(const DDMatrix *m, DDLists *cells, PetscInt
 
 PetscErrorCode DDCoverFromPlex(const DDProblem *problem, PetscInt total, PetscReal size, DDCover *cover)
 {
-  const DDMatrix *m = &problem->matrix;
-  PetscInt     n, sums[3] = {0, 0, 0}, used = 0, count = 0, missing = -1; /* sums: cells, their entries, busy ranks */
-  PetscBool    plex = PETSC_FALSE, foreign;
+  const DDMatrix *m       = &problem->matrix;
+  PetscInt        sums[3] = {0, 0, 0}, used = 0, count = 0, missing = -1; /* sums: cells, their entries, busy ranks */
+
   PetscSection section;
   DDLists      cells;
 
   PetscFunctionBegin;
-  if (problem->dm) PetscCall(PetscObjectTypeCompare((PetscObject)problem->dm, DMPLEX, &plex));
-  if (!plex) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!problem->plex) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMGetGlobalSection(problem->dm, &section));
-  PetscCall(PetscSectionGetConstrainedStorageSize(section, &n));
-  foreign = (PetscBool)(n != m->n);
-  PetscCall(DDAnyRank(m->comm, &foreign));
-  if (foreign) PetscFunctionReturn(PETSC_SUCCESS);
+
   PetscCall(ListCells(problem->dm, section, &cells));
   for (PetscInt c = 0; c < cells.n; c++) used += cells.start[c + 1] > cells.start[c];
   sums[0] = used, sums[1] = cells.start[cells.n], sums[2] = used > 0;
@@ -150,7 +146,7 @@ PetscErrorCode DDCoverFromPlex(const DDProblem *problem, PetscInt total, PetscRe
   if (sums[1] > m->map->N && (total == 0 || (total >= sums[2] && total <= sums[0]))) {
     if (total > 0) PetscCall(DDShareOut(m->comm, total, used, &count));
     PetscCall(PartitionCells(m, &cells, count, size * (PetscReal)sums[0] / (PetscReal)m->map->N, &cover->sets));
-    cover->cells  = PETSC_TRUE;
+
     cover->source = "the cells of the DMPlex";
     PetscCall(DDCoverNumber(m->comm, cover));
     PetscCall(DDCoverFindMissing(m, cover, &missing));

@@ -88,11 +88,9 @@ static PetscErrorCode RigidFromCoordinates(const DDProblem *p, Vec coordinates, 
 /* Rigid body modes of a DMPlex whose one field is a finite element displacement. */
 static PetscErrorCode RigidFromMesh(const DDProblem *p, MatNullSpace *rigid)
 {
-  PetscInt     fields, components, dim, n;
+  PetscInt     fields, components, dim;
   PetscObject  space;
   PetscClassId kind;
-  PetscSection section;
-  PetscBool    unfit;
 
   PetscFunctionBegin;
   PetscCall(DMGetNumFields(p->dm, &fields));
@@ -102,24 +100,20 @@ static PetscErrorCode RigidFromMesh(const DDProblem *p, MatNullSpace *rigid)
   if (kind != PETSCFE_CLASSID) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFEGetNumComponents((PetscFE)space, &components));
   PetscCall(DMGetCoordinateDim(p->dm, &dim));
-  PetscCall(DMGetGlobalSection(p->dm, &section));
-  PetscCall(PetscSectionGetConstrainedStorageSize(section, &n));
-  unfit = (PetscBool)(dim < 2 || components != dim || n != p->matrix.n);
-  PetscCall(DDAnyRank(p->matrix.comm, &unfit));
-  if (!unfit) PetscCall(DMPlexCreateRigidBody(p->dm, 0, rigid));
+  if (dim > 1 && components == dim) PetscCall(DMPlexCreateRigidBody(p->dm, 0, rigid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CreateRigid(const DDProblem *p, MatNullSpace *rigid)
 {
-  PetscBool plex        = PETSC_FALSE;
-  Vec       coordinates = p->settings->coordinates;
+
+  Vec coordinates = p->settings->coordinates;
 
   PetscFunctionBegin;
-  if (p->dm) PetscCall(PetscObjectTypeCompare((PetscObject)p->dm, DMPLEX, &plex));
+
   if (!coordinates && p->grid && p->dm) PetscCall(DMGetCoordinates(p->dm, &coordinates));
   if (coordinates) PetscCall(RigidFromCoordinates(p, coordinates, rigid));
-  else if (plex) PetscCall(RigidFromMesh(p, rigid));
+  else if (p->plex) PetscCall(RigidFromMesh(p, rigid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,6 @@
 /* The geometry of a problem. */
 #include "decomposition/problem.h"
-#include <petscdm.h>
+#include <petscdmplex.h>
 
 /* The volume of a ball grows like radius^dimension. Balls of radius 4 and 8 about one unknown tell which power. */
 static PetscErrorCode GuessDimension(const DDMatrix *m, PetscInt *dimension)
@@ -36,12 +36,31 @@ static PetscErrorCode GuessDimension(const DDMatrix *m, PetscInt *dimension)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FindPlex(DDProblem *p)
+{
+  PetscSection section;
+  PetscBool    foreign;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  p->plex = PETSC_FALSE;
+  if (p->dm) PetscCall(PetscObjectTypeCompare((PetscObject)p->dm, DMPLEX, &p->plex));
+  if (!p->plex) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMGetGlobalSection(p->dm, &section));
+  PetscCall(PetscSectionGetConstrainedStorageSize(section, &n));
+  foreign = (PetscBool)(n != p->matrix.n);
+  PetscCall(DDAnyRank(p->matrix.comm, &foreign));
+  p->plex = (PetscBool)!foreign;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDProblemFindGeometry(DDProblem *p)
 {
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_SCAN));
   PetscCall(DDGridDestroy(&p->grid));
   PetscCall(DDGridCreate(p->dm, &p->matrix, &p->grid));
+  PetscCall(FindPlex(p));
   p->dimension = 0;
   if (p->grid) p->dimension = PetscMax(1, (p->grid->size[0] > 1) + (p->grid->size[1] > 1) + (p->grid->size[2] > 1));
   else if (p->dm) PetscCall(DMGetDimension(p->dm, &p->dimension));

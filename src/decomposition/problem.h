@@ -22,6 +22,7 @@ typedef struct {
   Mat               original; /* the application's matrices and DM, on the finest level; not referenced */
   Mat               system;
   DM                dm;
+  PetscBool         plex; /* the DM is a DMPlex whose unknowns are the matrix's */
   DDMatrix          matrix;
   DDGrid           *grid;      /* or NULL */
   PetscInt          dimension; /* of the grid or mesh, or as the graph suggests */

@@ -193,7 +193,9 @@ PetscErrorCode DDSubstructuresWeigh(DDSubstructures *sub)
   PetscCall(DDHaloSpread(&f->halo, MPIU_SCALAR, f->row_sum));
   PetscCall(FindStiffness(sub));
   PetscCall(DDMembersSum(&f->members, f->share));
-  for (PetscInt i = 0; i < f->halo.size; i++) Normalize(start[i + 1] - start[i], sub->cover.cells, f->share + start[i]);
+  for (PetscInt i = 0; i < f->halo.size; i++)
+    Normalize(start[i + 1] - start[i], (PetscBool)(sub->problem->plex && !DDSubstructuresAreExact(sub)),
+              f->share + start[i]);
   PetscCall(DDLogEnd(DD_EVENT_WEIGHTS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -77,7 +77,7 @@ static void WeighByDiagonal(DDNeumann *nn, PetscInt b, const DDValues *v)
   const DDSubstructures *sub   = nn->sub;
   const DDBatch         *batch = &sub->batches.items[b];
 
-  if (!sub->problem->matrix.dominant || sub->cover.cells || nn->options.by_colour ||
+  if (!sub->problem->matrix.dominant || sub->problem->plex || nn->options.by_colour ||
       sub->problem->settings->options.scaling != PC_DD_SCALING_STIFFNESS)
     return;
   for (PetscInt i = batch->shape->interior, k = 0; i < batch->shape->n; i++)
@@ -234,8 +234,9 @@ PetscErrorCode DDNeumannFactorBatch(DDNeumann *nn, PetscInt b, DDValues *v, DDVa
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   /* On a grid the two sides of the interface mirror each other, and their shares are right at any order. Elsewhere a
-     matrix that is not dominant may come out barely definite, which no pivot would reveal. */
-  if (!nn->sub->cover.boxes && DistrustUndominated(nn, batch, v, DD_UNDOMINATED, DD_NEUMANN_STIFFENED, lanes))
+ scalar matrix that is not dominant may come out barely definite, which no pivot would reveal. */
+  if (!nn->sub->cover.boxes && DDProblemComponents(problem) == 1 &&
+      DistrustUndominated(nn, batch, v, DD_UNDOMINATED, DD_NEUMANN_STIFFENED, lanes))
     PetscCall(Build(nn, b, lanes, v, spare));
   PetscCall(DDSolverEliminate(&nn->solver, factor, v->lower, v->upper));
   while (Judge(nn, batch->width, lanes, &hopeless)) {

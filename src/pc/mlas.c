@@ -58,7 +58,7 @@ const DDMethod DDMethodMLAS = {
   .description = "Multilevel additive Schwarz",
   .citation    = DD_CITE_DRYJA_WIDLUND,
   .family      = &DDFamilyMultilevel,
-  .side        = {16, 4, 3},
+  .side        = {16, 4, 4},
   .setup       = SetUp,
   .apply       = Apply,
 };

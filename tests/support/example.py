@@ -1,7 +1,6 @@
 """Runs the programs of src/ksp_examples and reads their reports."""
 import math
 import re
-import tempfile
 from dataclasses import dataclass
 
 from . import tap
@@ -31,8 +30,7 @@ def solve(command: str, *more: tap.Word, ranks: int = 1) -> Report:
     """Runs an example. The command is split at blanks; further arguments, such as paths, are taken whole."""
     name, *options = command.split()
     words = [tap.BUILD / "examples" / name, *options, *more, "-options_left", "-malloc_dump"]
-    with tempfile.TemporaryDirectory() as scratch:  # Open MPI programs that start side by side race for a shared one
-        return Report(tap.run(words, ranks=ranks if ranks > 1 else None, env={"TMPDIR": scratch}, cwd=tap.ROOT))
+    return Report(tap.run(words, ranks=ranks if ranks > 1 else None, cwd=tap.ROOT))
 
 
 def refuses(command: str, message: str, *more: tap.Word, ranks: int = 1) -> None:

@@ -10,6 +10,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Mapping, NoReturn, Optional, Sequence, Union
@@ -127,7 +128,12 @@ def run(command: Sequence[Word], ranks: Optional[int] = None, timeout: float = 3
     """Runs a command, under mpiexec if ranks is given. env is added to the environment."""
     launcher = [] if ranks is None else [*MPIEXEC, "-n", str(ranks)]
     words = launcher + [str(word) for word in command]
-    environment = {**_DEFAULT_ENVIRONMENT, **os.environ, **(env or {})}
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        # Open MPI programs that start side by side would race for a shared folder.
+        return _wait_for(words, timeout, {**_DEFAULT_ENVIRONMENT, **os.environ, "TMPDIR": scratch, **(env or {})}, cwd)
+
+
+def _wait_for(words: list[str], timeout: float, environment: Mapping[str, str], cwd: Optional[Path]) -> Result:
     try:
         process = subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
                                    text=True, errors="replace", env=environment, cwd=cwd, start_new_session=True)
