@@ -98,16 +98,16 @@ static PetscErrorCode FromPlex(const DDProblem *p, double xyz[], PetscBool *miss
 
 PetscErrorCode DDFileFindCoordinates(const DDProblem *p, double *xyz[])
 {
-  PetscBool missing, plex = PETSC_FALSE;
+  PetscBool missing;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(3 * p->matrix.n + 1, xyz));
   PetscCall(PetscArrayzero(*xyz, 3 * p->matrix.n));
   PetscCall(FromVector(&p->matrix, p->settings->coordinates, *xyz, &missing));
   if (missing) PetscCall(PetscArrayzero(*xyz, 3 * p->matrix.n));
-  if (p->dm) PetscCall(PetscObjectTypeCompare((PetscObject)p->dm, DMPLEX, &plex));
+
   if (missing && p->grid) PetscCall(FromGrid(p, *xyz, &missing));
-  if (missing && plex) PetscCall(FromPlex(p, *xyz, &missing));
+  if (missing && p->plex) PetscCall(FromPlex(p, *xyz, &missing));
   if (missing) PetscCall(DDFree(*xyz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -49,11 +49,13 @@ static void ScaleDiagonal(const DDBatch *batch, PetscInt i, PetscInt lane, Petsc
   v->upper[item] = v->lower[item] = v->lower[item] * factor;
 }
 
-/* Adds a multiple of sum |a_ij| (u_i - u_j)^2 over the couplings within the interface, and flips negative row sums. */
-static void Stiffen(const DDBatch *batch, PetscScalar sums[], DDValues *v)
+/* Adds a multiple of sum |a_ij| (u_i - u_j)^2 over the couplings within the interface and one component, and
+ flips negative row sums. */
+static void Stiffen(const DDSubstructures *sub, PetscInt b, PetscScalar sums[], DDValues *v)
 {
-  const DDShape *s = batch->shape;
-  const PetscInt w = batch->width;
+  const DDBatch *batch = &sub->batches.items[b];
+  const DDShape *s     = batch->shape;
+  const PetscInt w     = batch->width;
 
   SumRows(batch, v, PETSC_FALSE, sums);
   for (PetscInt k = 0; k < s->n * w; k++)
@@ -64,6 +66,9 @@ static void Stiffen(const DDBatch *batch, PetscScalar sums[], DDValues *v)
       const PetscReal size   = STIFFENING * PetscMin(PetscAbsScalar(v->lower[item]), PetscAbsScalar(v->upper[item]));
       const PetscReal spring = PetscRealPart(v->lower[ends[0]]) < 0 ? -size : size;
 
+      if (DDInterfaceComponent(sub, sub->outer[b][(s->row[e] - s->interior) * w + l]) !=
+          DDInterfaceComponent(sub, sub->outer[b][(s->col[e] - s->interior) * w + l]))
+        continue;
       v->lower[item] -= spring;
       if (v->upper != v->lower) v->upper[item] -= spring;
       for (int k = 0; k < 2; k++) v->upper[ends[k]] = v->lower[ends[k]] = v->lower[ends[k]] + spring;
@@ -98,6 +103,8 @@ static PetscErrorCode BuildKind(DDNeumann *nn, PetscInt b, DDNeumannKind kind, D
     if (kind != DD_NEUMANN_PRINCIPAL)
       PetscCall(DDSubstructuresSplit(sub, b, kind == DD_NEUMANN_BLENDED ? BLEND : 0, v));
     if (kind == DD_NEUMANN_PLAIN) WeighByDiagonal(nn, b, v);
+    if (kind < DD_NEUMANN_BLENDED && DDProblemComponents(sub->problem) > 1)
+      PetscCall(DDSubstructuresBalanceComponents(sub, b, v));
   }
   /* A diagonal entry that is zero, for want of couplings in the subdomain, or has the wrong sign becomes the matrix's.
    */
@@ -109,7 +116,7 @@ static PetscErrorCode BuildKind(DDNeumann *nn, PetscInt b, DDNeumannKind kind, D
           DETACHED * PetscRealPart(diagonal * PetscConj(diagonal)))
         v->upper[item] = v->lower[item] = diagonal;
     }
-  if (kind == DD_NEUMANN_STIFFENED) Stiffen(batch, nn->work.data, v);
+  if (kind == DD_NEUMANN_STIFFENED) Stiffen(sub, b, nn->work.data, v);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
