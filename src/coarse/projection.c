@@ -47,8 +47,7 @@ PetscErrorCode DDProjectionAdd(DDProjection *q, PetscBool transpose, Vec r, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One subdomain of fine -= (S Z) coarse or, if transposed, of coarse -= (S Z)^T fine. local has room for its columns.
- */
+/* One subdomain of fine -= (S Z) coarse or, if transposed, of coarse -= (S Z)^T fine. local is scratch. */
 static void SubtractImage(const DDProjection *q, PetscInt b, PetscInt lane, PetscBool transposed, const DDSpan *fine,
                           const DDSpan *coarse, PetscScalar *restrict local)
 {

@@ -29,8 +29,7 @@ PetscErrorCode DDMixtureDestroy(DDMixture *mixture);
 /* The weights of the Neumann-Neumann sum times its subdomains' bases. */
 PetscErrorCode DDBasisOfSubdomains(const DDNeumann *neumann, DDCoarseBasis *basis);
 
-/* One function for each cross point and component: multilinear on a grid, by inverse distances in the graph otherwise.
- */
+/* One function for each cross point and component: multilinear on a grid, else by inverse distances in the graph. */
 PetscErrorCode DDBasisOfCrossPoints(const DDSubstructures *sub, const DDClasses *classes, DDCoarseBasis *basis);
 
 /* Each subdomain's weights on the wire basket, times the modes, extended to the faces by their averages. */

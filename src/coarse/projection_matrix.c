@@ -189,8 +189,7 @@ static PetscErrorCode VisitBatch(void *context, PetscInt b, const DDPiece *piece
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The images replace two products with S in each application. They are worth it if they are smaller than its factors.
- */
+/* The images replace two products with S in each application. They pay if they are smaller than its factors. */
 static PetscErrorCode ImagesPay(const DDProjection *q, PetscBool *pay)
 {
   const DDSubstructures *sub      = q->schur->sub;

@@ -27,8 +27,7 @@ PetscErrorCode DDTensorDestroy(DDTensor *tensor);
 PetscErrorCode DDTensorRestrict(DDTensor *tensor, Vec fine, Vec coarse);
 PetscErrorCode DDTensorInterpolate(DDTensor *tensor, Vec coarse, Vec fine);
 
-/* P^T A P over the free unknowns, with a unit diagonal on the fixed coarse ones. *coarse is reused unless it is NULL.
- */
+/* P^T A P over the free unknowns, with a unit diagonal on the fixed coarse ones. Reuses *coarse if it exists. */
 PetscErrorCode DDTensorGalerkin(const DDTensor *tensor, const DDMatrix *matrix, Mat *coarse);
 
 #endif

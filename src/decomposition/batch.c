@@ -99,8 +99,7 @@ static PetscErrorCode LowerNeighbours(const DDPatch *patch, PetscInt n, const Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Appends the rows first .. end - 1 with their columns in low .. high - 1, the diagonal among them if it is in range.
- */
+/* Appends the rows first .. end - 1 with their columns in low .. high - 1, the diagonal too if it is in range. */
 static void AppendBlock(const DDLists *lower, PetscInt first, PetscInt end, PetscInt low, PetscInt high, DDShape *shape,
                         PetscInt start[])
 {

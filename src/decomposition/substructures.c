@@ -129,8 +129,7 @@ static void EstimateStiffness(const DDSubstructures *sub, PetscInt b, DDValues *
   }
 }
 
-/* Fills the interface's share with this rank's stiffnesses: the diagonals of exact Neumann matrices, or the estimates.
- */
+/* Fills the interface's share with this rank's stiffnesses: the exact Neumann diagonals, or the estimates. */
 static PetscErrorCode FindStiffness(DDSubstructures *sub)
 {
   const PetscBool exact = DDSubstructuresAreExact(sub);

@@ -35,8 +35,7 @@ static inline PetscInt DDMultilevelSmoothed(const DDMultilevel *m)
 /* Creates the hierarchy or gives it the new values. */
 PetscErrorCode DDMultilevelSetUpLevels(DD *dd, const DDHierarchyRequest *request);
 
-/* Gives level l its subdomains unless it has them: the user's on the finest, else boxes or parts of the default size.
- */
+/* Gives level l its subdomains unless it has them: the user's on the finest, else those of the default size. */
 PetscErrorCode DDMultilevelCover(DD *dd, PetscInt l);
 
 /* The cuts of the finest level's boxes if the user chose these and left the coarse grid open; else NULL. */

@@ -36,8 +36,7 @@ extern const DDFamily DDFamilySubstructuring;
 /* jacobi = factor / diag(A) on the wire basket, and 0 on the faces. */
 PetscErrorCode DDSubstructuringSetUpJacobi(DDSubstructuring *s, PetscReal factor);
 
-/* Bramble, Pasciak and Schatz's sum of face solves, Jacobi on what is left, and a coarse problem on the cross points.
- */
+/* Bramble, Pasciak and Schatz's sum of face solves, Jacobi on the rest, and a coarse problem on the cross points. */
 PetscErrorCode DDBPSSetUp(DD *dd);
 PetscErrorCode DDBPSApply(DD *dd, PetscBool transpose, Vec g, Vec u);
 PetscErrorCode DDBPSOptions(PC pc, DDOptions *options, DDOptionItems PetscOptionsObject);

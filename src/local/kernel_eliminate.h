@@ -1,5 +1,4 @@
-/* Left-looking supernodal L D U without pivoting, for any Pack: see kernel_reference.c for what the includer defines.
- */
+/* Left-looking supernodal L D U without pivoting, for any Pack: kernel_reference.c says what to define first. */
 
 /* An update T -= A (B D)^T. Row i of A goes to row relative[i] of T, and row j of B to column relative[j]. */
 typedef struct {
@@ -86,7 +85,7 @@ FUNCTION void SubtractBoth(Product p, const Pack *l, const Pack *u, Pack *target
 INLINE void DivideRows(Pack *row, PetscInt rows, PetscInt stride, const Pack *other, const Pack pivot[],
                        const Pack inverse[], int n)
 {
-  Pack scaled[DD_STRIP][DD_STRIP];
+  Pack scaled[DD_STRIP][DD_STRIP] = {0};
 
   for (int c = 1; c < n; c++)
     for (int k = 0; k < c; k++) scaled[c][k] = other[c * stride + k] * pivot[k];

@@ -62,8 +62,7 @@ typedef struct {
 } DDNeumannLanes;
 
 /* Chooses the matrices of a batch and factors them. lanes comes in as the previous batch left it. It may improve the
- batch's weights. With KSPs of the
-   user's, values is left for DDExternalCreate(). */
+   batch's weights. With KSPs of the user's, values is left for DDExternalCreate(). */
 PetscErrorCode DDNeumannFactorBatch(DDNeumann *neumann, PetscInt b, DDValues *values, DDValues *spare,
                                     DDNeumannLanes *lanes);
 

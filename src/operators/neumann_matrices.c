@@ -50,7 +50,7 @@ static void ScaleDiagonal(const DDBatch *batch, PetscInt i, PetscInt lane, Petsc
 }
 
 /* Adds a multiple of sum |a_ij| (u_i - u_j)^2 over the couplings within the interface and one component, and
- flips negative row sums. */
+   flips negative row sums. */
 static void Stiffen(const DDSubstructures *sub, PetscInt b, PetscScalar sums[], DDValues *v)
 {
   const DDBatch *batch = &sub->batches.items[b];
@@ -106,8 +106,7 @@ static PetscErrorCode BuildKind(DDNeumann *nn, PetscInt b, DDNeumannKind kind, D
     if (kind < DD_NEUMANN_BLENDED && DDProblemComponents(sub->problem) > 1)
       PetscCall(DDSubstructuresBalanceComponents(sub, b, v));
   }
-  /* A diagonal entry that is zero, for want of couplings in the subdomain, or has the wrong sign becomes the matrix's.
-   */
+  /* A diagonal entry that is zero for want of couplings, or has the wrong sign, becomes the matrix's. */
   for (PetscInt i = batch->shape->interior, k = 0; i < batch->shape->n; i++)
     for (PetscInt l = 0; l < batch->width; l++, k++) {
       const PetscInt    item     = DiagonalItem(batch, i, l);
@@ -241,7 +240,7 @@ PetscErrorCode DDNeumannFactorBatch(DDNeumann *nn, PetscInt b, DDValues *v, DDVa
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   /* On a grid the two sides of the interface mirror each other, and their shares are right at any order. Elsewhere a
- scalar matrix that is not dominant may come out barely definite, which no pivot would reveal. */
+     scalar matrix that is not dominant may come out barely definite, which no pivot would reveal. */
   if (!nn->sub->cover.boxes && DDProblemComponents(problem) == 1 &&
       DistrustUndominated(nn, batch, v, DD_UNDOMINATED, DD_NEUMANN_STIFFENED, lanes))
     PetscCall(Build(nn, b, lanes, v, spare));
