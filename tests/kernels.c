@@ -33,7 +33,7 @@ static const Workload workloads[] = {
 
 static int ProcessorRuns(const char kernel[])
 {
-#if defined(__x86_64__)
+#if defined(__x86_64__) && defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX)
   if (strcmp(kernel, "avx2") == 0) return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
   if (strcmp(kernel, "avx512") == 0) return __builtin_cpu_supports("avx512f");
 #endif

@@ -228,6 +228,7 @@ PetscErrorCode DDInterpolationSmooth(const DDMatrix *m, Mat tentative, Mat *P)
   PetscCall(MatDiagonalScale(*P, scales, NULL));
   PetscCall(MatSetOption(*P, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE)); /* A may lack diagonal entries */
   PetscCall(MatAXPY(*P, 1, tentative, SUBSET_NONZERO_PATTERN));
+  if (PetscDefined(USE_COMPLEX)) PetscCall(MatRealPart(*P)); /* so that P^T A P is Hermitian if A is */
   PetscCall(VecDestroy(&scales));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

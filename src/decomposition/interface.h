@@ -70,10 +70,6 @@ static inline PetscReal DDSubstructuresUnity(const DDSubstructures *sub, PetscIn
    with that fraction of the principal submatrix. */
 PetscErrorCode DDSubstructuresSplit(const DDSubstructures *sub, PetscInt b, PetscReal blend, DDValues *values);
 
-/* Splitting puts all of a row's balance on its diagonal. For coupled fields this moves each other component's part to
-   its entry at the same node, so that each component's constant is in the kernel, and not just their sum. */
-PetscErrorCode DDSubstructuresBalanceComponents(const DDSubstructures *sub, PetscInt b, DDValues *values);
-
 /* Did the user or a MATIS supply the Neumann matrices? Then this reads those of a batch. */
 PetscBool      DDSubstructuresAreExact(const DDSubstructures *sub);
 PetscErrorCode DDSubstructuresReadExact(const DDSubstructures *sub, PetscInt b, DDValues *values);

@@ -146,10 +146,11 @@ static PetscErrorCode FinishCoupling(const DDMatrix *m, DDCoupling *coupling)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The totals are y^T A x - x^T A y in two parts, its terms squared, NaNs, and rows far from dominant. */
+/* The totals are y^T A x - x^T A y in two parts, its terms squared, NaNs, rows far from dominant, and the
+   imaginary part of y^T A x + x^T A y, which vanishes for a Hermitian matrix. */
 static PetscErrorCode SumRows(DDMatrix *m)
 {
-  PetscReal   totals[5] = {0, 0, 0, m->finite ? 0 : 1, 0};
+  PetscReal   totals[6] = {0, 0, 0, m->finite ? 0 : 1, 0, 0}, rounding;
   PetscScalar asymmetry = 0;
   Probe      *probe;
 
@@ -172,16 +173,18 @@ static PetscErrorCode SumRows(DDMatrix *m)
     asymmetry += probe[i].y * sums.x - probe[i].x * sums.y;
     totals[2] += PetscSqr(PetscAbsScalar(probe[i].y * sums.x));
     totals[3] += 0 * sums.size;
+    totals[5] += PetscImaginaryPart(probe[i].y * sums.x + probe[i].x * sums.y);
     totals[4] += sums.size > (1 + DD_UNDOMINATED) * PetscAbsScalar(m->diagonal[i]);
   }
   PetscCall(DDFree(probe));
   totals[0] = PetscRealPart(asymmetry);
   totals[1] = PetscImaginaryPart(asymmetry);
-  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 5, totals));
+  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 6, totals));
   m->dominant  = (PetscBool)(totals[4] == 0);
   m->finite    = (PetscBool)(totals[3] == 0);
-  m->symmetric = (PetscBool)(PetscAbsReal(totals[0]) + PetscAbsReal(totals[1]) <=
-                             1e4 * PETSC_MACHINE_EPSILON * PetscSqrtReal(totals[2]));
+  rounding     = 1e4 * PETSC_MACHINE_EPSILON * PetscSqrtReal(totals[2]);
+  m->symmetric = (PetscBool)(PetscAbsReal(totals[0]) + PetscAbsReal(totals[1]) <= rounding);
+  m->hermitian = (PetscBool)(PetscAbsReal(totals[0]) + PetscAbsReal(totals[5]) <= rounding);
   PetscCall(FinishCoupling(m, &m->free_fixed));
   PetscCall(FinishCoupling(m, &m->fixed_free));
   PetscCall(PetscLogFlops(5 * (double)m->csr.own.start[m->n]));

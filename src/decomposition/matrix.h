@@ -48,9 +48,9 @@ typedef struct {
   DDList       fixed_rows;
   DDCoupling   free_fixed, fixed_free;
   PetscInt     free_total;
-  PetscBool    finite, symmetric; /* symmetric: the block of the free rows and columns */
-  PetscBool    dominant;          /* no row is far from diagonally dominant */
-  PetscReal    contrast;          /* largest over smallest diagonal entry of the free rows */
+  PetscBool    finite, symmetric, hermitian; /* the last two: the block of the free rows and columns */
+  PetscBool    dominant;                     /* no row is far from diagonally dominant */
+  PetscReal    contrast;                     /* largest over smallest diagonal entry of the free rows */
 } DDMatrix;
 
 typedef enum {

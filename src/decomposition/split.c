@@ -120,53 +120,9 @@ PetscErrorCode DDSubstructuresSplit(const DDSubstructures *sub, PetscInt b, Pets
   }
   if (blend == 0) BalanceRows(batch, v);
   for (PetscInt i = 0; i < n; i++)
-    for (PetscInt k = (s->outer[i + 1] - 1) * w; k < s->outer[i + 1] * w; k++) v->upper[k] = v->lower[k];
+    for (PetscInt k = (s->outer[i + 1] - 1) * w; k < s->outer[i + 1] * w; k++)
+      v->upper[k] = v->lower[k] = sub->problem->matrix.hermitian ? PetscRealPart(v->lower[k]) : v->lower[k];
   PetscCall(DDFree(seats));
   PetscCall(PetscLogFlops(3 * (double)((s->entries - s->coupling[0]) * batch->lanes)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* sums[i * components + c] for the interface rows i of one lane: the sum of their entries in columns of component c. */
-static void SumByComponent(const DDShape *s, PetscInt w, PetscInt lane, const PetscInt global[], PetscInt components,
-                           const DDValues *v, PetscScalar sums[])
-{
-  for (PetscInt k = 0; k < s->n * components; k++) sums[k] = 0;
-  for (PetscInt e = s->coupling[0]; e < s->entries; e++) {
-    const PetscInt i = s->row[e], j = s->col[e];
-    sums[i * components + global[j] % components] += v->lower[e * w + lane];
-    if (i != j) sums[j * components + global[i] % components] += v->upper[e * w + lane];
-  }
-}
-
-PetscErrorCode DDSubstructuresBalanceComponents(const DDSubstructures *sub, PetscInt b, DDValues *v)
-{
-  const DDBatch *batch = &sub->batches.items[b];
-  const DDShape *s     = batch->shape;
-  const PetscInt w = batch->width, components = DDProblemComponents(sub->problem);
-  PetscInt      *global;
-  PetscScalar   *sums;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(s->n, &global, s->n * components, &sums));
-  for (PetscInt l = 0; l < w; l++) {
-    for (PetscInt i = 0; i < s->n; i++) global[i] = DDHaloGlobal(&sub->patch.halo, batch->index[i * w + l]);
-    SumByComponent(s, w, l, global, components, v, sums);
-    for (PetscInt e = s->outer[0]; e < s->entries; e++) {
-      const PetscInt ends[2] = {s->row[e], s->col[e]};
-      PetscScalar    excess[2];
-
-      if (ends[0] == ends[1] || global[ends[0]] / components != global[ends[1]] / components) continue;
-      if (DDInterfaceIsHeld(&sub->interface, sub->outer[b][(ends[0] - s->interior) * w + l])) continue;
-      for (int k = 0; k < 2; k++) excess[k] = sums[ends[k] * components + global[ends[1 - k]] % components];
-      if (v->upper == v->lower) excess[0] = excess[1] = (excess[0] + excess[1]) / 2;
-      else v->upper[e * w + l] -= excess[1];
-      v->lower[e * w + l] -= excess[0];
-      for (int k = 0; k < 2; k++) {
-        const PetscInt diagonal = (s->outer[ends[k] - s->interior + 1] - 1) * w + l;
-        v->upper[diagonal] = v->lower[diagonal] = v->lower[diagonal] + excess[k];
-      }
-    }
-  }
-  PetscCall(PetscFree2(global, sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -49,13 +49,11 @@ static void ScaleDiagonal(const DDBatch *batch, PetscInt i, PetscInt lane, Petsc
   v->upper[item] = v->lower[item] = v->lower[item] * factor;
 }
 
-/* Adds a multiple of sum |a_ij| (u_i - u_j)^2 over the couplings within the interface and one component, and
-   flips negative row sums. */
-static void Stiffen(const DDSubstructures *sub, PetscInt b, PetscScalar sums[], DDValues *v)
+/* Adds a multiple of sum |a_ij| (u_i - u_j)^2 over the couplings within the interface, and flips negative row sums. */
+static void Stiffen(const DDBatch *batch, PetscScalar sums[], DDValues *v)
 {
-  const DDBatch *batch = &sub->batches.items[b];
-  const DDShape *s     = batch->shape;
-  const PetscInt w     = batch->width;
+  const DDShape *s = batch->shape;
+  const PetscInt w = batch->width;
 
   SumRows(batch, v, PETSC_FALSE, sums);
   for (PetscInt k = 0; k < s->n * w; k++)
@@ -66,9 +64,6 @@ static void Stiffen(const DDSubstructures *sub, PetscInt b, PetscScalar sums[], 
       const PetscReal size   = STIFFENING * PetscMin(PetscAbsScalar(v->lower[item]), PetscAbsScalar(v->upper[item]));
       const PetscReal spring = PetscRealPart(v->lower[ends[0]]) < 0 ? -size : size;
 
-      if (DDInterfaceComponent(sub, sub->outer[b][(s->row[e] - s->interior) * w + l]) !=
-          DDInterfaceComponent(sub, sub->outer[b][(s->col[e] - s->interior) * w + l]))
-        continue;
       v->lower[item] -= spring;
       if (v->upper != v->lower) v->upper[item] -= spring;
       for (int k = 0; k < 2; k++) v->upper[ends[k]] = v->lower[ends[k]] = v->lower[ends[k]] + spring;
@@ -103,8 +98,6 @@ static PetscErrorCode BuildKind(DDNeumann *nn, PetscInt b, DDNeumannKind kind, D
     if (kind != DD_NEUMANN_PRINCIPAL)
       PetscCall(DDSubstructuresSplit(sub, b, kind == DD_NEUMANN_BLENDED ? BLEND : 0, v));
     if (kind == DD_NEUMANN_PLAIN) WeighByDiagonal(nn, b, v);
-    if (kind < DD_NEUMANN_BLENDED && DDProblemComponents(sub->problem) > 1)
-      PetscCall(DDSubstructuresBalanceComponents(sub, b, v));
   }
   /* A diagonal entry that is zero for want of couplings, or has the wrong sign, becomes the matrix's. */
   for (PetscInt i = batch->shape->interior, k = 0; i < batch->shape->n; i++)
@@ -115,7 +108,7 @@ static PetscErrorCode BuildKind(DDNeumann *nn, PetscInt b, DDNeumannKind kind, D
           DETACHED * PetscRealPart(diagonal * PetscConj(diagonal)))
         v->upper[item] = v->lower[item] = diagonal;
     }
-  if (kind == DD_NEUMANN_STIFFENED) Stiffen(sub, b, nn->work.data, v);
+  if (kind == DD_NEUMANN_STIFFENED) Stiffen(batch, nn->work.data, v);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,6 +151,24 @@ static PetscErrorCode Build(DDNeumann *nn, PetscInt b, DDNeumannLanes *lanes, DD
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Several components whose couplings outweigh the diagonal, as in elasticity. */
+static PetscBool IsCoupledSystem(const DDProblem *problem)
+{
+  return (PetscBool)(DDProblemComponents(problem) > 1 && !problem->matrix.dominant);
+}
+
+/* Sharing couplings keeps the constant in the kernel. It leaves rotations, and on a ragged interface the constants of
+   single components, with an energy of either sign, which may be barely positive. */
+static DDNeumannKind FirstKind(const DDSubstructures *sub)
+{
+  const DDProblem *problem = sub->problem;
+  const PetscBool  rotations =
+    (PetscBool)(problem->modes.count > DDProblemComponents(problem) && problem->modes.count >= 3);
+
+  if (DDSubstructuresAreExact(sub)) return DD_NEUMANN_PLAIN;
+  return rotations || (IsCoupledSystem(problem) && !sub->cover.boxes) ? DD_NEUMANN_BLENDED : DD_NEUMANN_PLAIN;
+}
+
 /* Moves the lanes whose pivots were bad on to their next matrix. Returns whether any moved. */
 static PetscBool Judge(const DDNeumann *nn, PetscInt width, DDNeumannLanes *lanes, PetscBool *hopeless)
 {
@@ -169,7 +180,7 @@ static PetscBool Judge(const DDNeumann *nn, PetscInt width, DDNeumannLanes *lane
     const PetscBool bad = (PetscBool)(pivots->negative[l] > 0 || pivots->unstable[l]);
     if (bad && lanes->kind[l] == DD_NEUMANN_PRINCIPAL) *hopeless = PETSC_TRUE;
     else if (bad) {
-      lanes->kind[l]++;
+      lanes->kind[l] += lanes->kind[l] == DD_NEUMANN_PLAIN && IsCoupledSystem(nn->sub->problem) ? 2 : 1;
       moved = PETSC_TRUE;
     } else if (pivots->pins[l] > 0 && nn->options.mass > 0 && !lanes->massive[l])
       moved = lanes->massive[l] = PETSC_TRUE;
@@ -219,18 +230,14 @@ static void AddSprings(const DDBatch *batch, const DDPivots *pivots, DDValues *v
 
 PetscErrorCode DDNeumannFactorBatch(DDNeumann *nn, PetscInt b, DDValues *v, DDValues *spare, DDNeumannLanes *lanes)
 {
-  const DDProblem *problem = nn->sub->problem;
-  const DDBatch   *batch   = &nn->sub->batches.items[b];
-  /* Sharing couplings keeps constants in the kernel but not rotations, so where there are any it is not even tried. */
-  const PetscBool rotations =
-    (PetscBool)(problem->modes.count > DDProblemComponents(problem) && problem->modes.count >= 3);
+  const DDBatch *batch = &nn->sub->batches.items[b];
+
   DDFactor      *factor = &nn->factors[b];
   DDNeumannLanes fresh  = {.analysed = PETSC_TRUE};
   PetscBool      repeated, hopeless;
 
   PetscFunctionBegin;
-  for (PetscInt l = 0; l < batch->width && rotations && !DDSubstructuresAreExact(nn->sub); l++)
-    fresh.kind[l] = DD_NEUMANN_BLENDED;
+  for (PetscInt l = 0; l < batch->width; l++) fresh.kind[l] = FirstKind(nn->sub);
   PetscCall(Build(nn, b, &fresh, v, spare));
   PetscCall(DDSolverRecall(&nn->solver, factor, v->lower, v->upper, &repeated));
   if (repeated) PetscFunctionReturn(PETSC_SUCCESS);
@@ -240,8 +247,8 @@ PetscErrorCode DDNeumannFactorBatch(DDNeumann *nn, PetscInt b, DDValues *v, DDVa
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   /* On a grid the two sides of the interface mirror each other, and their shares are right at any order. Elsewhere a
-     scalar matrix that is not dominant may come out barely definite, which no pivot would reveal. */
-  if (!nn->sub->cover.boxes && DDProblemComponents(problem) == 1 &&
+     matrix that is not dominant may come out barely definite, which no pivot would reveal. */
+  if (!nn->sub->cover.boxes && !nn->sub->problem->matrix.dominant &&
       DistrustUndominated(nn, batch, v, DD_UNDOMINATED, DD_NEUMANN_STIFFENED, lanes))
     PetscCall(Build(nn, b, lanes, v, spare));
   PetscCall(DDSolverEliminate(&nn->solver, factor, v->lower, v->upper));

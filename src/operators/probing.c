@@ -79,13 +79,14 @@ static PetscErrorCode ProbeColour(DDSchur *schur, const DDMatrix *block, const P
 }
 
 /* Of two mirror entries the smaller is kept, which keeps a diagonally dominant matrix so. */
-static PetscErrorCode Symmetrize(Mat A, PetscScalar *values[2])
+static PetscErrorCode Symmetrize(Mat A, PetscBool conjugate, PetscScalar *values[2])
 {
   Mat   mirrored;
   DDCsr csr;
 
   PetscFunctionBegin;
   PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &mirrored));
+  if (conjugate) PetscCall(MatConjugate(mirrored));
   PetscCall(DDCsrGet(mirrored, &csr));
   for (int part = 0; part < 2 && values[part]; part++) {
     const DDRows *rows = part ? &csr.far : &csr.own;
@@ -102,10 +103,11 @@ static PetscErrorCode Symmetrize(Mat A, PetscScalar *values[2])
 
 PetscErrorCode DDSchurProbe(DDSchur *schur, Vec work[2], Mat *probed)
 {
-  PetscScalar *values[2] = {NULL, NULL};
-  DDMatrix     block     = {0};
-  PetscInt    *colour, count;
-  PetscBool    changed;
+  const DDMatrix *m         = &schur->sub->problem->matrix;
+  PetscScalar    *values[2] = {NULL, NULL};
+  DDMatrix        block     = {0};
+  PetscInt       *colour, count;
+  PetscBool       changed;
 
   PetscFunctionBegin;
   PetscCall(ExtractInterfaceBlock(schur->sub, probed));
@@ -115,7 +117,7 @@ PetscErrorCode DDSchurProbe(DDSchur *schur, Vec work[2], Mat *probed)
   PetscCall(Colour(&block, colour, &count));
   PetscCall(OpenValues(*probed, PETSC_TRUE, values));
   for (PetscInt c = 0; c < count; c++) PetscCall(ProbeColour(schur, &block, colour, c, work, values));
-  if (schur->sub->problem->matrix.symmetric) PetscCall(Symmetrize(*probed, values));
+  if (m->symmetric || m->hermitian) PetscCall(Symmetrize(*probed, m->hermitian, values));
   PetscCall(OpenValues(*probed, PETSC_FALSE, values));
   PetscCall(DDFree(colour));
   PetscCall(DDMatrixReset(&block));

@@ -170,7 +170,7 @@ static PetscErrorCode TestDefiniteness(DD *dd)
 
   PetscFunctionBegin;
   m->definiteness = DD_DEFINITE;
-  if (!plain && !dd->failed && dd->problem.matrix.symmetric && Variant(dd) != PC_WRAS_MULTIPLICATIVE)
+  if (!plain && !dd->failed && dd->problem.matrix.hermitian && Variant(dd) != PC_WRAS_MULTIPLICATIVE)
     PetscCall(DDMultilevelIsDefinite(dd, &definite));
   if (definite) PetscFunctionReturn(PETSC_SUCCESS);
   m->definiteness = DD_INDEFINITE;
