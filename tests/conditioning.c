@@ -94,6 +94,22 @@ static void TestWideOverlapUnderCG(void)
   CheckSolve(Solver(problem, "-ksp_type cg -pc_type wras -pc_dd_subdomains 4,4 -pc_dd_overlap 3"), problem, 45);
 }
 
+/* So many subdomains that their coarse problem is left to multigrid. */
+static void TestLargeCoarseProblem(const char name[], Model model)
+{
+  const Problem *problem;
+  KSP            ksp, coarse;
+  PetscBool      direct;
+
+  if (!Case("bdd, a large coarse problem, %s", name)) return;
+  problem = NewProblem(model);
+  ksp     = Solver(problem, "-ksp_type cg -pc_type bdd -pc_dd_subdomains 210,210");
+  CheckSolve(ksp, problem, 25);
+  TRY(PCDDGetCoarseKSP(PCOf(ksp), &coarse));
+  TRY(PetscObjectTypeCompare((PetscObject)PCOf(coarse), PCSHELL, &direct));
+  Check(!direct, "no rank gathers it");
+}
+
 static PetscInt InterfaceIterations(const Problem *problem, const char options[], PetscInt ceiling)
 {
   const KSP ksp     = Solver(problem, Text("%s" SCHUR_ITERATION, options));
@@ -226,5 +242,7 @@ int main(int argc, char **argv)
   TestOffTheGrid("wirebasket", 3, 20.9);
   if (Ranks() == 1) TestGrowthWithSubdomains();
   TestWideOverlapUnderCG();
+  TestLargeCoarseProblem("smooth", (Model){.cells = {420, 420}, .smooth = PETSC_TRUE});
+  TestLargeCoarseProblem("singular", (Model){.cells = {420, 420}, .boundary = FLOATING});
   return TestsEnd();
 }

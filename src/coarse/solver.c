@@ -5,7 +5,10 @@
    some ten GFlop at most, and its factor some ten MB. */
 static const PetscReal LARGEST_SEPARATOR[3] = {1e5, 400, 900}, MOST_DIRECT_UNKNOWNS = 1e5;
 
-/* Coarse bases may be linearly dependent. A solver of the user's gets this multiple of the diagonal added. */
+/* Of multigrid, on a larger problem. */
+static const PetscInt CYCLES = 3;
+
+/* Coarse bases may be linearly dependent. Any solver but the built-in one gets this multiple of the diagonal added. */
 static const PetscReal SHIFT = 1e4 * PETSC_MACHINE_EPSILON;
 
 static PetscErrorCode IsSmall(Mat A, PetscInt n, PetscInt dimension, PetscBool *small)
@@ -47,6 +50,33 @@ static PetscErrorCode Shift(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A fixed number of cycles, which is a linear operator. Classical AMG follows jumps better, and aggregation takes
+ * modes. */
+static PetscErrorCode ChooseMultigrid(const DDProblem *problem, Mat A, KSP ksp)
+{
+  PetscReal threshold = 0.03;
+  PetscBool own_ksp, own_pc;
+  PetscInt  block_size;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(MatGetBlockSize(A, &block_size));
+  if (PetscDefined(HAVE_HYPRE) && !PetscDefined(USE_COMPLEX) && block_size == 1 && problem->matrix.symmetric)
+    PetscCall(PCSetType(pc, PCHYPRE));
+  else {
+    PetscCall(PCSetType(pc, PCGAMG));
+    PetscCall(PCGAMGSetThreshold(pc, &threshold, 1));
+  }
+  PetscCall(DDOptionsHaveRole(problem->parent, "dd_coarse_ksp_type", &own_ksp));
+  PetscCall(DDOptionsHaveRole(problem->parent, "dd_coarse_pc_type", &own_pc));
+  if (own_ksp || own_pc || !problem->matrix.hermitian) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPSetType(ksp, KSPRICHARDSON));
+  PetscCall(KSPSetNormType(ksp, KSP_NORM_NONE));
+  PetscCall(KSPSetTolerances(ksp, 0, 0, PETSC_DEFAULT, CYCLES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, Mat A, const DDCoarseHints *hints, DDCoarseSolver *solver)
 {
   PetscBool      small = PETSC_FALSE, direct;
@@ -55,8 +85,9 @@ PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, Mat A, const DDCoar
   PC             pc;
 
   PetscFunctionBegin;
-  solver->unknowns = hints->unknowns;
-  solver->failed   = PETSC_FALSE;
+  solver->unknowns  = hints->unknowns;
+  solver->symmetric = problem->matrix.symmetric;
+  solver->failed    = PETSC_FALSE;
   if (hints->unknowns == 0) {
     PetscCall(KSPDestroy(&solver->ksp));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -72,7 +103,7 @@ PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, Mat A, const DDCoar
     PetscCall(KSPSetOperators(solver->ksp, A, A));
     PetscCall(KSPGetPC(solver->ksp, &pc));
     PetscCall(IsSmall(A, hints->unknowns, problem->dimension, &small));
-    PetscCall(PCSetType(pc, small ? PCSHELL : PCGAMG));
+    PetscCall(small ? PCSetType(pc, PCSHELL) : ChooseMultigrid(problem, A, solver->ksp));
     PetscCall(KSPSetFromOptions(solver->ksp));
   }
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &direct));
@@ -97,7 +128,7 @@ PetscErrorCode DDCoarseSolve(DDCoarseSolver *solver, PetscBool transpose, Vec b,
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SOLVE));
-  PetscCall(transpose ? KSPSolveTranspose(solver->ksp, b, x) : KSPSolve(solver->ksp, b, x));
+  PetscCall(transpose && !solver->symmetric ? KSPSolveTranspose(solver->ksp, b, x) : KSPSolve(solver->ksp, b, x));
   PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
   if (reason == KSP_DIVERGED_PC_FAILED) solver->failed = PETSC_TRUE;
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SOLVE));

@@ -1,5 +1,5 @@
 /* The solver of a coarsest problem: a KSP with the prefix dd_coarse_. By default a small problem is factored on one
-   rank and a large one gets a cycle of algebraic multigrid. Either way it may be singular, if consistent. */
+   rank and a large one gets a few cycles of algebraic multigrid. Either way it may be singular, if consistent. */
 #ifndef PCDD_COARSE_SOLVER_H
 #define PCDD_COARSE_SOLVER_H
 
@@ -8,7 +8,7 @@
 typedef struct {
   KSP       ksp;
   PetscInt  unknowns; /* without the rows that only fill a block or stand for Dirichlet nodes */
-  PetscBool failed;
+  PetscBool symmetric, failed;
 } DDCoarseSolver;
 
 /* What is known of a coarse matrix. positions has three grid coordinates for each owned row. Both may be NULL. */
