@@ -21,7 +21,7 @@ def offered(pc_type):
     output = tap.run([tap.tutorial("ksp/ksp/tutorials/ex2.c"), *tap.PLUGIN, "-pc_type", pc_type, "-help"], 1).stdout
     found = {}
     for line in output.partition("PCDD options\n")[2].splitlines():
-        option = re.match(r" *(-pc_\w+) <(?:now )?(\w*).*\((\w+)\)", line)
+        option = re.match(r" *(-pc_\w+):? <(?:now )?(\w*).*\((\w+)\)", line)
         if not option:
             break
         choices = re.search(r"\(choose one of\) ([\w ]+) \(", line)
