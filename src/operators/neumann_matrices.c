@@ -230,8 +230,7 @@ static void AddSprings(const DDBatch *batch, const DDPivots *pivots, DDValues *v
 
 PetscErrorCode DDNeumannFactorBatch(DDNeumann *nn, PetscInt b, DDValues *v, DDValues *spare, DDNeumannLanes *lanes)
 {
-  const DDBatch *batch = &nn->sub->batches.items[b];
-
+  const DDBatch *batch  = &nn->sub->batches.items[b];
   DDFactor      *factor = &nn->factors[b];
   DDNeumannLanes fresh  = {.analysed = PETSC_TRUE};
   PetscBool      repeated, hopeless;
