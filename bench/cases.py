@@ -33,7 +33,7 @@ _HYPRE = "-pc_type hypre" + "".join(" -pc_hypre_boomeramg_" + option for option 
 _MG = "-pc_type mg -pc_mg_levels 5 -pc_mg_galerkin both -mg_levels_ksp_max_it 1"
 
 CONTENDERS = {contender.name: contender for contender in (
-    *(Contender(name, PCDD, "-pc_type " + name) for name in "bdd bps wirebasket schurnn schur mlas bpx hb".split()),
+    *(Contender(name, PCDD, "-pc_type " + name) for name in "bdd bps wirebasket schurnn mlas bpx hb".split()),
     Contender("wras", PCDD, "-pc_type wras -ksp_type gmres"),
     Contender("hypre", AMG, _HYPRE),
     Contender("hypre-aggressive", AMG, _HYPRE + " -pc_hypre_boomeramg_agg_nl 1"),
@@ -53,7 +53,7 @@ CONTENDERS = {contender.name: contender for contender in (
 _AMG, _GRID, _TYPES_3D = " hypre hypre-aggressive gamg ml", " mg-sor mg-jacobi", "bdd wirebasket wras mlas bpx"
 RACE = {
     "poisson3d": Case("-problem poisson", 97, _TYPES_3D + _AMG + _GRID),
-    "rough3d": Case("-problem rough", 97, _TYPES_3D + " bps schurnn schur hb" + _AMG + _GRID),
+    "rough3d": Case("-problem rough", 97, _TYPES_3D + " bps schurnn hb" + _AMG + _GRID),
     "jumps3d": Case("-problem jumps", 97, "bdd wirebasket wras mlas" + _AMG + _GRID),
     "jumps2d": Case("-problem jumps -dim 2 -block 32", 1025, "bdd bps wras mlas hypre hypre-aggressive" + _GRID),
     "elastic3d": Case("-problem elastic", 49, "bdd wras mlas hypre gamg ml" + _GRID),
