@@ -25,7 +25,8 @@ typedef struct {
   const DDFamily *family;
   PetscReal       side[3];        /* the default cells per side of a subdomain, in 1, 2 and 3 dimensions */
   PetscBool       reads_stencils; /* looks at rows beyond their subdomains */
-                                  /* The meaning of setup and apply is the family's. All but these two may be NULL. */
+
+  /* The meaning of setup and apply is the family's. All but these two may be NULL. */
   PetscErrorCode (*setup)(DD *dd);
   PetscErrorCode (*apply)(DD *dd, PetscBool transpose, Vec b, Vec x);
   PetscErrorCode (*options)(PC pc, DDOptions *options, DDOptionItems PetscOptionsObject);
