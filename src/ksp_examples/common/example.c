@@ -41,12 +41,15 @@ static PetscErrorCode ReportIterations(const char label[], KSP ksp)
 static PetscErrorCode ReportInterfaceIterations(PC pc)
 {
   KSP       interface;
-  PetscBool substructuring, single_step;
+  PetscBool substructuring, chosen, single_step;
 
   PetscFunctionBeginUser;
   PetscCall(
     PetscObjectTypeCompareAny((PetscObject)pc, &substructuring, PCSCHUR, PCSCHURNN, PCBDD, PCBPS, PCWIREBASKET, ""));
   if (!substructuring) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Asking for a KSP that no option has called for would repeat the set-up, in double precision. */
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-dd_interface_ksp_type", &chosen));
+  if (!chosen) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCDDGetInterfaceKSP(pc, &interface));
   PetscCall(PetscObjectTypeCompare((PetscObject)interface, KSPPREONLY, &single_step));
   if (!single_step) PetscCall(ReportIterations("interface iterations", interface));
