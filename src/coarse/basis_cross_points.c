@@ -81,7 +81,7 @@ static PetscErrorCode NumberCrossPoints(Spread *s, PetscInt *count)
   for (int pass = 0; pass < 2; pass++) {
     *count = 0;
     for (PetscInt c = 0; c < unknowns->n; c++) {
-      if (rim->start[c + 1] > rim->start[c] || DDInterfaceIsFace(s->sub, unknowns->items[unknowns->start[c]])) continue;
+      if (rim->start[c + 1] > rim->start[c] || DDClassIsFace(s->sub, s->classes, c)) continue;
       for (PetscInt k = unknowns->start[c]; k < unknowns->start[c + 1]; k++)
         s->point[unknowns->items[k]] = first + *count;
       ++*count;

@@ -177,7 +177,7 @@ static PetscErrorCode AddWireClass(const DDSubstructures *sub, const DDClasses *
                                    PetscInt c, const PetscReal modes[], DDMixture *mixture, DDBasisBuilder *builder)
 {
   const DDLists  *own = &classes->unknowns, *rim = &classes->rim;
-  const PetscBool face = DDInterfaceIsFace(sub, own->items[own->start[c]]);
+  const PetscBool face = DDClassIsFace(sub, classes, c);
 
   PetscFunctionBegin;
   for (PetscInt component = 0; component < DDProblemComponents(sub->problem); component++) {

@@ -46,33 +46,14 @@ PetscErrorCode DDCoverFindMissing(const DDMatrix *matrix, const DDCover *cover, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDCoverMarkCores(PetscInt n, const IS cores[], DDCover *cover)
-{
-  PetscFunctionBegin;
-  for (PetscInt s = 0; s < n; s++) {
-    IS sorted;
-    PetscCall(ISOnComm(cores[s], PETSC_COMM_SELF, PETSC_COPY_VALUES, &sorted));
-    PetscCall(ISSort(sorted));
-    for (PetscInt k = cover->sets.start[s], place; k < cover->sets.start[s + 1]; k++) {
-      PetscCall(ISLocate(sorted, cover->sets.items[k], &place));
-      cover->core[k] = (char)(place >= 0);
-    }
-    PetscCall(ISDestroy(&sorted));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode FromUser(const DDProblem *p, const DDCoverRequest *request, DDCover *cover)
 {
   const DDSettings *s = p->settings;
 
   PetscFunctionBegin;
   if (s->options.load_file[0]) PetscCall(DDCoverFromFile(p, request, s->options.load_file, cover));
-  else if (s->subdomains.given) {
-    PetscCall(DDCoverFromIndexSets(p, s->subdomains.count, (const IS *)s->subdomains.items,
-                                   "the index sets of PCDDSetSubdomains()", cover));
-    PetscCall(DDCoverMarkCores(s->cores.count, (const IS *)s->cores.items, cover));
-  } else if (request->closed) PetscCall(DDCoverFromMatIS(p, &s->options, cover));
+  else if (s->subdomains.given) PetscCall(DDCoverFromSettings(p, cover));
+  else if (request->closed) PetscCall(DDCoverFromMatIS(p, &s->options, cover));
   else if (!p->grid && !DDCoverIsPrescribed(s)) PetscCall(DDCoverFromDM(p, cover));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -54,6 +54,7 @@ PetscErrorCode DDCoverFromGraph(const DDProblem *problem, PetscInt total, PetscR
 PetscErrorCode DDCoverFromPlex(const DDProblem *problem, PetscInt total, PetscReal size, DDCover *cover);
 PetscErrorCode DDCoverFromIndexSets(const DDProblem *problem, PetscInt n, const IS sets[], const char *source,
                                     DDCover *cover);
+PetscErrorCode DDCoverFromSettings(const DDProblem *problem, DDCover *cover);
 PetscErrorCode DDCoverFromMatIS(const DDProblem *problem, const DDOptions *options, DDCover *cover);
 PetscErrorCode DDCoverFromDM(const DDProblem *problem, DDCover *cover);
 PetscErrorCode DDCoverFromFile(const DDProblem *problem, const DDCoverRequest *request, const char path[],
@@ -61,9 +62,6 @@ PetscErrorCode DDCoverFromFile(const DDProblem *problem, const DDCoverRequest *r
 
 /* For the sources: numbers the subdomains and, unless the source did, marks all their entries as core. */
 PetscErrorCode DDCoverNumber(MPI_Comm comm, DDCover *cover);
-
-/* Leaves as the core of each of the first n sets only what its index set holds. */
-PetscErrorCode DDCoverMarkCores(PetscInt n, const IS cores[], DDCover *cover);
 
 /* How many of total subdomains go to a rank with so many items. It is 0 on all ranks if some would have to share. */
 PetscErrorCode DDShareOut(MPI_Comm comm, PetscInt total, PetscInt items, PetscInt *mine);

@@ -72,6 +72,34 @@ PetscErrorCode DDCoverFromIndexSets(const DDProblem *problem, PetscInt n, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Leaves as the core of each of the first n sets only what its index set holds. */
+static PetscErrorCode MarkCores(PetscInt n, const IS cores[], DDCover *cover)
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < n; s++) {
+    IS sorted;
+    PetscCall(ISOnComm(cores[s], PETSC_COMM_SELF, PETSC_COPY_VALUES, &sorted));
+    PetscCall(ISSort(sorted));
+    for (PetscInt k = cover->sets.start[s], place; k < cover->sets.start[s + 1]; k++) {
+      PetscCall(ISLocate(sorted, cover->sets.items[k], &place));
+      cover->core[k] = (char)(place >= 0);
+    }
+    PetscCall(ISDestroy(&sorted));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCoverFromSettings(const DDProblem *problem, DDCover *cover)
+{
+  const DDSettings *s = problem->settings;
+
+  PetscFunctionBegin;
+  PetscCall(DDCoverFromIndexSets(problem, s->subdomains.count, (const IS *)s->subdomains.items,
+                                 "the index sets of PCDDSetSubdomains()", cover));
+  PetscCall(MarkCores(s->cores.count, (const IS *)s->cores.items, cover));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The global unknown of each local row. Rows that are empty, as those of ghosts often are, get -1. */
 static PetscErrorCode ListPiece(Mat A, ISLocalToGlobalMapping mapping, PetscInt n, PetscInt unknowns[])
 {
@@ -161,7 +189,7 @@ PetscErrorCode DDCoverFromDM(const DDProblem *problem, DDCover *cover)
   if (offered)
     PetscCall(DDCoverFromIndexSets(problem, n, outer ? outer : inner, "the index sets of DMCreateDomainDecomposition()",
                                    cover));
-  if (inner && outer) PetscCall(DDCoverMarkCores(n, inner, cover));
+  if (inner && outer) PetscCall(MarkCores(n, inner, cover));
   for (PetscInt s = 0; s < n; s++) {
     if (inner) PetscCall(ISDestroy(&inner[s]));
     if (outer) PetscCall(ISDestroy(&outer[s]));

@@ -217,9 +217,7 @@ static PetscErrorCode PreferOwn(Reader *r, PetscBool closed, DDCover *cover)
 
   PetscFunctionBegin;
   if (tied) {
-    PetscCall(DDCoverFromIndexSets(p, s->subdomains.count, (const IS *)s->subdomains.items,
-                                   "the index sets of PCDDSetSubdomains()", &r->own));
-    PetscCall(DDCoverMarkCores(s->cores.count, (const IS *)s->cores.items, &r->own));
+    PetscCall(DDCoverFromSettings(p, &r->own));
     if (cover->overlap > 1) PetscCall(DDCoverGrow(&p->matrix, cover->overlap - 1, NULL, &r->own));
     r->own.overlap = cover->overlap;
   } else if (closed && !cover->boxes) PetscCall(DDCoverFromMatIS(p, &s->options, &r->own));

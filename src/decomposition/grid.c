@@ -5,14 +5,6 @@
 /* A matrix that reaches further is treated as a general graph. */
 static const PetscInt LONGEST_REACH = 4;
 
-PetscInt DDFindInterval(PetscInt n, const PetscInt sorted[], PetscInt value)
-{
-  PetscInt k = 0;
-
-  for (PetscInt left = n; left > 1; left -= left / 2) k += sorted[k + left / 2] <= value ? left / 2 : 0;
-  return k;
-}
-
 /* Also gives the number of nodes from this one on in x that are numbered consecutively. */
 static PetscInt IndexOfRun(const DDGrid *g, const PetscInt node[3], PetscInt *run)
 {

@@ -80,9 +80,6 @@ static inline PetscBool DDNextPoint(const PetscInt low[3], const PetscInt width[
   return PETSC_FALSE;
 }
 
-/* The last k in 0 .. n - 1 with sorted[k] <= value. */
-PetscInt DDFindInterval(PetscInt n, const PetscInt sorted[], PetscInt value);
-
 PetscErrorCode DDCutsCreateEven(const DDGrid *grid, const PetscInt count[3], DDCuts *cuts);
 
 /* Intervals of about the given number of cells, at least fewest of them where the grid allows. Planes across which

@@ -33,11 +33,9 @@ PetscErrorCode DDHaloDestroy(DDHalo *halo)
 
 PetscInt DDHaloFindGhost(const DDHalo *halo, PetscInt global)
 {
-  const PetscInt *at = halo->ghosts;
+  const PetscInt k = DDFindInterval(halo->ghost_count, halo->ghosts, global);
 
-  if (halo->ghost_count == 0) return -1;
-  for (PetscInt left = halo->ghost_count; left > 1; left -= left / 2) at += at[left / 2] <= global ? left / 2 : 0;
-  return *at == global ? halo->n + (PetscInt)(at - halo->ghosts) : -1;
+  return halo->ghost_count > 0 && halo->ghosts[k] == global ? halo->n + k : -1;
 }
 
 /* Exchanges within one array whose first roots items are the roots of the PetscSF and whose rest are its leaves. */

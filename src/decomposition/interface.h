@@ -90,9 +90,14 @@ typedef struct {
   DDLists   rim;       /* the local interface unknowns that lie in all of the class's subdomains and in more */
 } DDClasses;
 
-PetscErrorCode DDClassesCreate(const DDCover *cover, const DDPatch *patch, const DDInterface *interface,
-                               DDClasses *classes);
-PetscErrorCode DDClassesDestroy(DDClasses *classes);
+PetscErrorCode          DDClassesCreate(const DDCover *cover, const DDPatch *patch, const DDInterface *interface,
+                                        DDClasses *classes);
+PetscErrorCode          DDClassesDestroy(DDClasses *classes);
+static inline PetscBool DDClassIsFace(const DDSubstructures *sub, const DDClasses *classes, PetscInt c)
+{
+  return DDInterfaceIsFace(sub, classes->unknowns.items[classes->unknowns.start[c]]);
+}
+
 DDKind DDClassKind(const DDProblem *problem, const DDInterface *interface, const DDClasses *classes, PetscInt c);
 
 #endif

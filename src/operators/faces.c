@@ -177,7 +177,7 @@ static PetscErrorCode FindSheets(DDFaces *faces, DDSheets *all)
   PetscCall(DDCalloc1(sub->patch.halo.size + 1, &mark));
   for (PetscInt c = 0; c < faces->classes.unknowns.n; c++) {
     PetscBool added;
-    if (!DDInterfaceIsFace(sub, faces->classes.unknowns.items[faces->classes.unknowns.start[c]])) continue;
+    if (!DDClassIsFace(sub, &faces->classes, c)) continue;
     PetscCall(DDSheetsAdd(sub, &faces->classes, c, mark, all, &added));
     faces->algebraic[c] = (char)!added;
     faces->totals[added ? 0 : 1]++;

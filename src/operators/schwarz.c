@@ -25,12 +25,12 @@ PetscErrorCode DDSchwarzCreate(DDProblem *problem, PetscBool coloured, DDSchwarz
 
 PetscErrorCode DDSchwarzWeigh(DDSchwarz *s, DDWeightKind kind, PetscBool squared)
 {
-  PetscReal *previous = NULL, *weights = s->work.data;
-  PetscInt  *entry, previous_count     = 0;
+  PetscReal *unity, *previous = NULL, *weights = s->work.data;
+  PetscInt  *entry, previous_count = 0;
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_WEIGHTS));
-  PetscCall(DDCoverWeigh(s->problem, &s->cover, &s->patch, kind, squared, &s->unity));
+  PetscCall(DDCoverWeigh(s->problem, &s->cover, &s->patch, kind, squared, &unity));
   PetscCall(DDMalloc1(s->batches.count, &s->weights));
   PetscCall(DDMalloc1(s->batches.most_unknowns, &entry));
   for (PetscInt b = 0; b < s->batches.count; b++) {
@@ -39,7 +39,7 @@ PetscErrorCode DDSchwarzWeigh(DDSchwarz *s, DDWeightKind kind, PetscBool squared
 
     for (PetscInt l = 0; l < batch->width; l++) {
       DDBatchEntries(&s->batches, &s->patch, batch, l, entry);
-      for (PetscInt i = 0; i < batch->shape->n; i++) weights[i * batch->width + l] = s->unity[entry[i]];
+      for (PetscInt i = 0; i < batch->shape->n; i++) weights[i * batch->width + l] = unity[entry[i]];
     }
     /* Away from the boundary of a grid all batches have the same weights, and share them. */
     if (!previous || count != previous_count || memcmp(previous, weights, (size_t)count * sizeof *weights)) {
@@ -50,7 +50,7 @@ PetscErrorCode DDSchwarzWeigh(DDSchwarz *s, DDWeightKind kind, PetscBool squared
     s->weights[b] = previous;
   }
   PetscCall(DDFree(entry));
-  PetscCall(DDFree(s->unity));
+  PetscCall(DDFree(unity));
   PetscCall(DDLogEnd(DD_EVENT_WEIGHTS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,7 +109,6 @@ PetscErrorCode DDSchwarzDestroy(DDSchwarz *s)
   PetscCall(DDBatchesDestroy(&s->batches));
   PetscCall(DDPatchDestroy(&s->patch));
   PetscCall(DDCoverDestroy(&s->cover));
-  PetscCall(DDFree(s->unity));
   PetscCall(DDFree(s->weights));
   PetscCall(DDBufferFree(&s->work));
   s->problem = NULL;

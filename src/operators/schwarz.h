@@ -11,7 +11,6 @@ typedef struct {
   DDBatches   batches;
   DDSolver    solver;
   DDFactor   *factors;
-  PetscReal  *unity;   /* by entry of the cover, only while the weights are made */
   PetscReal **weights; /* by batch, interleaved; or NULL */
   PetscInt    colours; /* 1 unless it was asked to colour */
   DDBuffer    work;

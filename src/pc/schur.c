@@ -53,8 +53,7 @@ static PetscErrorCode SetUpVertexSpace(DD *dd)
   if (!classes->start) PetscCall(DDClassesCreate(&s->sub.cover, &s->sub.patch, &s->sub.interface, &s->classes));
   PetscCall(DDMalloc1(classes->n, &chosen));
   for (int faces = 0; faces < 2; faces++) {
-    for (PetscInt c = 0; c < classes->n; c++)
-      chosen[c] = (char)((int)DDInterfaceIsFace(&s->sub, classes->items[classes->start[c]]) == faces);
+    for (PetscInt c = 0; c < classes->n; c++) chosen[c] = (char)((int)DDClassIsFace(&s->sub, &s->classes, c) == faces);
     if (!s->blocks[faces].sub)
       PetscCall(DDBlocksCreate(&s->sub, &s->classes, chosen, faces ? 0 : overlap, -1, &s->blocks[faces]));
     PetscCall(DDBlocksFactor(&s->blocks[faces]));

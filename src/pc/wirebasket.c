@@ -45,7 +45,7 @@ static PetscErrorCode Average(const DDSubstructuring *s, PetscBool transpose, Ve
   PetscCall(DDHaloReadBegin(&sub->interface.halo, from, &in));
   PetscCall(DDHaloAddBegin(&sub->interface.halo, to, &out));
   for (PetscInt c = 0; c < classes->unknowns.n; c++) {
-    if (!DDInterfaceIsFace(sub, classes->unknowns.items[classes->unknowns.start[c]])) continue;
+    if (!DDClassIsFace(sub, classes, c)) continue;
     for (PetscInt component = 0; component < DDProblemComponents(sub->problem); component++) {
       PetscScalar sum = 0;
       for (PetscInt k = source->start[c]; k < source->start[c + 1]; k++)

@@ -1,4 +1,4 @@
-/* Every difference between the supported PETSc versions, 3.18 to 3.25. No other file tests a version. */
+/* Every difference between the supported PETSc versions, 3.18 to 3.25. The library tests versions only here. */
 #ifndef PCDD_COMPAT_H
 #define PCDD_COMPAT_H
 

@@ -66,6 +66,15 @@ static inline void DDRewindOffsets(PetscInt n, PetscInt start[])
   start[0] = 0;
 }
 
+/* The last k in 0 .. n - 1 with sorted[k] <= value, or 0 if there is none. */
+static inline PetscInt DDFindInterval(PetscInt n, const PetscInt sorted[], PetscInt value)
+{
+  PetscInt k = 0;
+
+  for (PetscInt left = n; left > 1; left -= left / 2) k += sorted[k + left / 2] <= value ? left / 2 : 0;
+  return k;
+}
+
 /* A bijective scrambling of 64 bits, for hashes and for reproducible pseudo-random numbers. */
 static inline uint64_t DDMix(uint64_t h)
 {
