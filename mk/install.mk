@@ -5,7 +5,7 @@ VERSION := $(shell sed -n 's/.*define PCDD_VERSION *"\(.*\)"/\1/p' include/pcdd.
 TARBALL ?= pcdd-$(VERSION).tar.gz
 
 tools     := $(notdir $(wildcard scripts/pcdd-*))
-data      := $(shell find petsc_options -type f 2>/dev/null) $(wildcard python/examples/*.py scripts/sweep-hook/*.py)
+data      := $(shell find petsc_options -type f 2>/dev/null) $(wildcard python/examples/*.py scripts/*/*.py)
 manual    := $(wildcard README.md LICENSE) $(shell find docs -type f 2>/dev/null)
 prefix    := $(abspath $(patsubst ~/%,$(HOME)/%,$(PREFIX)))
 root      := $(DESTDIR)$(prefix)
@@ -60,7 +60,7 @@ install-python: python
 uninstall:
 	$(require_prefix)
 	@for file in $(installed); do rm -f '$(root)/'$$file || exit; done
-	@rm -rf '$(root)/share/pcdd/scripts/sweep-hook/__pycache__'
+	@rm -rf '$(root)/share/pcdd/scripts/'*/__pycache__
 	@for folder in '$(root)/share/pcdd' '$(root)/share/doc/pcdd'; do \
 	  [ ! -d "$$folder" ] || find "$$folder" -type d -empty -delete; \
 	done

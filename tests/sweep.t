@@ -37,15 +37,17 @@ print("Linear solve converged due to CONVERGED_RTOL iterations 3")
 """)
 STAND_IN = [tap.PYTHON, "stand-in.py"]
 
+MANY = "".join(f"-a{k} {{{' & '.join('0123456789')}}}\n" for k in range(40))
+
 # Knows nothing of the sweep, of PCDD or of PETSc's options on the command line.
 LINEAR_PROBLEM = """
 import argparse, ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
 parser = argparse.ArgumentParser()
-parser.add_argument("--cells", type=int)
+parser.add_argument("--Cells", type=int)
 parser.add_argument("-o", choices=["never given"])
-cells = parser.parse_args().cells
+cells = parser.parse_args().Cells
 space = fem.FunctionSpace(mesh.create_unit_square(MPI.COMM_WORLD, cells, cells), ("Lagrange", 1))
 u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
 a, load = (ufl.inner(ufl.grad(u), ufl.grad(v)) + u * v) * ufl.dx, ufl.SpatialCoordinate(space.mesh)[0] * v * ufl.dx
@@ -168,8 +170,9 @@ def test_python():
     if not tap.petsc4py_uses_this_petsc() or not tap.python_has("dolfinx"):
         return tap.skip("Python scripts", "petsc4py or DOLFINx is not installed for this PETSc")
     Path("problem.py").write_text(LINEAR_PROBLEM)
-    result = sweep(f"-dll_append {tap.LIB}\n-pc_type {{jacobi & dd}}\n-pc_dd_overlap 1\n--cells 40\n",
-                   [tap.PYTHON, "problem.py", "-ksp_rtol", "1e-9"], "--ranks", "2")
+    Path("tolerance").write_text("-ksp_rtol 1e-9\n")
+    result = sweep(f"-dll_append {tap.LIB}\n-pc_type {{jacobi & dd}}\n-pc_dd_overlap 1\n-ksp_rtol 1e-3\n--Cells 40\n",
+                   [tap.PYTHON, "problem.py", "-ksp_max_it", "999", "-options_file", "tolerance"], "--ranks", "2")
     solves = [line.split() for line in Path("solves").read_text().splitlines()] if result.succeeded else []
     tap.ok(solves and [[row["pc_type"], row["iterations"], "1e-09"] for row in rows()] == solves
            and column("solves") == ["2", "2"] and all(map(float, column("condition") + column("solve_s"))),
@@ -198,6 +201,77 @@ def test_values():
            "includes, prefixes and quotes; a later mention and the command line override", result.output)
 
 
+def test_spelling():
+    result = sweep("--Re {10 & 100}\n--re 1\n-N 2\n-n 3\n-pc_type a\n-PC_Type b\n--label ''\n"
+                   "-prefix_push Up_\n-Flag\n", STAND_IN)
+    rest = ["--re", "1", "-N", "2", "-n", "3", "-PC_Type", "b", "--label", "", "-Up_Flag"]
+    tap.ok(received() == [["--Re", "10", *rest], ["--Re", "100", *rest]] and column("Re") == ["10", "100"],
+           "names keep their case, and an empty value stays one", result.output)
+    result = sweep("--Re {10 & 100}\n--re 1\n-ksp_type cg\n", [*STAND_IN, "--Re=5", "-KSP_TYPE", "bcgs"])
+    tap.ok(received() == [["--Re=5", "-KSP_TYPE", "bcgs", "--re", "1"]],
+           "an argument overrides the same option, and no other", result.output)
+
+
+def test_precedence():
+    """PETSc itself says which value won: no run converges within its limit."""
+    for limit in (2, 3):
+        Path(f"limit{limit}").write_text(f"-title a&b\n-prefix_push ksp_\n-max_it {limit}\n-prefix_pop\n")
+    Path("outer").write_text("-options_file limit2\n")
+    result = sweep("-ksp_max_it {4 & 5}\n-pc_type none\n", [EX2, "-options_file", "outer"])
+    tap.ok(column("iterations") == ["2"] and "-ksp_max_it is not swept" in result.stderr,
+           "an -options_file among the arguments overrides the sweep's file", result.output)
+    result = sweep("-options_file {limit2 & limit3}\n-pc_type none\n", [EX2])
+    swept = column("iterations")
+    result = sweep("-options_file {limit2 & limit3}\n-pc_type none\n", [EX2, "-ksp_max_it", "4"])
+    tap.ok(swept == ["2", "3"] and column("iterations") == ["4", "4"],
+           "an argument overrides a swept -options_file", result.output)
+
+
+def test_own_viewers():
+    result = sweep("-ksp_type cg\n", [EX2])
+    plain = [column(name) for name in ("iterations", "condition", "solves")]
+    result = sweep("-ksp_type cg\n-ksp_view_singularvalues :values.txt\n",
+                   [EX2, "-log_view", ":log.txt", "-ksp_converged_reason", ":reason.txt"])
+    logged = re.search(r"^KSPSolve +1 1.0 (\S+)", Path("log.txt").read_text(), re.MULTILINE)
+    tap.ok(plain == [column(name) for name in ("iterations", "condition", "solves")] and plain[1] != [""]
+           and float(column("solve_s")[0]) == float(logged[1]) and "CONVERGED" in Path("reason.txt").read_text()
+           and "singular values" in Path("values.txt").read_text(),
+           "the user's viewers get their files, and the row its figures from them", result.output)
+    result = sweep("-log_view :log.txt\n", STAND_IN)
+    tap.ok(column("solve_s") == [""], "the log of an earlier run gives no times", result.output)
+    prepare("-m {8 & 9}\n")
+    result = tap.run([*SWEEP, "--csv", "rows.csv", "sweep.opts", "--", EX2],
+                     env={"PETSC_OPTIONS": "-log_view :log.csv:ascii_csv:append"})
+    logged = re.findall(r",KSPSolve,0,1,([^,]+),", Path("log.csv").read_text())
+    tap.ok(len(logged) == 2 and [*map(float, logged)] == [*map(float, column("solve_s"))],
+           "of a log that grows, each row has its own part", result.output)
+
+
+def test_other_files():
+    files = {"included": "-a 1\n", "empty": "", "nested": "-options_file empty\n", "thesis.csv": "a,b\n",
+             "photo.png": "a picture"}
+    for name, text in files.items():
+        Path(name).write_text(text)
+    os.link("empty", "linked")
+    for text, arguments, flags in [("", [], "--csv sweep.opts"),
+                                   ("-options_file included\n", [], "--csv included"),
+                                   ("-options_file nested\n", [], "--csv linked"),
+                                   ("-options_file {included & nested}\n", [], "--csv empty"),
+                                   ("", ["-options_file", "nested"], "--csv empty"),
+                                   ("-log_view :new.csv\n", [], "--csv new.csv"),
+                                   ("", [], "--csv thesis.csv"),
+                                   ("", [], "--plot photo.png"),
+                                   ("", [], "--csv new.png --plot new.png")]:
+        result = sweep(text, [*STAND_IN, *arguments], *flags.split())
+        tap.ok(result.status == 2 and "would overwrite" in result.stderr and Path("sweep.opts").read_text() == text
+               and all(Path(name).read_text() == files[name] for name in files),
+               f"{flags} is refused beside '{text}{' '.join(arguments)}'", result.output)
+    for plot in ("plot.png", "SIGINT.svg"):  # of the tests before
+        result = sweep(f"-a {{1 & {plot[0]}}}\n", STAND_IN, "--csv", "again.csv", "--plot", plot)
+        tap.ok(result.succeeded and f'"{plot[0]}",1' in Path("again.csv").read_text(),
+               f"the results of an earlier sweep are replaced: {plot}", result.output)
+
+
 def test_encodings():
     text = "# Poincaré\n-a {1,2 & 3}\n\n% a comment\n-b x # another\n"
     windows = text.replace("\n", " \t\r\n")
@@ -220,7 +294,8 @@ def test_refusals():
                                  ("", ["--ranks", "0"], "positive whole numbers"),
                                  ("", ["--timeout", "0"], "positive number of seconds"),
                                  ("", ["--plot", "absent/plot.png"], "cannot write"),
-                                 ("", ["--csv", "sweep.opts"], "would overwrite")]:
+                                 (MANY, [], "about 1e40 runs, and the limit is 100000"),
+                                 (MANY[:MANY.index("-a5 ")], ["--ranks", "1,2"], "has 200000 runs")]:
         result = sweep(data, STAND_IN, *flags)
         tap.ok(result.status == 2 and message in result.stderr and not Path("arguments").exists(),
                f"refused before any run: {message}", result.output)
@@ -232,6 +307,10 @@ test_interruption()
 test_inner_solves()
 test_python()
 test_values()
+test_spelling()
+test_precedence()
+test_own_viewers()
+test_other_files()
 test_encodings()
 test_refusals()
 tap.done()

@@ -18,7 +18,9 @@ import traceback
 from types import ModuleType, TracebackType
 from typing import Any, Optional, Sequence
 
-OPTIONS: dict[str, str] = json.loads(os.environ.get("PCDD_SWEEP", "{}"))  # "" is the value of a bare flag
+RUN = json.loads(os.environ.get("PCDD_SWEEP", "{}"))
+WRITTEN: list[list[str]] = RUN.get("written", [])  # each option's words on the command line
+IN_EFFECT: list[tuple[str, list[str]]] = RUN.get("in effect", [])  # names and values, with those of included files
 
 
 def tell(subject: str, text: str) -> None:
@@ -26,13 +28,9 @@ def tell(subject: str, text: str) -> None:
     os.write(2, f"\npcdd-sweep {subject}: {text}\n".encode(errors="replace"))
 
 
-def words_of(options: dict[str, str]) -> list[str]:
-    return [word for option in options.items() for word in option if word]
-
-
 def pass_to_petsc() -> None:
     """PETSC_OPTIONS cannot hold a quote; such a value reaches PETSc on the command line only."""
-    words = words_of({name: value for name, value in OPTIONS.items() if '"' not in value})
+    words = [word for option in WRITTEN if '"' not in option[-1] for word in option]
     quoted = (f'"{word}"' if " " in word else word for word in words)
     os.environ["PETSC_OPTIONS"] = " ".join([os.environ.get("PETSC_OPTIONS", ""), *quoted])
 
@@ -44,8 +42,8 @@ def hide_from_argparse() -> None:
 
     def parse_own(parser: argparse.ArgumentParser, args: Optional[Sequence[str]] = None, namespace: Any = None) -> Any:
         words = list(sys.argv[1:] if args is None else args)
-        for name, value in OPTIONS.items():
-            option = words_of({name: value})
+        for option in WRITTEN:
+            name = option[0]
             places = [k for k in range(len(words)) if words[k:k + len(option)] == option]
             if name.startswith("--") or name in parser._option_string_actions:
                 tell("used", name)
@@ -63,7 +61,7 @@ def pass_to_linear_problem(problem_class: Any) -> None:
     @functools.wraps(create)
     def create_with_options(problem: Any, *arguments: Any, **keywords: Any) -> None:
         call = inspect.signature(create).bind(problem, *arguments, **keywords)
-        swept = {name[1:]: value or None for name, value in OPTIONS.items() if not name.startswith("--")}
+        swept = {name[1:].lower(): "".join(value) or None for name, value in IN_EFFECT if not name.startswith("--")}
         call.arguments["petsc_options"] = {**(call.arguments.get("petsc_options") or {}), **swept}
         create(*call.args, **call.kwargs)
         tell("prefix", problem.solver.getOptionsPrefix())
@@ -120,7 +118,7 @@ def run_the_hidden_file() -> None:
 
 
 run_the_hidden_file()
-if OPTIONS:
+if WRITTEN:
     pass_to_petsc()
     hide_from_argparse()
     sys.meta_path.insert(0, DolfinxFinder())
