@@ -3,7 +3,6 @@
 BUILD  ?= build
 LIBDIR ?= lib
 JOBS   ?= $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || echo 1)
-PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 TESTS  ?= $(sort $(wildcard tests/*.t))
 
 MAKEFLAGS += --no-builtin-rules --no-print-directory
@@ -14,6 +13,9 @@ LIBRARY := $(LIBDIR)/libpcdd.so
 all: $(LIBRARY)
 
 include mk/petsc.mk
+
+# The Python whose petsc4py uses this PETSc: that of its conda environment, or else the system's.
+PYTHON ?= $(firstword $(wildcard $(addsuffix /bin/python3,$(petsc_conda)) /usr/bin/python3) python3)
 
 # ---- Flags. There is no -march: the vector kernels name their own targets and are chosen at run time. ----
 
@@ -81,13 +83,14 @@ $(bench_programs): $(BUILD)/bench/%: $(BUILD)/objects/bench/%.o $(BUILD)/link-fl
 -include $(shell find $(BUILD)/objects -name '*.d' 2>/dev/null)
 
 clean:
-	rm -rf $(addprefix $(BUILD)/,objects examples tests tutorials bench mypy ci pip compile-flags link-flags)
+	rm -rf $(addprefix $(BUILD)/,objects examples tests tutorials bench mypy ci pip conda docs fortran compile-flags link-flags)
 	rm -rf $(LIBRARY) $(LIBDIR)/.link-flags $(PACKAGE)
 
 # ---- Running. Each target installs what it lacks, then starts make again, which finds the new packages. ----
 
 # A PETSc that PETSC_DIR names is the user's own. Without some packages part of the tests still run.
-provide = @scripts/install-packages $(or $(PETSC_VARIANT),$(if $(PETSC_DIR),,petsc)) build $(1)
+provide = @PYTHON='$(PYTHON)' PCDD_CONDA='$(petsc_conda)' \
+          scripts/install-packages $(or $(PETSC_VARIANT),$(if $(PETSC_DIR),,petsc)) build $(1)
 proceed = || echo 'Going on without them.'
 again   = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 
@@ -140,7 +143,7 @@ $(BUILD)/tutorials/.fresh: $(BUILD)/compile-flags
 	@rm -rf $(@D); mkdir -p $(@D); touch $@
 
 run-tests: programs $(BUILD)/tutorials/.fresh
-	prove --exec '' --jobs $(JOBS) --timer --failures --comments $(PROVE_FLAGS) $(TESTS)
+	prove --exec '$(PYTHON)' --jobs $(JOBS) --timer --failures --comments $(PROVE_FLAGS) $(TESTS)
 
 run-demo: $(BUILD)/examples/unstructured $(LIBRARY)
 	$(MPIEXEC) -n 2 $< -mesh tests/data/plate.msh -dm_refine 5 -pc_type dd -ksp_view
@@ -148,4 +151,4 @@ run-demo: $(BUILD)/examples/unstructured $(LIBRARY)
 run-bench: $(LIBRARY) $(bench_programs)
 	$(PYTHON) bench/run.py $(BENCH)
 
-include mk/python.mk mk/install.mk mk/lint.mk
+include mk/python.mk mk/install.mk mk/lint.mk mk/conda.mk

@@ -70,4 +70,5 @@ uninstall:
 dist:
 	tar --create --gzip --file '$(TARBALL)' --transform 's,^,pcdd-$(VERSION)/,S' --sort=name --owner=0 --group=0 \
 	  --numeric-owner --exclude __pycache__ --exclude-backups $(wildcard README.md LICENSE makefile .ci .clang-format \
-	  .clang-tidy .flake8 .gitignore .mypy.ini bench docs include mk petsc_options pyproject.toml python scripts src tests)
+	  .clang-tidy .flake8 .gitignore .mypy.ini bench conda docs environment.yml include mk petsc_options pyproject.toml \
+	  python scripts src tests)

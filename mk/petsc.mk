@@ -30,6 +30,9 @@ petsc_libdir   := $(call petsc_query,--variable=libdir)
 petsc_variable  = $(strip $(shell sed -n 's/^$(1) *= *//p' $(petsc_libdir)/petsc/conf/petscvariables 2>/dev/null))
 petsc_rpath    := $(filter -Wl%,$(call petsc_query,--variable=ldflag_rpath))
 
+# The conda environment that PETSc is in, if any.
+petsc_conda := $(patsubst %/conda-meta,%,$(realpath $(addsuffix /../conda-meta,$(petsc_libdir))))
+
 PETSC_VERSION := $(call petsc_query,--modversion)
 PETSC_CFLAGS  := $(filter-out -Wdate-time -D_FORTIFY_SOURCE%,$(call petsc_query,--cflags))
 PETSC_LIBS    := $(strip $(addsuffix $(petsc_libdir),$(petsc_rpath)) $(call petsc_query,--libs))

@@ -27,7 +27,7 @@ int main(int argc, char **argv)
 }
 """
 VERSION = re.search(r'PCDD_VERSION +"(.*)"', (tap.ROOT / "include" / "pcdd.h").read_text())[1]
-EX2 = tap.tutorial("ksp/ksp/tutorials/ex2.c")
+PLAIN = tap.plain_program()
 scratch = tempfile.TemporaryDirectory()
 os.chdir(scratch.name)
 HERE = Path.cwd()
@@ -82,7 +82,7 @@ def check_installation(origin, prefix):
     plugin = str(prefix / "lib" / "libpcdd.so")
     tap.ok(pkg_config("--variable=plugin") == [plugin] and pkg_config("--modversion") == [VERSION],
            f"{origin}: pcdd.pc names the library and its version")
-    result = tap.run([EX2, "-dll_append", plugin, "-pc_type", "bdd", "-ksp_view", "-ksp_converged_reason"], ranks=2)
+    result = tap.run([PLAIN, "-dll_append", plugin, "-pc_type", "bdd", "-ksp_view", "-ksp_converged_reason"], ranks=2)
     tap.ok(result.succeeded and "type: bdd" in result.stdout and "solve converged" in result.stdout,
            f"{origin}: the library loads with -dll_append", result.output)
 
@@ -94,7 +94,7 @@ def check_installation(origin, prefix):
            f"{origin}: a C program links through pkg-config, and runs", result.output)
 
     Path("sweep.opts").write_text(f"-dll_append {plugin}\n-pc_type {{bdd & wras}}\n")
-    result = tap.run([prefix / "bin" / "pcdd-sweep", "sweep.opts", "--", EX2])
+    result = tap.run([prefix / "bin" / "pcdd-sweep", "sweep.opts", "--", PLAIN])
     tap.ok(result.succeeded and result.stdout.count("CONVERGED") == 2, f"{origin}: pcdd-sweep runs", result.output)
     check_package(origin, prefix)
 

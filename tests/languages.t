@@ -1,8 +1,6 @@
 #!/usr/bin/env python3
 """The plugin under a Fortran tutorial and under petsc4py."""
-import os
 import re
-import shutil
 
 from support import tap, tutorials
 
@@ -10,8 +8,8 @@ FORTRAN = tutorials.Application("ksp/ksp/tutorials/ex2f.F90", "-m 120 -n 90")
 
 
 def check_fortran() -> None:
-    if not shutil.which(os.environ.get("PCDD_FC") or "mpif90") or tap.tutorial_source(FORTRAN.source) is None:
-        tap.skip("Fortran", "needs a Fortran compiler and PETSc's tutorials")
+    if not tap.has_fortran():
+        tap.skip("Fortran", "needs a Fortran compiler and PETSc's modules")
         return
     tutorials.check(FORTRAN, "bdd", 25, 2)
     tutorials.check(FORTRAN, "wras", 40, 1)
@@ -25,19 +23,10 @@ def check_python(method: str, ceiling: int) -> None:
            f"petsc4py, {report[0] if report else method} (at most {ceiling} iterations)", result.output)
 
 
-def petsc4py_uses_this_petsc() -> bool:
-    """A plugin only loads into the PETSc that it was built for."""
-    def petsc_of(binary: str) -> list[str]:
-        return [os.path.realpath(path) for path in re.findall(r"libpetsc\S* => (\S+)", tap.run(["ldd", binary]).stdout)]
-
-    module = tap.run([tap.PYTHON, "-c", "import petsc4py.lib as lib; print(lib.ImportPETSc().__file__)"])
-    return module.succeeded and petsc_of(module.stdout.strip()) == petsc_of(str(tap.LIB))
-
-
 if tap.SHORT:
     tap.skip_all("not in the short suite")
 check_fortran()
-if petsc4py_uses_this_petsc():
+if tap.petsc4py_uses_this_petsc():
     check_python("bdd", 20)
     check_python("wras", 30)
 else:

@@ -19,7 +19,8 @@ def documented():
 
 def offered(pc_type):
     """By option in the type's -help: its choices, its default if it has choices, and its setter."""
-    output = tap.run([tap.tutorial("ksp/ksp/tutorials/ex2.c"), *tap.PLUGIN, "-pc_type", pc_type, "-help"], 1).stdout
+    # Some types refuse this problem after the help. Open MPI 5's launcher drops the last output of a run that aborts.
+    output = tap.run([tap.plain_program(), *tap.PLUGIN, "-pc_type", pc_type, "-help"]).stdout
     found = {}
     for line in output.partition("PCDD options\n")[2].splitlines():
         option = re.match(r" *(-pc_\w+):? <(?:now )?(\w*).*\((\w+)\)", line)

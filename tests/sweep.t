@@ -17,7 +17,7 @@ if tap.SHORT:
     tap.skip_all("the sweep does not depend on how PETSc was built")
 
 SWEEP = [tap.PYTHON, str(tap.ROOT / "scripts" / "pcdd-sweep")]
-EX2 = tap.tutorial("ksp/ksp/tutorials/ex2.c")
+PLAIN = tap.plain_program()
 scratch = tempfile.TemporaryDirectory()
 os.chdir(scratch.name)
 
@@ -103,13 +103,13 @@ def hung_program_is_gone():
 
 
 def test_figures():
-    result = sweep("-ksp_type cg\n-ksp_rtol 1e-12\n-pc_type {none & bjacobi}\n-m {8 & 16}\n-n 9\n", [EX2],
+    result = sweep("-ksp_type cg\n-ksp_rtol 1e-12\n-pc_type {none & bjacobi}\n-m {8 & 16}\n-n 9\n", [PLAIN],
                    "--ranks", "1,2", "--plot", "plot.png")
     keys = [(row["pc_type"], row["m"], row["ranks"]) for row in rows()]
     expected = [(pc, m, ranks) for pc in ("none", "bjacobi") for m in ("8", "16") for ranks in "12"]
     tap.ok(result.succeeded and keys == expected, "every combination runs on every rank count", result.output)
     tap.ok(len(result.stdout.splitlines()) == 9 and "[8/8]" in result.stderr, "a table and progress", result.output)
-    direct = tap.run([EX2, *"-ksp_type cg -ksp_rtol 1e-12 -pc_type bjacobi -m 16 -n 9".split()], ranks=2)
+    direct = tap.run([PLAIN, *"-ksp_type cg -ksp_rtol 1e-12 -pc_type bjacobi -m 16 -n 9".split()], ranks=2)
     tap.ok(f"iterations {rows()[-1]['iterations']}\n" in direct.stdout, "iterations of a direct run", direct.output)
     # The five-point matrix has the eigenvalues 4 - 2 cos(i pi / 9) - 2 cos(j pi / 10). The right-hand side is even,
     # so it excites i = 1..7 and j = 1..9, odd.
@@ -121,7 +121,7 @@ def test_figures():
 
 
 def test_failures():
-    result = sweep("-pc_type {nonesuch & none & lu}\n-ksp_type bcgs\n-ksp_max_it 2\n-mispelt 1\n", [EX2])
+    result = sweep("-pc_type {nonesuch & none & lu}\n-ksp_type bcgs\n-ksp_max_it 2\n-mispelt 1\n", [PLAIN])
     reasons, notes = column("reason"), column("note")
     tap.ok(result.status == 1 and reasons[:2] == ["FAILED", "DIVERGED_ITS"] and reasons[2].startswith("CONVERGED"),
            "a failed and a diverged run are rows, and the sweep goes on", result.output)
@@ -153,16 +153,18 @@ def test_interruption():
 
 
 def test_inner_solves():
-    options = "-ksp_type preonly -pc_type bdd -pc_dd_subdomains 3,3,3 -dd_interface_ksp_type cg -da_refine 1"
-    program = [tap.tutorial("ksp/ksp/tutorials/ex45.c"), *tap.PLUGIN]
+    options = "-ksp_type preonly -pc_type bdd -pc_dd_subdomains 9 -dd_interface_ksp_type cg -m 30 -n 30"
+    program = [PLAIN, *tap.PLUGIN]
     result = sweep(options.replace(" -", "\n-"), program)
     direct = tap.run([*program, *options.split(), "-dd_interface_ksp_converged_reason"])
     count = re.search(r"dd_interface_ solve converged .* iterations (\d+)", direct.stdout)
     tap.ok(count and column("iterations") == [count[1]] and int(count[1]) > 1 and float(column("condition")[0]) > 1,
            "the Schur complement iteration is reported from the interface", result.output + direct.output)
-    result = sweep("-ksp_type preonly\n-pc_type ksp\n-ksp_ksp_type cg\n-ksp_ksp_max_it 3\n", [EX2], "--prefix", "ksp_")
+    result = sweep("-ksp_type preonly\n-pc_type ksp\n-ksp_ksp_type cg\n-ksp_ksp_max_it 3\n", [PLAIN], "--prefix", "ksp_")
     tap.ok(column("iterations") == ["3"], "--prefix chooses the KSP", result.output)
-    result = sweep("-snes_max_it 2\n-snes_rtol 1e-30\n", [tap.tutorial("snes/tutorials/ex5.c")])
+    if obstacle := tap.tutorial_obstacle("snes/tutorials/ex19.c"):
+        return tap.skip("Newton's method", obstacle)
+    result = sweep("-snes_max_it 2\n-snes_rtol 1e-30\n", [tap.tutorial("snes/tutorials/ex19.c")])
     tap.ok(column("solves") == ["2"], "each Newton step counts as a solve", result.output)
 
 
@@ -217,21 +219,21 @@ def test_precedence():
     for limit in (2, 3):
         Path(f"limit{limit}").write_text(f"-title a&b\n-prefix_push ksp_\n-max_it {limit}\n-prefix_pop\n")
     Path("outer").write_text("-options_file limit2\n")
-    result = sweep("-ksp_max_it {4 & 5}\n-pc_type none\n", [EX2, "-options_file", "outer"])
+    result = sweep("-ksp_max_it {4 & 5}\n-pc_type none\n", [PLAIN, "-options_file", "outer"])
     tap.ok(column("iterations") == ["2"] and "-ksp_max_it is not swept" in result.stderr,
            "an -options_file among the arguments overrides the sweep's file", result.output)
-    result = sweep("-options_file {limit2 & limit3}\n-pc_type none\n", [EX2])
+    result = sweep("-options_file {limit2 & limit3}\n-pc_type none\n", [PLAIN])
     swept = column("iterations")
-    result = sweep("-options_file {limit2 & limit3}\n-pc_type none\n", [EX2, "-ksp_max_it", "4"])
+    result = sweep("-options_file {limit2 & limit3}\n-pc_type none\n", [PLAIN, "-ksp_max_it", "4"])
     tap.ok(swept == ["2", "3"] and column("iterations") == ["4", "4"],
            "an argument overrides a swept -options_file", result.output)
 
 
 def test_own_viewers():
-    result = sweep("-ksp_type cg\n", [EX2])
+    result = sweep("-ksp_type cg\n", [PLAIN])
     plain = [column(name) for name in ("iterations", "condition", "solves")]
     result = sweep("-ksp_type cg\n-ksp_view_singularvalues :values.txt\n",
-                   [EX2, "-log_view", ":log.txt", "-ksp_converged_reason", ":reason.txt"])
+                   [PLAIN, "-log_view", ":log.txt", "-ksp_converged_reason", ":reason.txt"])
     logged = re.search(r"^KSPSolve +1 1.0 (\S+)", Path("log.txt").read_text(), re.MULTILINE)
     tap.ok(plain == [column(name) for name in ("iterations", "condition", "solves")] and plain[1] != [""]
            and float(column("solve_s")[0]) == float(logged[1]) and "CONVERGED" in Path("reason.txt").read_text()
@@ -240,7 +242,7 @@ def test_own_viewers():
     result = sweep("-log_view :log.txt\n", STAND_IN)
     tap.ok(column("solve_s") == [""], "the log of an earlier run gives no times", result.output)
     prepare("-m {8 & 9}\n")
-    result = tap.run([*SWEEP, "--csv", "rows.csv", "sweep.opts", "--", EX2],
+    result = tap.run([*SWEEP, "--csv", "rows.csv", "sweep.opts", "--", PLAIN],
                      env={"PETSC_OPTIONS": "-log_view :log.csv:ascii_csv:append"})
     logged = re.findall(r",KSPSolve,0,1,([^,]+),", Path("log.csv").read_text())
     tap.ok(len(logged) == 2 and [*map(float, logged)] == [*map(float, column("solve_s"))],

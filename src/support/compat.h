@@ -1,4 +1,4 @@
-/* Every difference between the supported PETSc versions, 3.18 to 3.25. The library tests versions only here. */
+/* Every difference between the supported PETSc versions, 3.18 to 3.26. The library tests versions only here. */
 #ifndef PCDD_COMPAT_H
 #define PCDD_COMPAT_H
 
@@ -36,6 +36,11 @@ typedef PetscCtxRt DDContainerArgument;
   #endif
   #define DDContainerPointer(argument)          (*(void **)(argument))
   #define DDContainerSetDestroy(box, destroyer) PetscContainerSetCtxDestroy(box, destroyer)
+#endif
+
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define KSPOrthogonalizationSetCGSRefinementType KSPGMRESSetCGSRefinementType
+  #define KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS  KSP_GMRES_CGS_REFINE_ALWAYS
 #endif
 
 /* Marks a result as invalid. Collective. */

@@ -34,6 +34,7 @@ MPIEXEC = shlex.split(os.environ.get("PCDD_MPIEXEC") or "mpiexec --oversubscribe
 CC = shlex.split(os.environ.get("PCDD_CC") or "mpicc")
 CFLAGS = shlex.split(os.environ.get("PCDD_CFLAGS") or "-O2 " + _pkg_config("--cflags"))
 LIBS = shlex.split(os.environ.get("PCDD_LIBS") or _pkg_config("--libs") + " -lm")
+FC = shlex.split(os.environ.get("PCDD_FC") or "mpif90")
 PYTHON = os.environ.get("PCDD_PYTHON") or "/usr/bin/python3"
 SHORT = os.environ.get("PCDD_SHORT", "") not in ("", "0")
 IN_CI = os.environ.get("CI", "").lower() in ("true", "1")
@@ -182,8 +183,19 @@ def petsc4py_uses_this_petsc() -> bool:
     return module.succeeded and petsc_of(module.stdout.strip()) == petsc_of(LIB)
 
 
+def has_fortran() -> bool:
+    """MPI's wrapper can be there without the compiler that it calls, and PETSc without its modules."""
+    return run([*FC, *CFLAGS, "-fsyntax-only", ROOT / "mk" / "probe.F90"]).succeeded
+
+
+def _petsc_release() -> str:
+    result = run([*CC, *CFLAGS, "-E", "-dM", "-include", "petscversion.h", "-x", "c", os.devnull])
+    macros = dict(re.findall(r"#define PETSC_VERSION_(MAJOR|MINOR) +(\d+)", result.stdout))
+    return f"{macros['MAJOR']}.{macros['MINOR']}"
+
+
 def tutorial_source(name: str) -> Optional[Path]:
-    """Finds a file such as ksp/ksp/tutorials/ex45.c in the sources or examples of the PETSc under test."""
+    """Finds a file such as ksp/ksp/tutorials/ex45.c in the sources of the PETSc under test, or else among Debian's."""
     prefixes = [Path(flag[2:]).parent for flag in CFLAGS if flag.startswith("-I")]
     trees = [prefix / part for prefix in prefixes for part in ("src", "share/petsc/examples/src")]
     trees += sorted(Path("/usr/share/petsc").glob("*/share/petsc/examples/src"), reverse=True)
@@ -195,13 +207,34 @@ def tutorial(name: str) -> Path:
     source = tutorial_source(name)
     if source is None:
         raise FileNotFoundError(f"PETSc's {name} is missing: install its examples (Debian: libpetsc*-dev-examples)")
-    program = BUILD / "tutorials" / f"{Path(name).parts[0]}_{source.stem}"
+    return _build(source, BUILD / "tutorials" / f"{Path(name).parts[0]}_{source.stem}")
+
+
+def tutorial_obstacle(name: str) -> Optional[str]:
+    """Why a tutorial cannot run here, if so. One of another release serves as long as it compiles."""
+    source = tutorial_source(name)
+    if source is None:
+        return "PETSc's tutorials are not installed"
+    if source.is_relative_to("/usr/share/petsc") and not source.parts[4].startswith(_petsc_release()):
+        try:
+            tutorial(name)
+        except RuntimeError:
+            return f"this PETSc has no tutorials, and {source.name} of {source.parts[4]} does not compile with it"
+    return None
+
+
+def plain_program() -> Path:
+    """Builds tests/programs/laplace.c, which does not link PCDD."""
+    return _build(ROOT / "tests" / "programs" / "laplace.c", BUILD / "tutorials" / "laplace")
+
+
+def _build(source: Path, program: Path) -> Path:
     if program.exists() and program.stat().st_mtime >= source.stat().st_mtime:
         return program
     program.parent.mkdir(parents=True, exist_ok=True)
     unfinished = program.with_suffix(f".{os.getpid()}")  # test files may run side by side
-    compiler = CC if source.suffix == ".c" else [os.environ.get("PCDD_FC") or "mpif90", "-ffree-line-length-none"]
+    compiler = CC if source.suffix == ".c" else [*FC, "-ffree-line-length-none"]
     result = run([*compiler, *CFLAGS, "-w", source, "-o", unfinished, *LIBS], cwd=program.parent)
     if not result.succeeded:
-        raise RuntimeError(f"cannot build {name}:\n{result.output}")
+        raise RuntimeError(f"cannot build {source}:\n{result.output}")
     return unfinished.replace(program)

@@ -1,5 +1,6 @@
 """Running PETSc's tutorials with the plugin, and judging their answers."""
 import array
+import functools
 import math
 import re
 import shlex
@@ -17,6 +18,7 @@ TO_ROUNDING = "-ksp_type bcgs -ksp_rtol 1e-13 -ksp_max_it 5000 -pc_type bjacobi"
 _SOLVE = re.compile(r"Linear solve (converged|did not converge) due to \w+ iterations (\d+)")
 _SCRATCH = tempfile.TemporaryDirectory(prefix="pcdd-")
 SCRATCH = Path(_SCRATCH.name)
+_obstacle = functools.cache(tap.tutorial_obstacle)
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,9 @@ def error(application: Application, run: Run, ranks: int) -> float:
 
 def check(application: Application, method: str, ceiling: int, ranks: int) -> Optional[int]:
     """One test: every linear solve converges within the ceiling, to the right answer. Returns the most iterations."""
+    if obstacle := _obstacle(application.source):
+        tap.skip(f"{application.name}, {method}, {tap.on(ranks)}", obstacle)
+        return None
     run = solve(application, f"-pc_type {method}", ranks)
     most = max(run.iterations, default=None)
     distance = error(application, run, ranks) if run.iterations else math.inf
@@ -103,9 +108,9 @@ def check(application: Application, method: str, ceiling: int, ranks: int) -> Op
 
 
 def require(source: str) -> None:
-    """Ends the file if the tutorials are not installed."""
-    if tap.tutorial_source(source) is None:
-        tap.skip_all("PETSc's tutorials are not installed")
+    """Ends the file if this tutorial cannot run."""
+    if obstacle := _obstacle(source):
+        tap.skip_all(obstacle)
 
 
 def poisson(nodes: int) -> Application:
