@@ -19,5 +19,6 @@ $(PACKAGE)/py.typed:
 $(PACKAGE)/libpcdd.so: | $(LIBRARY)
 	@mkdir -p $(@D); ln -sf ../../libpcdd.so $@
 
-$(PACKAGE)/_api.py: include/pcdd.h docs/options.md python/generate_api.py $(BUILD)/compile-flags $(LIBDIR)/.link-flags
-	$(call announce,PY,$@) $(compile) -E -dM -x c $< | $(PYTHON) python/generate_api.py $< docs/options.md > $@
+$(PACKAGE)/_api.py: include/pcdd.h docs/options.md python/generate_api.py python/pcdd_header.py \
+                    $(BUILD)/compile-flags $(LIBDIR)/.link-flags
+	$(call announce,PY,$@) $(compile) -E -dM -x c $< | $(PYTHON) -B python/generate_api.py $< docs/options.md > $@

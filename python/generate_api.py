@@ -11,32 +11,23 @@ import os
 import re
 import sys
 import textwrap
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Iterator, Optional
+
+from pcdd_header import OBJECTS, Function, Parameter, parse
 
 WIDTH = 120
 NUMBERS = {"PetscInt": "int", "PetscReal": "float", "PetscBool": "bool"}
-OBJECTS = ("PC", "KSP", "Mat", "Vec", "IS", "DM")
-# The parameters that stand for one Python value: their pattern, whether it is a sequence, and whether it is a result.
-FORMS = ((r"PetscInt \w+, const (\w+) (\w+)\[\]", True, False),
-         (r"PetscInt \*\w+, const (\w+) \*(\w+)\[\]", True, True),
-         (r"const (char) (\w+)\[\]", False, False), (r"const (char) \*(\w+)\[\]", False, True),
-         (r"(\w+) (\w+)", False, False), (r"(\w+) \*(\w+)", False, True))
-# These arrays become one sequence of pairs.
-CELLS = "const PetscInt sizes[], const PetscInt unknowns[], const PetscScalar values[]"
-COMMENT = r"/\*(?:(?!\*/).)*\*/"
 PREAMBLE = '''"""The functions and enumerations of pcdd.h. generate_api.py wrote this file."""
 from __future__ import annotations
 
 import enum
 import os
-from typing import TYPE_CHECKING, Iterable
+from typing import TYPE_CHECKING, Any, Iterable
 
 from . import _calls, _library
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
     from petsc4py import PETSc
 '''
 
@@ -53,66 +44,32 @@ def class_name(c_name: str) -> str:
     return re.sub(r"^PC(DD)?", "", c_name)
 
 
-@dataclass(frozen=True)
-class Parameter:
-    c_type: str
-    name: str
-    is_sequence: bool
-    is_result: bool
-
-    @property
-    def is_enumeration(self) -> bool:
-        return self.c_type not in (*NUMBERS, *OBJECTS, "char", "Cell")
-
-    @property
-    def kind(self) -> str:
-        return class_name(self.c_type) if self.is_enumeration else f'"{self.c_type}"'
-
-    def annotation(self, may_be_none: bool) -> str:
-        if self.is_enumeration:
-            item = self.kind if self.is_result else f"{self.kind} | str"
-        elif self.c_type == "Cell":
-            item = "tuple[ArrayLike, ArrayLike]"
-        elif self.c_type == "char":
-            item = "str | None" if self.is_result else "str | os.PathLike[str] | None"
-        else:
-            item = NUMBERS.get(self.c_type, f"PETSc.{self.c_type}")
-        if self.is_sequence:
-            return f"list[{item}]" if self.is_result else f"Iterable[{item}]"
-        return f"{item} | None" if may_be_none and self.is_result and self.c_type in OBJECTS else item
+def variable(parameter: Parameter) -> str:
+    return parameter.name + "_" * keyword.iskeyword(parameter.name)
 
 
-def parse_parameters(text: str, enumerations: list[str]) -> Optional[list[Parameter]]:
-    """None if some parameter has no counterpart in Python."""
-    parameters = []
-    text = " ".join(text.split()).replace(CELLS, "const Cell cells[]") + ","
-    while text:
-        for pattern, is_sequence, is_result in FORMS:
-            match = re.match(pattern + ", ?", text)
-            if match and match[1] in (*NUMBERS, *OBJECTS, *enumerations, "char" if "char" in pattern else "Cell"):
-                parameters.append(Parameter(match[1], match[2] + "_" * keyword.iskeyword(match[2]), is_sequence,
-                                            is_result))
-                text = text[match.end():]
-                break
-        else:
-            return None
-    return parameters
+def kind(parameter: Parameter) -> str:
+    """In the terms of _calls.py."""
+    return class_name(parameter.c_type) if parameter.is_enumeration else f'"{parameter.c_type}"'
 
 
-def plain(comment: Optional[str]) -> str:
-    return " ".join((comment or "")[2:-2].split())
+def annotation(parameter: Parameter, may_be_none: bool) -> str:
+    if parameter.is_enumeration:
+        item = kind(parameter) if parameter.is_result else f"{kind(parameter)} | str"
+    elif parameter.c_type == "Cell":
+        item = "tuple[NDArray[Any], NDArray[Any]]" if parameter.is_result else "tuple[ArrayLike, ArrayLike]"
+    elif parameter.c_type == "char":
+        item = "str | None" if parameter.is_result else "str | os.PathLike[str] | None"
+    else:
+        item = NUMBERS.get(parameter.c_type, f"PETSc.{parameter.c_type}")
+    if parameter.is_sequence:
+        return f"list[{item}]" if parameter.is_result else f"Iterable[{item}]"
+    return f"{item} | None" if may_be_none and parameter.c_type in OBJECTS else item
 
 
-def declarations(header: str) -> Iterator[tuple[str, str, str]]:
-    """Each function's name, parameters and comment: the one beside it, or else the last above it in its paragraph."""
-    for paragraph in header.split("\n\n"):
-        above = ""
-        pattern = rf"({COMMENT})|PCDD_EXTERN\s+PetscErrorCode\s+(\w+)\(([^)]*)\);[ ]*({COMMENT})?"
-        for comment, name, parameters, beside in re.findall(pattern, paragraph, re.DOTALL):
-            if comment:
-                above = plain(comment)
-            else:
-                yield name, parameters, plain(beside) or above
+def sets_up(function: Function) -> bool:
+    """Whether a getter gives what the set-up built. The others give what was set."""
+    return "sets the PC up" in f"{function.section} {function.comment}"
 
 
 def meanings(manual: str) -> dict[str, str]:
@@ -128,53 +85,61 @@ def meanings(manual: str) -> dict[str, str]:
     return sentences
 
 
-def docstring(name: str, comment: str, meaning: str, parameters: list[Parameter]) -> str:
-    text = re.sub(r"^(-\w+)", r"Sets the option \1", comment).rstrip(".")
+def description(function: Function, functions: list[Function]) -> str:
+    """A getter that shares its comment with its setter, or has none, is described by that setter."""
+    setter = next((each for each in functions if each.name == function.name.replace("Get", "Set", 1)), function)
+    if setter is not function and not sets_up(function) and function.comment in ("", setter.comment):
+        return f"Returns the setting of {setter.name}()"
+    action = "Gets" if any(each.is_result for each in function.parameters) else "Sets"
+    return re.sub(r"^(-\w+)", action + r" the option \1", function.comment).rstrip(".")
+
+
+def docstring(function: Function, text: str, meaning: str) -> str:
+    parameters = function.parameters
     text = re.sub(r"\bPC\w*[SG]et[A-Z]\w+", lambda match: python_name(match[0]), text)
     text = text.replace("NULL", "None").replace("PETSC_DECIDE", "DECIDE")
-    notes = [f"n is the length of {each.name}." for each in parameters
+    notes = [f"n is the length of {variable(each)}." for each in parameters
              if each.is_sequence and re.search(r"\bn\b", text)]
     if any(each.c_type == "Cell" for each in parameters):
         notes.append("Here each cell is a pair of its unknowns and its square matrix.")
-    if any(each.is_result and each.c_type in OBJECTS for each in parameters):
+    if sets_up(function):
         notes.append("It sets the PC up if need be. Do not use the result after the PC's next set-up or reset.")
-    paragraphs = [f"{text}. {meaning}" if text else meaning, " ".join([*notes, f"In C: {name}(). Collective."])]
+    notes.append(f"In C: {function.name}().")
+    if sets_up(function) or not any(each.is_result for each in parameters):
+        notes.append("Collective.")
+    paragraphs = [f"{text}. {meaning}" if text else meaning, " ".join(notes)]
     lines = (textwrap.fill(part.replace("\\", "\\\\"), WIDTH - 4, initial_indent="    ", subsequent_indent="    ",
                            break_on_hyphens=False) for part in paragraphs if part)
     return '    """' + "\n\n".join(lines).lstrip() + '\n    """'
 
 
-def function_text(name: str, parameters: list[Parameter], comment: str, meaning: str) -> str:
-    results = [each for each in parameters if each.is_result]
-    types = [each.annotation("NULL" in comment) for each in results]
+def function_text(function: Function, text: str, meaning: str) -> str:
+    may_be_none = "NULL" in function.comment or not sets_up(function)
+    types = [annotation(each, may_be_none) for each in function.parameters if each.is_result]
     returned = "None" if not types else types[0] if len(types) == 1 else f"tuple[{', '.join(types)}]"
-    inputs = ", ".join(f"{each.name}: {each.annotation(False)}" for each in parameters if not each.is_result)
-    lines = [f"def {python_name(name)}({inputs}) -> {returned}:", docstring(name, comment, meaning, parameters)]
-    arguments, values = [f'"{name}"'], []
-    for each in parameters:
+    inputs = ", ".join(f"{variable(each)}: {annotation(each, False)}" for each in function.parameters
+                       if not each.is_result)
+    lines = [f"def {python_name(function.name)}({inputs}) -> {returned}:", docstring(function, text, meaning)]
+    arguments, values = [f'"{function.name}"'], []
+    for each in function.parameters:
+        name = variable(each)
         star, array = ("*", "array_") if each.is_sequence else ("", "")
         if each.is_result:
-            lines.append(f"    {each.name} = _calls.{array}output({each.kind})")
-            arguments.append(star + each.name)
-            values.append(f"_calls.{array}from_c({each.kind}, {each.name})")
+            lines.append(f"    {name} = _calls.{array}output({kind(each)})")
+            arguments.append(star + name)
+            values.append(f"_calls.{array}from_c({kind(each)}, {name})")
         else:
-            arguments.append(f'{star}_calls.{array}to_c({each.kind}, "{each.name}", {each.name})')
+            arguments.append(f'{star}_calls.{array}to_c({kind(each)}, "{name}", {name})')
     lines.append("    _calls.call(" + ",\n                ".join(arguments) + ")")
     if values:
         lines += [f"    _result: {returned} = {', '.join(values)}", "    return _result"]
     return "\n".join(lines)
 
 
-def class_text(name: str, body: str) -> str:
-    members = re.findall(r"(\w+)\s*(?:=\s*([^,\s]+))?\s*(?:,|$)", re.sub(COMMENT, "", body, flags=re.DOTALL).strip())
-    prefix = os.path.commonprefix([member for member, _ in members]).rpartition("_")[0] + "_"
-    lines = [f"class {class_name(name)}(enum.IntEnum):", f'    """The values of {name}."""', ""]
-    values: dict[str, int] = {}
-    value = -1
-    for member, given in members:
-        value = values[member] = value + 1 if not given else values[given] if given in values else int(given, 0)
-        lines.append(f"    {member.removeprefix(prefix)} = {value}")
-    return "\n".join(lines)
+def class_text(name: str, members: dict[str, int]) -> str:
+    prefix = os.path.commonprefix(list(members)).rpartition("_")[0] + "_"
+    return "\n".join([f"class {class_name(name)}(enum.IntEnum):", f'    """The values of {name}."""', "",
+                      *(f"    {member.removeprefix(prefix)} = {value}" for member, value in members.items())])
 
 
 def build_text(macros: dict[str, str]) -> str:
@@ -186,17 +151,14 @@ def build_text(macros: dict[str, str]) -> str:
     return f'VERSION = {macros["PCDD_VERSION"]}\nBUILT_FOR = _library.Build("{release}", "{scalar}", "{index}")'
 
 
-def module_text(header: str, manual: str, macros: dict[str, str]) -> str:
-    enumerations = {name: body for body, name in re.findall(r"typedef enum\s*\{(.*?)\}\s*(\w+);", header, re.DOTALL)}
-    parts = {class_name(name): class_text(name, body) for name, body in enumerations.items()}
+def module_text(text: str, manual: str, macros: dict[str, str]) -> str:
+    header = parse(text, "the Python package")
+    parts = {class_name(name): class_text(name, members) for name, members in header.enumerations.items()}
     sentences = meanings(manual)
-    for name, text, comment in declarations(header):
-        parameters = parse_parameters(text, list(enumerations))
-        if parameters:
-            parts[python_name(name)] = function_text(name, parameters, comment, sentences.get(name, ""))
-        elif name != "PCDDInitializePackage":  # which the import calls
-            print(f"{sys.argv[0]}: {name}({text}) is left out of the Python package; "
-                  "add the form or the type of its parameters to this script", file=sys.stderr)
+    for function in header.functions:
+        if function.name != "PCDDInitializePackage":  # which the import calls
+            parts[python_name(function.name)] = function_text(function, description(function, header.functions),
+                                                              sentences.get(function.name, ""))
     names = "__all__ = [\n" + "".join(f'    "{name}",\n' for name in parts) + "]"
     return "\n\n\n".join([f"{PREAMBLE}\n{build_text(macros)}\n\n{names}", *parts.values()]) + "\n"
 

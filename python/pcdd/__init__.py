@@ -9,7 +9,7 @@ Importing this package registers PCDD's types with PETSc, at once if PETSc runs 
     ksp.getPC().setType("dd")
     pcdd.set_precision(ksp.getPC(), "double")
 
-The functions are those of pcdd.h, and each is collective on its PC. The setters may be called before or after the
+The functions are those of pcdd.h, and are collective as there. The setters may be called before or after the
 type is chosen. Numbers take pcdd.DECIDE for the default, and an enumeration's member may be given by its name in the
 options, as "double" for Precision.DOUBLE. What PCDD refuses is raised as PETSc.Error.
 """

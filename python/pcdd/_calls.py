@@ -23,7 +23,9 @@ def _petsc() -> Any:
 def _c_type(kind: Kind) -> Any:
     import numpy.ctypeslib
 
-    if not isinstance(kind, str) or kind == "PetscBool":
+    if kind == "PetscBool":
+        return ctypes.c_int if _petsc().Sys.getVersion() < (3, 24) else ctypes.c_bool
+    if not isinstance(kind, str):
         return ctypes.c_int
     if kind in ("PetscInt", "PetscReal"):
         return numpy.ctypeslib.as_ctypes_type(_petsc().IntType if kind == "PetscInt" else _petsc().RealType)
@@ -128,8 +130,10 @@ def output(kind: Kind) -> Any:
     return ctypes.pointer(_c_type(kind)())
 
 
-def array_output(kind: Kind) -> tuple[Any, Any]:
-    """Two such arguments: the count and the array."""
+def array_output(kind: Kind) -> tuple[Any, ...]:
+    """Such arguments for the count and the array, or for cells their three arrays."""
+    if kind == "Cell":
+        return output("PetscInt"), *(ctypes.pointer(ctypes.c_void_p()) for _ in range(3))
     return output("PetscInt"), ctypes.pointer(ctypes.POINTER(_c_type(kind))())
 
 
@@ -157,10 +161,27 @@ def from_c(kind: Kind, filled: Any) -> Any:
     return _to_python(kind, filled[0])
 
 
-def array_from_c(kind: Kind, filled: tuple[Any, Any]) -> list[Any]:
+def _cells_from_c(count: int, *addresses: int) -> list[Any]:
+    """Copies, as the PC may free its own."""
+    import numpy as np
+
+    def array(address: int, length: int, item: Any) -> Any:
+        return np.frombuffer(bytearray(ctypes.string_at(address, length * np.dtype(item).itemsize)), item)
+
+    sizes = array(addresses[0], count, _petsc().IntType).astype(np.int64)
+    unknowns = np.split(array(addresses[1], int(sizes.sum()), _petsc().IntType), np.cumsum(sizes))
+    values = np.split(array(addresses[2], int(sizes @ sizes), _petsc().ScalarType), np.cumsum(sizes ** 2))
+    return [(unknowns[k], values[k].reshape(size, size)) for k, size in enumerate(sizes)]
+
+
+def array_from_c(kind: Kind, filled: tuple[Any, ...]) -> list[Any]:
     """The values in an array_output()."""
-    count, array = filled
-    return [_to_python(kind, array[0][k]) for k in range(count[0])]
+    count, *arrays = (argument[0] for argument in filled)
+    if not arrays[0]:
+        return []
+    if kind == "Cell":
+        return _cells_from_c(count, *arrays)
+    return [_to_python(kind, arrays[0][k]) for k in range(count)]
 
 
 def call(function: str, *arguments: Any) -> None:

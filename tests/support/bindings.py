@@ -134,15 +134,19 @@ def test_counts_and_files():
 
 def test_every_member():
     """The library refuses a value outside its enumerations, so this finds a member that Python numbers wrongly."""
-    calls = 0
+    calls, forgotten = 0, []
     for name, function in inspect.getmembers(pcdd, inspect.isfunction):
         annotations = list(function.__annotations__.values())
         kind = getattr(pcdd, annotations[1].removesuffix(" | str"), None) if len(annotations) == 3 else None
         for member in kind if "set_" in name and kind else []:
-            function(PETSc.PC().create(), member)
-            function(PETSc.PC().create(), member.name.lower())
+            for given in (member, member.name.lower()):
+                pc = PETSc.PC().create()
+                function(pc, given)
+                getter = getattr(pcdd, name.replace("set_", "get_"), None)
+                forgotten += [name] if getter and getter(pc) is not member else []
             calls += 1
-    check(calls > 30, f"the setters take all {calls} members of their enumerations")
+    check(calls > 30 and not forgotten,
+          f"the setters take all {calls} members of their enumerations, and no getter gives another {forgotten or ''}")
 
 
 def test_refusals():
