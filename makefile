@@ -1,4 +1,4 @@
-# `make` builds lib/libpcdd.so and lib/python/pcdd. docs/install.md describes the other targets and the variables.
+# `make` builds lib/libpcdd.so and its bindings. docs/install.md describes the other targets and the variables.
 
 BUILD  ?= build
 LIBDIR ?= lib
@@ -83,8 +83,8 @@ $(bench_programs): $(BUILD)/bench/%: $(BUILD)/objects/bench/%.o $(BUILD)/link-fl
 -include $(shell find $(BUILD)/objects -name '*.d' 2>/dev/null)
 
 clean:
-	rm -rf $(addprefix $(BUILD)/,objects examples tests tutorials bench mypy ci pip conda docs fortran compile-flags link-flags)
-	rm -rf $(LIBRARY) $(LIBDIR)/.link-flags $(PACKAGE)
+	rm -rf $(addprefix $(BUILD)/,objects examples tests tutorials bench mypy ci pip conda docs rattler compile-flags link-flags)
+	rm -rf $(LIBRARY) $(LIBDIR)/.link-flags $(PACKAGE) $(FORTRAN_LIBRARY) $(fortran_folder)
 
 # ---- Running. Each target installs what it lacks, then starts make again, which finds the new packages. ----
 
@@ -151,4 +151,4 @@ run-demo: $(BUILD)/examples/unstructured $(LIBRARY)
 run-bench: $(LIBRARY) $(bench_programs)
 	$(PYTHON) bench/run.py $(BENCH)
 
-include mk/python.mk mk/install.mk mk/lint.mk mk/conda.mk
+include mk/python.mk mk/fortran.mk mk/install.mk mk/lint.mk mk/conda.mk mk/docs.mk

@@ -9,7 +9,10 @@ data      := $(shell find petsc_options -type f 2>/dev/null) $(wildcard python/e
 manual    := $(wildcard README.md LICENSE) $(shell find docs -type f 2>/dev/null)
 prefix    := $(abspath $(patsubst ~/%,$(HOME)/%,$(PREFIX)))
 root      := $(DESTDIR)$(prefix)
+cmake     := PCDDConfig.cmake PCDDConfigVersion.cmake
 installed := lib/libpcdd.so lib/pkgconfig/pcdd.pc include/pcdd.h $(addprefix bin/,$(tools)) \
+             lib/libpcddf.a lib/pkgconfig/pcddf.pc include/pcdd.mod include/pcddf.h \
+             $(addprefix lib/cmake/PCDD/,$(cmake)) \
              $(addprefix share/pcdd/,$(data)) $(addprefix share/doc/pcdd/,$(manual))
 
 # Asked only when it is needed. Without a Python there is no package to install.
@@ -33,14 +36,33 @@ Cflags: -I$${includedir} $(PETSC_CFLAGS)
 Libs: -L$${libdir} -Wl,-rpath,$${libdir} -lpcdd $(PETSC_LIBS)
 endef
 
-.PHONY: install install-python uninstall dist
+define fortran_pkg_config_file
+prefix=$(prefix)
+fcompiler=$(FC)
+
+Name: PCDD for Fortran
+Description: The Fortran module of PCDD
+Version: $(VERSION)
+Requires: pcdd = $(VERSION)
+Libs: -L$${prefix}/lib -lpcddf
+endef
+
+# A CMake project has compilers of its own, so it needs the flags that MPI's wrappers add.
+mpi_flags  = $(filter -I% -L% -l%,$(shell $(1) -show 2>/dev/null))
+fill_cmake = sed -e 's|@VERSION@|$(VERSION)|' -e 's|@C_FLAGS@|$(PETSC_CFLAGS) $(PETSC_LIBS) $(call mpi_flags,$(CC)) -lm|' \
+                 -e 's|@FORTRAN_FLAGS@|$(call mpi_flags,$(FC))|'
+
+.PHONY: install install-python install-fortran uninstall dist
 
 install: export PCDD_PKG_CONFIG_FILE = $(pkg_config_file)
-install: $(LIBRARY) $(if $(has_python),install-python)
+install: $(LIBRARY) $(if $(has_python),install-python) $(if $(has_fortran),install-fortran)
 	$(require_prefix)
 	install -D -m 755 $(LIBRARY) '$(root)/lib/libpcdd.so'
 	install -D -m 644 include/pcdd.h '$(root)/include/pcdd.h'
 	printf '%s\n' "$$PCDD_PKG_CONFIG_FILE" | install -D -m 644 /dev/stdin '$(root)/lib/pkgconfig/pcdd.pc'
+	@for file in $(cmake); do \
+	  $(fill_cmake) mk/$$file.in | install -D -m 644 /dev/stdin '$(root)/lib/cmake/PCDD/'$$file || exit; \
+	done
 	for tool in $(tools); do \
 	  sed "1s|.*|#!$$(command -v $(PYTHON) || echo /usr/bin/env python3)|" scripts/$$tool | \
 	    install -D -m 755 /dev/stdin '$(root)/bin/'$$tool || exit; \
@@ -57,18 +79,29 @@ install-python: python
 	@$(PYTHON) -c 'import site, sys; sys.exit(sys.argv[1] not in [*sys.path, *site.getsitepackages(), \
 	  site.getusersitepackages()])' '$(site)' || echo 'For "import pcdd", put $(site) on PYTHONPATH.'
 
+install-fortran: export PCDD_FORTRAN_PKG_CONFIG_FILE = $(fortran_pkg_config_file)
+install-fortran: fortran
+	$(require_prefix)
+	install -D -m 644 $(FORTRAN_LIBRARY) '$(root)/lib/libpcddf.a'
+	install -D -m 644 -t '$(root)/include' $(fortran_headers)
+	printf '%s\n' "$$PCDD_FORTRAN_PKG_CONFIG_FILE" | install -D -m 644 /dev/stdin '$(root)/lib/pkgconfig/pcddf.pc'
+
 uninstall:
 	$(require_prefix)
 	@for file in $(installed); do rm -f '$(root)/'$$file || exit; done
 	@rm -rf '$(root)/share/pcdd/scripts/'*/__pycache__
-	@for folder in '$(root)/share/pcdd' '$(root)/share/doc/pcdd'; do \
+	@for folder in '$(root)/share/pcdd' '$(root)/share/doc/pcdd' '$(root)/lib/cmake/PCDD'; do \
 	  [ ! -d "$$folder" ] || find "$$folder" -type d -empty -delete; \
 	done
 	@[ -z '$(site)' ] || rm -rf '$(DESTDIR)$(site)/pcdd'
 	@echo 'Removed PCDD from $(root)'
 
+shipped := README.md LICENSE makefile .ci .clang-format .clang-tidy .flake8 .gitignore .mypy.ini bench conda docs \
+           environment.yml include mk petsc_options pyproject.toml python scripts src tests
+
+# With PKG-INFO it is also a source distribution for Python's tools.
 dist:
+	scratch=$$(mktemp -d) && trap 'rm -r "$$scratch"' EXIT && \
+	$(PYTHON) python/pcdd_backend.py > "$$scratch/PKG-INFO" && \
 	tar --create --gzip --file '$(TARBALL)' --transform 's,^,pcdd-$(VERSION)/,S' --sort=name --owner=0 --group=0 \
-	  --numeric-owner --exclude __pycache__ --exclude-backups $(wildcard README.md LICENSE makefile .ci .clang-format \
-	  .clang-tidy .flake8 .gitignore .mypy.ini bench conda docs environment.yml include mk petsc_options pyproject.toml \
-	  python scripts src tests)
+	  --numeric-owner --exclude __pycache__ --exclude-backups $(wildcard $(shipped)) --directory "$$scratch" PKG-INFO

@@ -1,17 +1,15 @@
 """What pip calls to build PCDD (PEP 517). make does the work, against the PETSc that petsc4py uses.
 
-It needs no other package, so a build needs no network.
+It needs no other package, so a build needs no network. Run as a script, it prints the metadata for 'make dist'.
 """
 import base64
 import hashlib
-import io
 import json
 import os
 import re
 import subprocess
 import sys
 import sysconfig
-import tarfile
 import tempfile
 import zipfile
 from pathlib import Path
@@ -23,13 +21,15 @@ VERSION = re.findall(r'define PCDD_VERSION +"(.*)"', Path("include/pcdd.h").read
 NAME = f"pcdd-{VERSION}"
 TAG = "py3-none-" + re.sub(r"[-.]", "_", sysconfig.get_platform())
 # petsc4py is not required here: pip would fetch one, with a PETSc of its own, where it does not see the installed one.
-METADATA = f"""Metadata-Version: 2.1
+METADATA = f"""Metadata-Version: 2.2
 Name: pcdd
 Version: {VERSION}
 Summary: Domain decomposition preconditioners for PETSc and petsc4py
 License: BSD-2-Clause
 Requires-Python: >=3.9
-"""
+Description-Content-Type: text/markdown
+
+{Path("README.md").read_text(encoding="utf-8")}""".encode()
 WHEEL = f"Wheel-Version: 1.0\nGenerator: pcdd\nRoot-Is-Purelib: false\nTag: {TAG}\n"
 
 
@@ -63,7 +63,7 @@ def _make(*arguments: str) -> None:
 
 def _wheel_files(prefix: Path) -> dict[str, bytes]:
     """The package with the library inside it, and the tools with their data."""
-    files = {f"{NAME}.dist-info/METADATA": METADATA.encode(), f"{NAME}.dist-info/WHEEL": WHEEL.encode(),
+    files = {f"{NAME}.dist-info/METADATA": METADATA, f"{NAME}.dist-info/WHEEL": WHEEL.encode(),
              f"{NAME}.dist-info/LICENSE": Path("LICENSE").read_bytes()}
     for folder, place in (("site/pcdd", "pcdd"), ("bin", f"{NAME}.data/scripts"), ("share", f"{NAME}.data/data/share")):
         for path in sorted(filter(Path.is_file, (prefix / folder).rglob("*"))):
@@ -85,7 +85,7 @@ def _record(files: dict[str, bytes]) -> bytes:
 def prepare_metadata_for_build_wheel(metadata_directory: str, config_settings: Settings = None) -> str:
     folder = Path(metadata_directory, f"{NAME}.dist-info")
     folder.mkdir()
-    (folder / "METADATA").write_text(METADATA)
+    (folder / "METADATA").write_bytes(METADATA)
     return folder.name
 
 
@@ -95,7 +95,7 @@ def build_wheel(wheel_directory: str, config_settings: Settings = None,
     with tempfile.TemporaryDirectory() as stage:
         # Folders of its own leave alone what the user has built, perhaps for another PETSc.
         _make(f"-j{jobs}", "-s", "install", *_petsc4py_choice(), "BUILD=build/pip", "LIBDIR=build/pip/lib",
-              f"DESTDIR={stage}", "PREFIX=/wheel", "PYTHONDIR=/wheel/site")
+              f"DESTDIR={stage}", "PREFIX=/wheel", "PYTHONDIR=/wheel/site", "has_fortran=")
         files = _wheel_files(Path(stage, "wheel"))
     files[f"{NAME}.dist-info/RECORD"] = _record(files)
     path = Path(wheel_directory, f"{NAME}-{TAG}.whl")
@@ -108,14 +108,10 @@ def build_wheel(wheel_directory: str, config_settings: Settings = None,
 
 
 def build_sdist(sdist_directory: str, config_settings: Settings = None) -> str:
-    """The tarball of 'make dist', with the metadata that an index asks for."""
     path = Path(sdist_directory, f"{NAME}.tar.gz")
-    with tempfile.TemporaryDirectory() as scratch:
-        _make("dist", f"TARBALL={scratch}/plain.tar.gz")
-        with tarfile.open(f"{scratch}/plain.tar.gz") as plain, tarfile.open(path, "w:gz") as sdist:
-            for member in plain:
-                sdist.addfile(member, plain.extractfile(member) if member.isfile() else None)
-            entry = tarfile.TarInfo(f"{NAME}/PKG-INFO")
-            entry.size = len(METADATA)
-            sdist.addfile(entry, io.BytesIO(METADATA.encode()))
+    _make("dist", f"TARBALL={path}")
     return path.name
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(METADATA)

@@ -20,11 +20,24 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PCDDInitializePackage());
   PetscCall(PCCreate(PETSC_COMM_WORLD, &pc));
-  PetscCall(PCSetType(pc, PCBDD));
+  PetscCall(PCSetType(pc, "dd"));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "linked with %s\\n", PCDD_VERSION));
   PetscCall(PCDestroy(&pc));
   return PetscFinalize();
 }
+"""
+CMAKE_PROJECT = """
+cmake_minimum_required(VERSION 3.13)
+project(user C)
+find_package(PCDD ${WANTED} REQUIRED COMPONENTS ${PARTS})
+add_executable(in_c ../linked.c)
+target_link_libraries(in_c PCDD::pcdd)
+if(PARTS)
+  enable_language(Fortran)
+  add_executable(in_fortran use_module.F90)
+  target_compile_options(in_fortran PRIVATE -ffree-line-length-none)
+  target_link_libraries(in_fortran PCDD::fortran)
+endif()
 """
 VERSION = re.search(r'PCDD_VERSION +"(.*)"', (tap.ROOT / "include" / "pcdd.h").read_text())[1]
 PLAIN = tap.plain_program()
@@ -32,6 +45,7 @@ scratch = tempfile.TemporaryDirectory()
 os.chdir(scratch.name)
 HERE = Path.cwd()
 HAS_PETSC4PY = tap.petsc4py_uses_this_petsc()
+HAS_FORTRAN = tap.has_fortran()
 PIP_FOLDERS = ["BUILD=build/pip", "LIBDIR=build/pip/lib"]  # what make has compiled there, pip need not compile again
 
 # The make that runs this test passes its variables down. Only its choice of PETSc is wanted.
@@ -42,8 +56,8 @@ for variable in ("MAKEFLAGS", "MAKELEVEL", "MFLAGS", "BUILD", "LIBDIR", "PREFIX"
 
 def make(tree, *arguments):
     """Without optimisation, which takes most of the compiler's time."""
-    return tap.run(["make", "-j" + os.environ.get("JOBS", "2"), "CFLAGS=-O0", f"PYTHON={tap.PYTHON}", *arguments],
-                   cwd=tree, timeout=900)
+    return tap.run(["make", "-j" + os.environ.get("JOBS", "2"), "CFLAGS=-O0", "FFLAGS=-O0", f"PYTHON={tap.PYTHON}",
+                    *arguments], cwd=tree, timeout=900)
 
 
 def files_below(folder):
@@ -99,15 +113,70 @@ def check_installation(origin, prefix):
     check_package(origin, prefix)
 
 
+def check_fortran(prefix):
+    if not HAS_FORTRAN:
+        return tap.skip("the installed module", "needs a Fortran compiler and PETSc's modules")
+    command = ('$(pkg-config --variable=fcompiler pcddf) -ffree-line-length-none "$0" -o fortran-linked '
+               "$(pkg-config --cflags --libs pcddf) && ./fortran-linked -ksp_rtol 1e-12")
+    result = tap.run(["sh", "-c", command, tap.ROOT / "tests" / "programs" / "use_module.F90"],
+                     env={"PKG_CONFIG_PATH": str(prefix / "lib" / "pkgconfig")})
+    tap.ok(result.succeeded and "pass: PCDD solves" in result.stdout,
+           "a Fortran program links the installed module through pkg-config, and runs", result.output)
+
+
+def check_cmake(prefix):
+    """With CMake's own choice of compilers, which are not MPI's wrappers."""
+    if not shutil.which("cmake"):
+        return tap.skip("a CMake project", "cmake is not installed")
+    project = HERE / "project"
+    project.mkdir()
+    (project / "CMakeLists.txt").write_text(CMAKE_PROJECT)
+    shutil.copy(tap.ROOT / "tests" / "programs" / "use_module.F90", project)
+
+    def configure(wanted, parts):
+        return tap.run(["cmake", "-S", project, "-B", project / "build", f"-DCMAKE_PREFIX_PATH={prefix}",
+                        f"-DWANTED={wanted}", f"-DPARTS={parts}"])
+
+    built = configure(VERSION, "fortran" if HAS_FORTRAN else "")
+    if built.succeeded:
+        built = tap.run(["cmake", "--build", project / "build"])
+    for program, line in [("in_c", f"linked with {VERSION}"), ("in_fortran", "pass: PCDD solves")][:1 + HAS_FORTRAN]:
+        result = tap.run([project / "build" / program, "-ksp_rtol", 1e-12]) if built.succeeded else built
+        tap.ok(result.succeeded and line in result.stdout, f"a CMake project selects dd: {program}", result.output)
+    for wanted, parts, message in (("99", "", "requested version"), (VERSION, "cobol", "no component")):
+        result = configure(wanted, parts)
+        tap.ok(not result.succeeded and message in " ".join(result.stderr.split()),
+               f"CMake is refused version {wanted} {parts}", result.output)
+
+
+def check_metadata(path):
+    if not shutil.which("twine"):
+        return tap.skip(f"twine check {path.name}", "twine is not installed")
+    result = tap.run(["twine", "check", "--strict", path])
+    tap.ok(result.succeeded, f"twine check {path.name}", result.output)
+
+
+def check_wheel(tree):
+    if not HAS_PETSC4PY or not tap.python_has("pip"):
+        return tap.skip("the wheel", "pip or petsc4py is not installed for this PETSc")
+    result = tap.run([tap.PYTHON, "-m", "pip", "wheel", "--no-index", "--no-cache-dir", "--no-build-isolation",
+                      "--wheel-dir", "wheels", tree], env={"CFLAGS": "-O0"}, timeout=900)
+    if tap.ok(result.succeeded, "pip wheel in a clone", result.output):
+        wheel, = Path("wheels").glob("*.whl")
+        check_metadata(wheel)
+        check_pip("the wheel", wheel)
+
+
 def test_tarball():
     result = make(tap.ROOT, "dist", f"TARBALL={HERE}/pcdd.tar.gz")
     tap.ok(result.succeeded, "make dist", result.output)
     tap.run(["tar", "xf", "pcdd.tar.gz"])
     tree, prefix, stage = HERE / f"pcdd-{VERSION}", HERE / "from-tarball", HERE / "staging area"
     shipped = files_below(tree)
-    tap.ok({"LICENSE", "makefile", "tests/install.t"} <= shipped
+    tap.ok({"LICENSE", "makefile", "tests/install.t", "PKG-INFO", "environment.yml"} <= shipped
            and not [name for name in shipped if re.search(r"^(build|lib|\.git)/|\.(o|so|pyc)$", name)],
            "the tarball holds the sources and nothing built", "\n".join(shipped))
+    tap.ok(f'version: "{VERSION}"' in (tree / "conda" / "recipe.yaml").read_text(), "the conda recipe has its version")
 
     result = make(tree, "install", f"PREFIX={prefix}", f"DESTDIR={stage}")
     tap.ok(result.succeeded and not prefix.exists(), "DESTDIR keeps the installation out of PREFIX", result.output)
@@ -123,6 +192,8 @@ def test_tarball():
     away = tree.rename(HERE / "moved")
     shutil.rmtree(away / "lib")
     check_installation("tarball", prefix)
+    check_fortran(prefix)
+    check_cmake(prefix)
     tools = {"bin/" + tool.name for tool in (away / "scripts").glob("pcdd-*")}
     tap.ok(tools | {"share/doc/pcdd/LICENSE", "share/doc/pcdd/docs/install.md"} <= files_below(prefix),
            "the tools and the manual are installed")
@@ -131,6 +202,7 @@ def test_tarball():
     result = make(away, "uninstall", f"PREFIX={prefix}")
     tap.ok(result.succeeded and files_below(prefix) == {"lib/libother.so"} and not (prefix / "share" / "pcdd").exists(),
            "make uninstall removes all that was installed, and nothing else", result.output + str(files_below(prefix)))
+    check_metadata(HERE / "pcdd.tar.gz")
     check_pip("the tarball", HERE / "pcdd.tar.gz", "--no-build-isolation")
 
 
@@ -142,7 +214,7 @@ def test_clone():
     if result.succeeded:
         result = make(tree, "install", f"PREFIX={prefix}", *PIP_FOLDERS)
     if tap.ok(result.succeeded, "make install in a clone", result.output):
-        check_pip("a clone", tree, "--no-build-isolation")
+        check_wheel(tree)
         check_pip("a clone, isolated", tree)
         status = tap.run(["git", "status", "--short"], cwd=tree)
         tap.ok(status.succeeded and status.stdout == "", "git ignores what make built", status.output)
