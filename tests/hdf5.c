@@ -1,15 +1,18 @@
 static const char help[] =
-  "For hdf5.t: solves a five-point problem once for each of -views A,B,... and -loads C,D,..., and prints a line for\n"
-  "each: the iterations, or how many ranks met an error and its message.\n";
+  "Solves a five-point problem once for each of -views A,B,... and -loads C,D,..., and prints a line for each: the\n"
+  "iterations, or how many ranks met an error and its message.\n";
 
 #include "pcdd.h"
 #include "support/compat.h"
 #include <petscdmda.h>
+#include <signal.h>
+#include <sys/resource.h>
 
 typedef struct {
   PetscInt  nodes[2], block_size;
   PetscBool dm, periodic; /* without the DM, the matrix still has a DMDA's numbering, which depends on the ranks */
   PetscBool coordinates, box;
+  PetscBool keep, apart; /* the solvers live side by side; each rank solves a problem of its own */
 } Model;
 
 static PetscErrorCode ReadModel(Model *m)
@@ -24,6 +27,8 @@ static PetscErrorCode ReadModel(Model *m)
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-periodic", &m->periodic, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-coordinates", &m->coordinates, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-box_stencil", &m->box, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-keep", &m->keep, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-apart", &m->apart, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,11 +94,12 @@ static PetscErrorCode Attempt(KSP ksp, Vec b, const char name[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A name may end in a type other than bdd, as in dd.h5@bps. */
+/* A name may end in a type other than bdd, and that in a prefix, as in dd.h5@bps@flow_. */
 static PetscErrorCode AttemptEach(const Model *m, Mat A, Vec b, PetscReal xy[], const char option[],
                                   PetscErrorCode (*set)(PC, const char[]))
 {
   char    *names[64];
+  KSP      solvers[64];
   PetscInt count = 64, n;
 
   PetscFunctionBeginUser;
@@ -101,15 +107,18 @@ static PetscErrorCode AttemptEach(const Model *m, Mat A, Vec b, PetscReal xy[], 
   PetscCall(PetscOptionsGetStringArray(NULL, NULL, option, names, &count, NULL));
   for (PetscInt k = 0; k < count; k++) {
     const char *mark = strchr(names[k], '@');
-    char        type[32];
+    char        type[32], *prefix;
     KSP         ksp;
     PC          pc;
 
-    PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
+    PetscCall(KSPCreate(PetscObjectComm((PetscObject)A), &ksp));
     PetscCall(KSPSetOperators(ksp, A, A));
     PetscCall(KSPSetTolerances(ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
     PetscCall(KSPGetPC(ksp, &pc));
     PetscCall(PetscStrncpy(type, mark ? mark + 1 : PCBDD, sizeof type));
+    prefix = strchr(type, '@');
+    if (prefix) *prefix++ = '\0';
+    PetscCall(KSPSetOptionsPrefix(ksp, prefix));
     PetscCall(PCSetType(pc, type));
     PetscCall(KSPSetFromOptions(ksp));
     if (m->coordinates) PetscCall(PCSetCoordinates(pc, 2, n / m->block_size, xy));
@@ -117,9 +126,26 @@ static PetscErrorCode AttemptEach(const Model *m, Mat A, Vec b, PetscReal xy[], 
     PetscCall(set(pc, names[k]));
     if (mark) names[k][mark - names[k]] = '@';
     PetscCall(Attempt(ksp, b, names[k]));
-    PetscCall(KSPDestroy(&ksp));
+    if (!m->keep) PetscCall(KSPDestroy(&ksp));
+    solvers[k] = ksp;
     PetscCall(PetscFree(names[k]));
   }
+  for (PetscInt k = 0; k < count; k++) PetscCall(KSPDestroy(&solvers[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With -file_limit, the system kills the program when a file grows beyond so many bytes. */
+static PetscErrorCode LimitFiles(void)
+{
+  PetscInt bytes = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-file_limit", &bytes, NULL));
+  if (bytes == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  (void)signal(SIGXFSZ, SIG_DFL);
+  PetscCheck(setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0}) == 0 &&
+               setrlimit(RLIMIT_FSIZE, &(struct rlimit){(rlim_t)bytes, (rlim_t)bytes}) == 0,
+             PETSC_COMM_SELF, PETSC_ERR_SYS, "Cannot limit the size of files");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +162,8 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(PCDDInitializePackage());
   PetscCall(ReadModel(&m));
-  PetscCall(DMDACreate2d(PETSC_COMM_WORLD, m.periodic ? DM_BOUNDARY_PERIODIC : DM_BOUNDARY_NONE, DM_BOUNDARY_NONE,
+  PetscCall(DMDACreate2d(m.apart ? PETSC_COMM_SELF : PETSC_COMM_WORLD,
+                         m.periodic ? DM_BOUNDARY_PERIODIC : DM_BOUNDARY_NONE, DM_BOUNDARY_NONE,
                          m.box ? DMDA_STENCIL_BOX : DMDA_STENCIL_STAR, m.nodes[0], m.nodes[1], PETSC_DECIDE, 1,
                          m.block_size, 1, NULL, NULL, &grid));
   PetscCall(DMSetUp(grid));
@@ -145,6 +172,7 @@ int main(int argc, char **argv)
   PetscCall(VecGetLocalSize(b, &n));
   PetscCall(PetscMalloc1(2 * n, &xy));
   PetscCall(Assemble(&m, grid, A, b, xy));
+  PetscCall(LimitFiles());
   PetscCall(AttemptEach(&m, A, b, xy, "-views", PCDDSetViewTarget));
   PetscCall(AttemptEach(&m, A, b, xy, "-loads", PCDDSetLoadFile));
   PetscCall(PetscFree(xy));

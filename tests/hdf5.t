@@ -1,7 +1,6 @@
 #!/usr/bin/python3
 """-pc_dd_view, -pc_dd_load and pcdd-plot."""
 import os
-import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, Callable
 from xml.etree import ElementTree
 
 from support import example, tap
+from support.attempts import Attempts
 
 try:
     import h5py
@@ -18,31 +18,6 @@ except ImportError as missing:
 
 INTERIOR, FACE, EDGE, VERTEX, DIRICHLET = range(5)
 MESH = "unstructured -mesh tests/data/plate.msh -dm_refine 1"
-
-
-class Attempts:
-    """One run of hdf5.c: attempts[name] is what it printed of that view or load, or "" if the run was not clean."""
-
-    def __init__(self, ranks: int, options: str = "", views: str = "", loads: str = "") -> None:
-        lists = [word for option, names in (("-views", views), ("-loads", loads)) if names
-                 for word in (option, ",".join(names.split()))]
-        result = tap.run([tap.BUILD / "tests" / "hdf5", *options.split(), *lists, "-malloc_dump"],
-                         ranks=ranks if ranks > 1 else None, timeout=120)
-        self.ranks, self.output = ranks, result.output
-        clean = result.succeeded and not re.search(r"HDF5-DIAG|\] *\d+ bytes", self.output)
-        self.lines = dict(re.findall(r"^(\S+) -> (.*)", result.stdout, re.MULTILINE)) if clean else {}
-
-    def __getitem__(self, name: str) -> str:
-        return self.lines.get(name, "")
-
-    def refuses(self, name: str, reason: str) -> None:
-        tap.ok(self[name].startswith(f"error on {self.ranks}: ") and reason in self[name],
-               f"{name} is refused on {tap.on(self.ranks)}: {reason}", self.output)
-
-    def repeats(self, writer: "Attempts", name: str, description: str) -> None:
-        tap.ok(self[name].endswith("iterations") and self[name] == writer[name],
-               f"{description}: the same iterations on {tap.on(self.ranks)} as on {writer.ranks}",
-               writer.output + self.output)
 
 
 def read_sets(file: h5py.File) -> list[Any]:
@@ -130,13 +105,13 @@ def test_plain_matrix() -> None:
     model = "-with_dm 0 -pc_wras_coarse_space none -pc_wras_type ras"
     names = "hdf5:a&b.h5 hdf5:ras.h5@wras"
     writer = Attempts(2, f"{model} -coordinates -pc_dd_subdomains 7 -pc_dd_overlap 2", views=names)
-    reader = Attempts(3, f"{model} -coordinates -pc_dd_overlap 2 -pc_dd_view hdf5:again.h5",
-                      loads=f"{names} ras.h5")
+    reader = Attempts(3, f"{model} -coordinates -pc_dd_overlap 2 -pc_dd_view hdf5:twice.h5",
+                      loads="hdf5:ras.h5@wras hdf5:a&b.h5 ras.h5")
     reader.repeats(writer, "hdf5:a&b.h5", "bdd on unknowns matched by their coordinates")
     reader.repeats(writer, "hdf5:ras.h5@wras", "ras on sets that have their overlap already")
-    tap.ok(shapes("ras.h5") == shapes("again.h5"), "the sets and their cores are kept")
+    tap.ok(shapes("ras.h5") == shapes("twice.h5"), "the sets and their cores are kept")
     reader.refuses("ras.h5", "have overlap 2 and cannot shrink to the 1 that substructuring needs")
-    with h5py.File("again.h5") as file:
+    with h5py.File("twice.h5") as file:
         owners = [np.bincount(s // 72, minlength=3) for s in read_sets(file)]
         tap.ok(all(count[rank] == count.max() for count, rank in zip(owners, file["subdomains/rank"])),
                "each subdomain goes to the rank that owns most of it")
@@ -210,7 +185,10 @@ def test_bad_files() -> None:
 def test_targets() -> None:
     shutil.copy("boxes.h5", "kept.h5")
     os.mkdir("kept.xmf")
-    reasons = {"hdf5:kept.h5": "not a regular file", "hdf5:nowhere/dd.h5": "No such file", "hdf5:dd.xmf": "XDMF",
+    os.mkdir("kept.pc.xmf")
+    os.mkdir("folder.h5")
+    reasons = {"hdf5:kept.h5": "the .xmf beside it", "hdf5:nowhere/dd.h5": "No such file", "hdf5:dd.xmf": "XDMF",
+               "hdf5:folder.h5": "not a regular file", "hdf5:dd.h5::read": "give hdf5:FILE",
                "ascii:nowhere/dd.txt": "Cannot write", "binary:dd.bin": "give hdf5:FILE", "hdf5": "give hdf5:FILE",
                "dd.h5": "give hdf5:FILE"}
     run = Attempts(2, "-pc_dd_subdomains 2,2", views=" ".join([*reasons, "ascii", "ascii:dd.txt"]))
@@ -236,8 +214,16 @@ def test_plot() -> None:
         areas = np.unique(pixels, return_counts=True)[1]
         tap.ok((areas > len(pixels) / 100).sum() == count + 1, f"pcdd-plot shows {count} subdomains of {path} on white",
                result.output)
-    for arguments, reason in ((["matrix.h5"], "no coordinates"), (["later.h5"], "format version 2"),
-                              (["half.h5"], "truncated"), (["cube.h5", "--slice", "x=7"], "outside the domain")):
+    for name, written in (("pic", "pic.png"), ("dot.", "dot.png"), ("pic.SVG", "pic.SVG")):
+        result = plot("cube.h5", "-o", name)
+        tap.ok(result.stdout == f"{written}\n" and Path(written).is_file(), f"-o {name} names what it wrote",
+               result.output)
+    Attempts(1, "-b_pc_dd_subdomains 3,2", views="hdf5:two.h5 hdf5:two.h5@bdd@b_")
+    result = plot("two.h5", "--pc", "b_pc", "-o", "two.svg")
+    tap.ok(result.succeeded and "6 subdomains" in Path("two.svg").read_text(), "--pc chooses", result.output)
+    for arguments, reason in ((["two.h5", "--pc", "c"], "one of pc, b_pc"), (["matrix.h5"], "no coordinates"),
+                              (["later.h5"], "format version 2"), (["half.h5"], "truncated"),
+                              (["cube.h5", "--slice", "x=7"], "outside the domain")):
         result = plot(*arguments)
         tap.ok(result.status == 2 and reason in result.stderr, f"pcdd-plot refuses: {reason}", result.output)
 

@@ -13,7 +13,11 @@
 /* The class of a fixed unknown, after those of DDKind. */
 #define DD_FILE_DIRICHLET (DD_VERTEX + 1)
 
-/* The attributes of the file's root. The first six describe the problem, and the others the subdomains. */
+/* Room for the name of a PC, and for that of its group. */
+#define DD_FILE_NAME  200
+#define DD_FILE_PLACE (DD_FILE_NAME + 8)
+
+/* The attributes of a decomposition. The first six describe the problem, and the others the subdomains. */
 typedef struct {
   int64_t unknowns, block_size;
   int64_t grid[3], periodic[3]; /* zeros without a grid */
@@ -87,10 +91,22 @@ static inline const char *DDFileCutsName(int d)
   return d == 0 ? "/cuts/x" : d == 1 ? "/cuts/y" : "/cuts/z";
 }
 
-/* Describes the HDF5 file of that name, in the same directory. False if the text could not be written. */
-PetscBool DDFileWriteXdmf(const char path[], const char name[], const DDFileHeader *header, PetscBool coordinates);
+typedef struct {
+  char      text[DD_FILE_NAME];
+  PetscBool shared; /* other PCs of this run use the file too, or may on other ranks */
+} DDFileName;
 
-/* Writes the HDF5 file and its XDMF file, or leaves earlier ones as they are. Renumbers the sets. */
+/* The name that the problem's PC has among those that write this file, or among those that read it. */
+PetscErrorCode DDFileNameOf(const DDProblem *problem, const char path[], PetscBool writing, DDFileName *name);
+
+/* Describes a group of an HDF5 file in the same directory, given as FILE:GROUP. False if the text was not written. */
+PetscBool DDFileWriteXdmf(const char path[], const char group[], const DDFileHeader *header, PetscBool coordinates);
+
+/* Did that function write the file? */
+PetscBool DDFileIsOurXdmf(const char path[]);
+
+/* Puts the decomposition into the HDF5 file and writes its XDMF file, or leaves both as they are. Renumbers the sets.
+ */
 PetscErrorCode DDFileSave(const DDProblem *problem, const DDCover *cover, PetscBool prescribed, DDFileSets *sets,
                           const DDFileFields *fields, const char path[]);
 

@@ -3,6 +3,7 @@
 
 #if defined(PETSC_HAVE_HDF5)
   #include <inttypes.h>
+  #include <unistd.h>
 
 /* Beyond this an overlap can only be damage, and the extent of a box would overflow. */
 static const int64_t LARGEST_OVERLAP = 1 << 24;
@@ -11,6 +12,7 @@ static const int64_t LARGEST_OVERLAP = 1 << 24;
 typedef struct {
   DDProblem            *problem;
   const DDCoverRequest *request;
+  char                  path[PETSC_MAX_PATH_LEN];
   DDStore               store;
   DDFileHeader          file, run;
   PetscInt             *number, *order; /* order: this rank's rows of the file's spatial order */
@@ -235,11 +237,31 @@ static PetscErrorCode PreferOwn(Reader *r, PetscBool closed, DDCover *cover)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Read(Reader *r, const char path[], PetscBool closed, DDCover *cover)
+/* The source is [hdf5:]FILE[:NAME]. The name of a file may have a colon too. */
+static PetscErrorCode Open(Reader *r, const char source[])
+{
+  const DDMatrix *m = &r->problem->matrix;
+  PetscBool       whole;
+  DDFileName      own;
+  char           *colon;
+
+  PetscFunctionBegin;
+  PetscCall(PetscStrncpy(r->path, strncmp(source, "hdf5:", 5) == 0 ? source + 5 : source, sizeof r->path));
+  colon = strrchr(r->path, ':');
+  whole = (PetscBool)(!colon || access(r->path, F_OK) == 0);
+  PetscCall(DDAnyRank(m->comm, &whole));
+  if (colon && !whole) *colon = '\0';
+  PetscCall(DDStoreOpen(m->comm, r->path, &r->store));
+  if (whole) PetscCall(DDFileNameOf(r->problem, r->path, PETSC_FALSE, &own));
+  PetscCall(DDStoreFind(&r->store, whole ? own.text : colon + 1, (PetscBool)!whole, m->map->N));
+  PetscCall(DDStoreReadHeader(&r->store, &r->file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Read(Reader *r, PetscBool closed, DDCover *cover)
 {
   PetscFunctionBegin;
-  PetscCall(DDStoreOpen(r->problem->matrix.comm, path, &r->store));
-  PetscCall(DDStoreReadHeader(&r->store, &r->file));
+  PetscCall(Open(r, r->request->user->file));
   PetscCall(Match(r));
   PetscCall(r->file.boxes[0] && r->problem->grid ? ReadBoxes(r, closed, cover) : ReadSets(r, closed, cover));
   PetscCall(PreferOwn(r, closed, cover));
@@ -248,12 +270,11 @@ static PetscErrorCode Read(Reader *r, const char path[], PetscBool closed, DDCov
 
 PetscErrorCode DDCoverFromFile(DDProblem *problem, const DDCoverRequest *request, DDCover *cover)
 {
-  const char    *path = request->user->file;
-  Reader         r    = {.problem = problem, .request = request};
+  Reader         r = {.problem = problem, .request = request};
   PetscErrorCode status;
 
   PetscFunctionBegin;
-  status = Read(&r, strncmp(path, "hdf5:", 5) == 0 ? path + 5 : path, request->closed, cover);
+  status = Read(&r, request->closed, cover);
   PetscCall(DDStoreClose(&r.store));
   PetscCall(DDFree(r.number));
   PetscCall(DDFree(r.order));

@@ -1,20 +1,11 @@
-/* Writing the HDF5 file and its XDMF file. Both are made under temporary names, and renamed once they are whole. */
+/* Writing the HDF5 file and its XDMF file. */
+#include "io/file_disk.h"
 #include "io/file_store.h"
 
 #if defined(PETSC_HAVE_HDF5)
-  #include <errno.h>
-  #include <fcntl.h>
-  #include <sys/stat.h>
-  #include <unistd.h>
 
 /* More than the file needs besides its arrays. */
 static const int64_t METADATA_BYTES = 1 << 16;
-
-typedef struct {
-  const char *data, *base; /* the HDF5 file, with and without its directory */
-  char        xdmf[PETSC_MAX_PATH_LEN + 8];
-  char        data_draft[PETSC_MAX_PATH_LEN + 32], xdmf_draft[PETSC_MAX_PATH_LEN + 32];
-} Names;
 
 typedef struct {
   const DDProblem    *problem;
@@ -24,48 +15,45 @@ typedef struct {
   DDFileHeader        header;
 } Contents;
 
-static PetscErrorCode ChooseNames(MPI_Comm comm, const char path[], Names *names)
+typedef struct {
+  MPI_Comm    comm;
+  PetscBool   leader; /* the rank that deals with the file system */
+  const char *path;
+  DDFileName  name;
+  DDDraft     data, xdmf;
+  const char *cause; /* of a failure; it may be known to the leader alone */
+} Job;
+
+static int StemLength(const char path[])
 {
   const char *slash = strrchr(path, '/'), *base = slash ? slash + 1 : path, *dot = strrchr(base, '.');
-  const int   stem    = (int)(dot && dot > base ? (size_t)(dot - path) : strlen(path));
-  int         process = (int)getpid();
 
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Bcast(&process, 1, MPI_INT, 0, comm));
-  names->data = path;
-  names->base = base;
-  (void)snprintf(names->xdmf, sizeof names->xdmf, "%.*s.xmf", stem, path);
-  (void)snprintf(names->data_draft, sizeof names->data_draft, "%s.%d.partial", path, process);
-  (void)snprintf(names->xdmf_draft, sizeof names->xdmf_draft, "%s.%d.partial", names->xdmf, process);
-  PetscCheck(strcmp(path, names->xdmf) != 0, comm, PETSC_ERR_ARG_WRONG,
-             "%s is the name of the XDMF file that goes with the HDF5 file: give -pc_dd_view a name such as dd.h5",
-             path);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (int)(dot && dot > base ? (size_t)(dot - path) : strlen(path));
 }
 
-/* Why the file cannot be written, or NULL. A full disk is best found here: MPI-IO and HDF5 recover badly from one. */
-static const char *Probe(const Names *names, int64_t bytes)
+static PetscBool MayReplaceXdmf(const char path[])
 {
   struct stat status;
-  int         descriptor, cause;
 
-  if (stat(names->data, &status) == 0 && !S_ISREG(status.st_mode)) return "it is not a regular file";
-  if (stat(names->xdmf, &status) == 0 && !S_ISREG(status.st_mode)) return "the .xmf beside it is not a regular file";
-  descriptor = open(names->data_draft, O_WRONLY | O_CREAT | O_TRUNC, 0666);
-  if (descriptor < 0) return strerror(errno);
-  cause = posix_fallocate(descriptor, 0, (off_t)bytes);
-  (void)close(descriptor);
-  return cause == ENOSPC || cause == EDQUOT || cause == EFBIG ? strerror(cause) : NULL;
+  return (PetscBool)(!DDDiskObjection(path) && (stat(path, &status) != 0 || DDFileIsOurXdmf(path)));
 }
 
-/* Why the drafts could not take the place of the files, or NULL. */
-static const char *Publish(const Names *names, const Contents *c)
+/* STEM.xmf describes the root. STEM.NAME.xmf describes a group, or the root if the other name is taken. */
+static const char *DraftXdmf(Job *job, const Contents *c, const char place[])
 {
-  const PetscBool done =
-    (PetscBool)(DDFileWriteXdmf(names->xdmf_draft, names->base, &c->header, (PetscBool)(c->fields->xyz != NULL)) &&
-                rename(names->data_draft, names->data) == 0 && rename(names->xdmf_draft, names->xdmf) == 0);
+  const char *slash = strrchr(job->path, '/'), *cause;
+  char        path[DD_PATH], group[DD_PATH];
 
-  return done ? NULL : strerror(errno);
+  (void)snprintf(path, sizeof path, "%.*s.xmf", StemLength(job->path), job->path);
+  if (place[0] || !MayReplaceXdmf(path))
+    (void)snprintf(path, sizeof path, "%.*s.%s.xmf", StemLength(job->path), job->path, job->name.text);
+  if (!MayReplaceXdmf(path))
+    return "the .xmf beside it is read-only, or not one of -pc_dd_view. Move that, or give -pc_dd_view another name";
+  cause = DDDraftBegin(path, PETSC_FALSE, 0, &job->xdmf);
+  (void)snprintf(group, sizeof group, "%s:%s", slash ? slash + 1 : job->path, place);
+  if (!cause && !DDFileWriteXdmf(job->xdmf.path, group, &c->header, (PetscBool)(c->fields->xyz != NULL)))
+    cause = "the .xmf beside it could not be written. Give -pc_dd_view a file in a directory that can take it";
+  return cause;
 }
 
 /* On a grid the fields have its shape, z first; then each rank writes its own box. */
@@ -108,25 +96,68 @@ static PetscErrorCode WriteFields(DDStore *store, const DDProblem *p, const DDFi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WriteDraft(const Contents *c, PetscBool leader, const char path[], PetscBool *failed)
+/* Fills the open store, and closes it. */
+static PetscErrorCode Fill(Job *job, const Contents *c, PetscBool fresh, DDStore *store)
 {
   const DDFileSets *sets = c->sets;
   const DDCuts     *cuts = &c->cover->cuts;
-  DDStore           store;
 
   PetscFunctionBegin;
-  PetscCall(DDStoreCreate(c->problem->matrix.comm, path, &store));
-  PetscCall(DDStoreWriteHeader(&store, &c->header));
-  PetscCall(DDStoreWriteList(&store, "/subdomains/size", sets->n, sets->size));
-  PetscCall(DDStoreWriteList(&store, "/subdomains/rank", sets->n, sets->rank));
-  PetscCall(DDStoreWriteList(&store, "/subdomains/unknowns", sets->entries, sets->unknowns));
-  PetscCall(DDStoreWriteList(&store, "/subdomains/core", sets->entries, sets->core));
+  PetscCall(DDStoreClaim(store, job->name.text, fresh));
+  PetscCall(DDStoreWriteHeader(store, &c->header));
+  PetscCall(DDStoreWriteList(store, "/subdomains/size", sets->n, sets->size));
+  PetscCall(DDStoreWriteList(store, "/subdomains/rank", sets->n, sets->rank));
+  PetscCall(DDStoreWriteList(store, "/subdomains/unknowns", sets->entries, sets->unknowns));
+  PetscCall(DDStoreWriteList(store, "/subdomains/core", sets->entries, sets->core));
   for (int d = 0; d < 3 && c->cover->boxes; d++)
-    PetscCall(DDStoreWriteList(&store, DDFileCutsName(d), leader ? cuts->count[d] + 1 : 0, cuts->at[d]));
-  PetscCall(WriteFields(&store, c->problem, c->fields));
-  PetscCall(DDStoreClose(&store));
-  *failed = store.failed;
-  PetscCall(DDAnyRank(store.comm, failed));
+    PetscCall(DDStoreWriteList(store, DDFileCutsName(d), job->leader ? cuts->count[d] + 1 : 0, cuts->at[d]));
+  PetscCall(WriteFields(store, c->problem, c->fields));
+  PetscCall(DDStoreClose(store));
+  job->cause = store->cause;
+  if (job->leader && !job->cause) job->cause = DraftXdmf(job, c, store->place);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FillCopy(Job *job, const Contents *c)
+{
+  const int64_t n     = c->problem->matrix.n;
+  int64_t       bytes = (4 * n + 2 * ((int64_t)c->sets->n + c->sets->entries)) * (int64_t)sizeof(PetscInt) + 24 * n;
+  PetscBool     busy  = DDDiskIsOpenHere(job->path), failed;
+  DDStore       store;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_INT64_T, MPI_SUM, job->comm));
+  PetscCall(DDAnyRank(job->comm, &busy));
+  if (busy)
+    job->cause = "the program has it open for writing, and not through HDF5 on the ranks of this PC. Give -pc_dd_view "
+                 "another name";
+  else if (job->leader) job->cause = DDDraftBegin(job->path, PETSC_TRUE, bytes + METADATA_BYTES, &job->data);
+  failed = (PetscBool)(job->cause != NULL);
+  PetscCall(DDAnyRank(job->comm, &failed));
+  if (failed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Bcast(&job->data, (PetscMPIInt)sizeof job->data, MPI_BYTE, 0, job->comm));
+  PetscCall(DDStoreEdit(job->comm, job->data.path, (PetscBool)(job->data.old.st_size == 0), &store));
+  PetscCall(Fill(job, c, (PetscBool)(job->data.old.st_size == 0), &store));
+  if (job->leader && !job->cause) job->cause = DDDraftPublish(&job->data);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A file that the application has open cannot be replaced, or all that it writes later would be lost. */
+static PetscErrorCode Write(Job *job, const Contents *c)
+{
+  PetscErrorCode status;
+  DDStore        store;
+  int            lock;
+
+  PetscFunctionBegin;
+  PetscCall(DDStoreBorrow(job->comm, job->path, &store));
+  lock   = job->leader ? DDDiskLock(job->path) : -1;
+  status = store.borrowed ? Fill(job, c, PETSC_FALSE, &store) : FillCopy(job, c);
+  if (job->leader && !status && !job->cause) job->cause = DDDraftPublish(&job->xdmf);
+  if (job->leader) DDDraftDiscard(&job->data);
+  if (job->leader) DDDraftDiscard(&job->xdmf);
+  DDDiskUnlock(lock);
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,36 +181,22 @@ static PetscErrorCode Prepare(const DDProblem *p, const DDCover *cover, DDFileSe
 PetscErrorCode DDFileSave(const DDProblem *problem, const DDCover *cover, PetscBool prescribed, DDFileSets *sets,
                           const DDFileFields *fields, const char path[])
 {
-  const MPI_Comm comm     = problem->matrix.comm;
-  const int64_t  n        = problem->matrix.n;
-  int64_t        bytes    = (4 * n + 2 * ((int64_t)sets->n + sets->entries)) * (int64_t)sizeof(PetscInt) + 24 * n;
-  Contents       contents = {problem, cover, sets, fields, {0}};
-  const char    *cause    = NULL;
-  PetscBool      failed;
-  PetscMPIInt    rank;
-  Names          names;
+  Contents    contents = {problem, cover, sets, fields, {0}};
+  Job         job      = {.comm = problem->matrix.comm, .path = path};
+  PetscMPIInt rank;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCall(ChooseNames(comm, path, &names));
+  PetscCheck(strcmp(path + StemLength(path), ".xmf") != 0, job.comm, PETSC_ERR_ARG_WRONG,
+             "%s is the name of the XDMF file that goes with the HDF5 file: give -pc_dd_view a name such as dd.h5",
+             path);
+  PetscCallMPI(MPI_Comm_rank(job.comm, &rank));
+  job.leader = (PetscBool)(rank == 0);
+  PetscCall(DDFileNameOf(problem, path, PETSC_TRUE, &job.name));
   PetscCall(Prepare(problem, cover, sets, &contents.header));
   contents.header.prescribed = prescribed;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_INT64_T, MPI_SUM, comm));
-  if (rank == 0) cause = Probe(&names, bytes + METADATA_BYTES);
-  failed = (PetscBool)(cause != NULL);
-  PetscCall(DDAnyRank(comm, &failed));
-  if (!failed) {
-    PetscCall(WriteDraft(&contents, (PetscBool)(rank == 0), names.data_draft, &failed));
-    if (failed) cause = "HDF5 failed; on several ranks it needs a parallel build and a file system that they share";
-    else if (rank == 0) cause = Publish(&names, &contents);
-  }
-  if (cause && rank == 0) {
-    (void)remove(names.data_draft);
-    (void)remove(names.xdmf_draft);
-  }
-  PetscCall(DDCheckAll(comm, !cause, PETSC_ERR_FILE_WRITE,
-                       "Cannot write %s: %s. Give -pc_dd_view a file in a directory that can take it", path,
-                       cause ? cause : ""));
+  PetscCall(Write(&job, &contents));
+  PetscCall(
+    DDCheckAll(job.comm, !job.cause, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", path, job.cause ? job.cause : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,9 +4,10 @@
 
 #if defined(PETSC_HAVE_HDF5)
   #include <errno.h>
+  #include <sys/stat.h>
   #include <unistd.h>
 
-static const char VERSION[] = "pcdd_format_version", CHECKSUM[] = "checksum";
+static const char VERSION[] = DD_FILE_VERSION_NAME, CHECKSUM[] = "checksum";
 
 static const struct {
   const char *name;
@@ -33,24 +34,32 @@ static hid_t IntegerType(void)
 
 static void Begin(MPI_Comm comm, const char path[], DDStore *store)
 {
-  *store = (DDStore){.comm = comm, .path = path, .file = -1};
+  *store = (DDStore){.comm = comm, .path = path, .file = -1, .group = -1};
   (void)H5Eget_auto2(H5E_DEFAULT, &store->printer, &store->printer_context);
   (void)H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
 }
 
-static PetscErrorCode Agree(DDStore *store, int ok)
+PetscErrorCode DDStoreAgree(DDStore *store, int ok)
 {
+  PetscBool failed = (PetscBool)(!ok || store->cause);
+
   PetscFunctionBegin;
-  if (!ok) store->failed = PETSC_TRUE;
-  PetscCall(DDAnyRank(store->comm, &store->failed));
+  PetscCall(DDAnyRank(store->comm, &failed));
+  if (failed && !store->cause)
+    store->cause = "HDF5 failed. Remove the file if it is damaged; on several ranks, HDF5 needs a parallel build and a "
+                   "file system that they share";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDStoreClose(DDStore *store)
 {
+  int ok;
+
   PetscFunctionBegin;
-  if (store->file < 0 || H5Fclose(store->file) < 0) store->failed = PETSC_TRUE;
+  (void)H5Gclose(store->group);
+  ok = (store->borrowed ? H5Fflush(store->file, H5F_SCOPE_LOCAL) : H5Fclose(store->file)) >= 0;
   (void)H5Eset_auto2(H5E_DEFAULT, store->printer, store->printer_context);
+  PetscCall(DDStoreAgree(store, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,27 +96,91 @@ static hid_t Select(const DDSlab *slab, hid_t space)
   return H5Screate_simple(slab->directions, slab->width, NULL);
 }
 
-PetscErrorCode DDStoreCreate(MPI_Comm comm, const char path[], DDStore *store)
+static int IsHdf5(const char path[])
 {
-  PetscMPIInt ranks;
+  const hid_t file = H5Fopen(path, H5F_ACC_RDONLY, H5P_DEFAULT);
+
+  return H5Fclose(file) >= 0;
+}
+
+PetscErrorCode DDStoreEdit(MPI_Comm comm, const char path[], PetscBool fresh, DDStore *store)
+{
+  PetscMPIInt rank, ranks;
+  PetscBool   foreign;
   hid_t       access;
   int         ok;
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   Begin(comm, path, store);
+  foreign = (PetscBool)(!fresh && rank == 0 && !IsHdf5(path)); /* alone, since a failure in MPI-IO may hang */
+  PetscCall(DDAnyRank(comm, &foreign));
+  if (foreign)
+    store->cause = "it is no HDF5 file, or is damaged or was left open. Remove it, or give -pc_dd_view another name";
   access = H5Pcreate(H5P_FILE_ACCESS);
   ok     = ranks == 1;
   #if defined(H5_HAVE_PARALLEL)
   if (ranks > 1) ok = H5Pset_fapl_mpio(access, comm, MPI_INFO_NULL) >= 0;
   #endif
-  #if H5_VERSION_GE(1, 10, 2)
-  (void)H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18); /* the first layout with checksums */
+  #if H5_VERSION_GE(1, 10, 2) /* V18 is the first layout with checksums; a file of the user's may have a later one */
+  (void)H5Pset_libver_bounds(access, H5F_LIBVER_V18, fresh ? H5F_LIBVER_V18 : H5F_LIBVER_LATEST);
   #endif
-  PetscCall(Agree(store, ok));
-  if (!store->failed) store->file = H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, access);
+  PetscCall(DDStoreAgree(store, ok));
+  if (!store->cause)
+    store->file = fresh ? H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, access) : H5Fopen(path, H5F_ACC_RDWR, access);
   (void)H5Pclose(access);
-  PetscCall(Agree(store, store->file >= 0));
+  PetscCall(DDStoreAgree(store, store->file >= 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Changes to a file are collective, so its ranks must be ours. */
+static int HasRanks(hid_t file, MPI_Comm comm)
+{
+  const hid_t access   = H5Fget_access_plist(file);
+  int         relation = MPI_UNEQUAL;
+
+  (void)MPI_Comm_compare(comm, MPI_COMM_SELF, &relation);
+  #if defined(H5_HAVE_PARALLEL)
+  MPI_Comm theirs;
+  if (H5Pget_driver(access) == H5FD_MPIO && H5Pget_fapl_mpio(access, &theirs, NULL) >= 0) {
+    (void)MPI_Comm_compare(comm, theirs, &relation);
+    (void)MPI_Comm_free(&theirs);
+  }
+  #endif
+  (void)H5Pclose(access);
+  return relation != MPI_UNEQUAL;
+}
+
+static int IsWriting(hid_t file, const char path[])
+{
+  char        name[PETSC_MAX_PATH_LEN];
+  struct stat ours, theirs;
+  unsigned    intent;
+
+  return H5Fget_intent(file, &intent) >= 0 && intent & H5F_ACC_RDWR && H5Fget_name(file, name, sizeof name) > 0 &&
+         stat(name, &theirs) == 0 && stat(path, &ours) == 0 && ours.st_dev == theirs.st_dev &&
+         ours.st_ino == theirs.st_ino;
+}
+
+PetscErrorCode DDStoreBorrow(MPI_Comm comm, const char path[], DDStore *store)
+{
+  const ssize_t room  = H5Fget_obj_count((hid_t)H5F_OBJ_ALL, H5F_OBJ_FILE);
+  ssize_t       count = 0;
+  hid_t        *files;
+  PetscBool     lacking;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(PetscMax(room, 1), &files));
+  Begin(comm, path, store);
+  if (room > 0) count = H5Fget_obj_ids((hid_t)H5F_OBJ_ALL, H5F_OBJ_FILE, (size_t)room, files);
+  for (ssize_t k = 0; k < count; k++)
+    if (IsWriting(files[k], path) && HasRanks(files[k], comm)) store->file = files[k];
+  lacking = (PetscBool)(store->file < 0);
+  PetscCall(DDAnyRank(comm, &lacking));
+  store->borrowed = (PetscBool)!lacking;
+  if (lacking) (void)H5Eset_auto2(H5E_DEFAULT, store->printer, store->printer_context);
+  PetscCall(PetscFree(files));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,25 +191,26 @@ static PetscErrorCode WriteAttribute(DDStore *store, const char object[], const 
   int   ok;
 
   PetscFunctionBegin;
-  if (store->failed) PetscFunctionReturn(PETSC_SUCCESS);
-  space     = count == 1 ? H5Screate(H5S_SCALAR) : H5Screate_simple(1, &count, NULL);
-  owner     = H5Oopen(store->file, object, H5P_DEFAULT);
+  if (store->cause) PetscFunctionReturn(PETSC_SUCCESS);
+  space = count == 1 ? H5Screate(H5S_SCALAR) : H5Screate_simple(1, &count, NULL);
+  owner = H5Oopen(store->group, object, H5P_DEFAULT);
+  if (H5Aexists(owner, name) > 0) (void)H5Adelete(owner, name);
   attribute = H5Acreate2(owner, name, H5T_STD_I64LE, space, H5P_DEFAULT, H5P_DEFAULT);
   ok        = H5Awrite(attribute, H5T_NATIVE_INT64, values) >= 0;
   ok &= H5Aclose(attribute) >= 0;
   (void)H5Oclose(owner);
   (void)H5Sclose(space);
-  PetscCall(Agree(store, ok));
+  PetscCall(DDStoreAgree(store, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDStoreWriteHeader(DDStore *store, const DDFileHeader *header)
 {
   PetscFunctionBegin;
-  PetscCall(WriteAttribute(store, "/", VERSION, 1, &(int64_t){DD_FILE_VERSION}));
+  PetscCall(WriteAttribute(store, ".", VERSION, 1, &(int64_t){DD_FILE_VERSION}));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(ATTRIBUTES); k++)
     PetscCall(
-      WriteAttribute(store, "/", ATTRIBUTES[k].name, ATTRIBUTES[k].count, (const char *)header + ATTRIBUTES[k].offset));
+      WriteAttribute(store, ".", ATTRIBUTES[k].name, ATTRIBUTES[k].count, (const char *)header + ATTRIBUTES[k].offset));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,7 +220,7 @@ static PetscErrorCode WriteArray(DDStore *store, const char name[], const DDSlab
   int   ok;
 
   PetscFunctionBegin;
-  if (store->failed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (store->cause) PetscFunctionReturn(PETSC_SUCCESS);
   links    = H5Pcreate(H5P_LINK_CREATE);
   transfer = H5Pcreate(H5P_DATASET_XFER);
   (void)H5Pset_create_intermediate_group(links, 1);
@@ -158,16 +232,16 @@ static PetscErrorCode WriteArray(DDStore *store, const char name[], const DDSlab
   }
   #endif
   space   = H5Screate_simple(slab->directions, slab->size, NULL);
-  dataset = H5Dcreate2(store->file, name, type, space, links, H5P_DEFAULT, H5P_DEFAULT);
+  dataset = H5Dcreate2(store->group, name + 1, type, space, links, H5P_DEFAULT, H5P_DEFAULT);
   memory  = Select(slab, space);
-  PetscCall(Agree(store, dataset >= 0 && memory >= 0));
-  ok = !store->failed && H5Dwrite(dataset, type, memory, space, transfer, values) >= 0;
+  PetscCall(DDStoreAgree(store, dataset >= 0 && memory >= 0));
+  ok = !store->cause && H5Dwrite(dataset, type, memory, space, transfer, values) >= 0;
   ok &= H5Dclose(dataset) >= 0;
   (void)H5Sclose(memory);
   (void)H5Sclose(space);
   (void)H5Pclose(transfer);
   (void)H5Pclose(links);
-  PetscCall(Agree(store, ok));
+  PetscCall(DDStoreAgree(store, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,7 +264,7 @@ PetscErrorCode DDStoreWriteList(DDStore *store, const char name[], PetscInt n, c
   PetscCall(PlaceList(store->comm, n, &slab));
   PetscCall(SumList(store->comm, &slab, values, &checksum));
   PetscCall(DDStoreWriteInts(store, name, &slab, values));
-  PetscCall(WriteAttribute(store, name, CHECKSUM, 1, &checksum));
+  PetscCall(WriteAttribute(store, name + 1, CHECKSUM, 1, &checksum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,12 +292,12 @@ PetscErrorCode DDStoreOpen(MPI_Comm comm, const char path[], DDStore *store)
 
 PetscBool DDStoreHas(const DDStore *store, const char name[])
 {
-  return (PetscBool)(H5Lexists(store->file, name, H5P_DEFAULT) != 0); /* a damaged link shows on reading */
+  return (PetscBool)(H5Lexists(store->group, name + 1, H5P_DEFAULT) != 0); /* a damaged link shows on reading */
 }
 
-static int ReadAttribute(const DDStore *store, const char object[], const char name[], hsize_t count, void *values)
+int DDStoreReadAttribute(hid_t group, const char object[], const char name[], hsize_t count, void *values)
 {
-  const hid_t attribute = H5Aopen_by_name(store->file, object, name, H5P_DEFAULT, H5P_DEFAULT);
+  const hid_t attribute = H5Aopen_by_name(group, object, name, H5P_DEFAULT, H5P_DEFAULT);
   const hid_t space     = H5Aget_space(attribute);
   const int   ok =
     H5Sget_simple_extent_npoints(space) == (hssize_t)count && H5Aread(attribute, H5T_NATIVE_INT64, values) >= 0;
@@ -236,7 +310,7 @@ static int ReadAttribute(const DDStore *store, const char object[], const char n
 PetscErrorCode DDStoreReadHeader(const DDStore *store, DDFileHeader *header)
 {
   int64_t   version = 0;
-  const int ours    = ReadAttribute(store, "/", VERSION, 1, &version) && version > 0;
+  const int ours    = DDStoreReadAttribute(store->group, ".", VERSION, 1, &version) && version > 0;
 
   PetscFunctionBegin;
   PetscCall(
@@ -249,8 +323,8 @@ PetscErrorCode DDStoreReadHeader(const DDStore *store, DDFileHeader *header)
                        "file again with this one",
                        store->path, (long long)version, PCDD_VERSION, DD_FILE_VERSION));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(ATTRIBUTES); k++) {
-    const int ok =
-      ReadAttribute(store, "/", ATTRIBUTES[k].name, ATTRIBUTES[k].count, (char *)header + ATTRIBUTES[k].offset);
+    const int ok = DDStoreReadAttribute(store->group, ".", ATTRIBUTES[k].name, ATTRIBUTES[k].count,
+                                        (char *)header + ATTRIBUTES[k].offset);
     PetscCall(DDStoreCheck(store, ok, ATTRIBUTES[k].name, "is missing or unreadable"));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -259,7 +333,7 @@ PetscErrorCode DDStoreReadHeader(const DDStore *store, DDFileHeader *header)
 /* Is the list there, with the slab's length and with data? Unless values is NULL, also reads the slab. */
 static int ReadSlab(const DDStore *store, const char name[], const DDSlab *slab, PetscInt values[])
 {
-  const hid_t dataset = H5Dopen2(store->file, name, H5P_DEFAULT), space = H5Dget_space(dataset);
+  const hid_t dataset = H5Dopen2(store->group, name + 1, H5P_DEFAULT), space = H5Dget_space(dataset);
   int ok = H5Sget_simple_extent_ndims(space) == 1 && H5Sget_simple_extent_npoints(space) == (hssize_t)slab->size[0] &&
            (slab->size[0] == 0 || H5Dget_storage_size(dataset) > 0);
 
@@ -287,7 +361,8 @@ PetscErrorCode DDStoreReadList(const DDStore *store, const char name[], int64_t 
   PetscCall(PetscMalloc1(n + 1, values));
   PetscCall(DDStoreCheck(store, ReadSlab(store, name, &slab, *values), name, "is unreadable"));
   PetscCall(SumList(store->comm, &slab, *values, &checksum));
-  if (!ReadAttribute(store, name, CHECKSUM, 1, &recorded)) recorded = checksum; /* other programs may leave it out */
+  if (!DDStoreReadAttribute(store->group, name + 1, CHECKSUM, 1, &recorded))
+    recorded = checksum; /* other programs may leave it out */
   PetscCall(DDStoreCheck(store, checksum == recorded, name, "does not match its checksum"));
   for (int64_t k = 0; k < n; k++) in_range &= (*values)[k] >= 0 && (*values)[k] <= largest;
   PetscCall(DDStoreCheck(store, in_range, name, "has a value out of range"));

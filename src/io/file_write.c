@@ -1,5 +1,13 @@
 /* -pc_dd_view: the choice of a viewer, and the listing as text. */
 #include "io/file.h"
+#include "io/file_disk.h"
+
+/* -pc_dd_view TYPE:FILE:FORMAT:MODE, as PETSc's own viewers are named. */
+typedef struct {
+  char        text[PETSC_MAX_PATH_LEN];
+  const char *path;
+  PetscBool   ascii, append;
+} Target;
 
 static PetscErrorCode PrintSummary(const DDProblem *p, const DDCover *cover, const DDFileFields *fields,
                                    PetscViewer viewer)
@@ -44,45 +52,130 @@ static PetscErrorCode PrintSubdomains(const DDCover *cover, const DDFileSets *se
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Print(const DDProblem *p, const DDCover *cover, const DDFileSets *sets,
-                            const DDFileFields *fields, const char path[])
+typedef enum {
+  LISTINGS, /* of ours, or nothing */
+  OTHER_TEXT,
+  NO_TEXT
+} Content;
+
+static Content FindContent(const char path[])
 {
-  const MPI_Comm  comm    = p->matrix.comm;
-  const PetscBool to_file = (PetscBool)(path[0] && strcmp(path, "stdout") != 0 && strcmp(path, "stderr") != 0);
-  PetscViewer     viewer;
-  PetscMPIInt     rank;
-  FILE           *probe;
+  const char *const starts[] = {"Decomposition of ", "  unknowns: ", "  subdomain "};
+  FILE             *stream   = fopen(path, "r");
+  Content           content  = stream ? LISTINGS : OTHER_TEXT;
+  char             *line     = NULL;
+  size_t            room     = 0;
+
+  while (content == LISTINGS && getline(&line, &room, stream) > 0) {
+    content = OTHER_TEXT;
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(starts); k++)
+      if (strncmp(line, starts[k], strlen(starts[k])) == 0) content = LISTINGS;
+  }
+  if (stream && content == OTHER_TEXT) {
+    char block[4096];
+
+    rewind(stream);
+    if (memchr(block, 0, fread(block, 1, sizeof block, stream))) content = NO_TEXT;
+  }
+  free(line);
+  if (stream) (void)fclose(stream);
+  return content;
+}
+
+/* Why the file cannot take a listing, or NULL. Sets append if it holds more than listings. */
+static const char *ProbeText(const char path[], PetscBool *append)
+{
+  struct stat status;
+  FILE       *probe;
+
+  if (stat(path, &status) == 0 && S_ISREG(status.st_mode)) {
+    const Content content = FindContent(path);
+
+    if (DDDiskObjection(path)) return DDDiskObjection(path);
+    if (content == NO_TEXT) return "it holds data that are no text. Give -pc_dd_view another name";
+    if (content == OTHER_TEXT) *append = PETSC_TRUE;
+  }
+  probe = fopen(path, "a");
+  return probe && fclose(probe) == 0 ? NULL : "give -pc_dd_view a file in a directory that can take it";
+}
+
+static PetscErrorCode OpenText(const DDProblem *p, const Target *target, PetscViewer *viewer)
+{
+  const MPI_Comm comm = p->matrix.comm;
+  const char    *path = target->path, *cause = NULL;
+  PetscBool      append;
+  PetscMPIInt    rank;
+  DDFileName     name;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (to_file) { /* PETSc would fail on the first rank alone */
-    probe = rank == 0 ? fopen(path, "a") : NULL;
-    PetscCall(DDCheckAll(comm, rank > 0 || (probe && fclose(probe) == 0), PETSC_ERR_FILE_OPEN,
-                         "Cannot write %s: give -pc_dd_view a file in a directory that can take it", path));
+  if (!path[0] || strcmp(path, "stdout") == 0 || strcmp(path, "stderr") == 0) {
+    PetscCall(PetscViewerASCIIOpen(comm, path[0] ? path : "stdout", viewer));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(PetscViewerASCIIOpen(comm, path[0] ? path : "stdout", &viewer));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(DDFileNameOf(p, path, PETSC_TRUE, &name));
+  append = (PetscBool)(target->append || name.shared);
+  if (rank == 0) cause = ProbeText(path, &append); /* PETSc would fail on the first rank alone */
+  PetscCall(DDCheckAll(comm, !cause, PETSC_ERR_FILE_OPEN, "Cannot write %s: %s", path, cause ? cause : ""));
+  PetscCall(DDAnyRank(comm, &append));
+  PetscCall(PetscViewerCreate(comm, viewer));
+  PetscCall(PetscViewerSetType(*viewer, PETSCVIEWERASCII));
+  PetscCall(PetscViewerFileSetMode(*viewer, append ? FILE_MODE_APPEND : FILE_MODE_WRITE));
+  PetscCall(PetscViewerFileSetName(*viewer, path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Print(const DDProblem *p, const DDCover *cover, const DDFileSets *sets,
+                            const DDFileFields *fields, const Target *target)
+{
+  PetscViewer viewer;
+
+  PetscFunctionBegin;
+  PetscCall(OpenText(p, target, &viewer));
   PetscCall(PrintSummary(p, cover, fields, viewer));
   PetscCall(PrintSubdomains(cover, sets, viewer));
   PetscCall(PetscViewerDestroy(&viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDCoverWrite(const DDProblem *problem, const DDCover *cover, PetscBool prescribed, const char target[])
+/* There is one layout, so any of PETSc's formats will do. */
+static PetscErrorCode ParseTarget(MPI_Comm comm, const char text[], Target *target)
 {
-  const size_t    length = strcspn(target, ":"); /* of the viewer's type */
-  const char     *path   = target + length + (target[length] == ':');
-  const PetscBool ascii  = (PetscBool)(length == 0 || (length == 5 && strncmp(target, "ascii", length) == 0));
-  const PetscBool hdf5   = (PetscBool)(length == 4 && strncmp(target, "hdf5", length) == 0 && path[0]);
-  DDFileFields    fields;
-  DDFileSets      sets;
-  PetscErrorCode  status;
+  const char *words[4] = {target->text, "", "", ""};
+  char       *colon    = target->text;
+  PetscEnum   format, mode = (PetscEnum)FILE_MODE_WRITE;
+  PetscBool   known_format = PETSC_TRUE, known_mode = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCheck((ascii || hdf5) && !strchr(path, ':'), problem->matrix.comm, PETSC_ERR_ARG_WRONG,
-             "-pc_dd_view cannot write to '%s': give hdf5:FILE, ascii:FILE or ascii", target);
+  PetscCall(PetscStrncpy(target->text, text, sizeof target->text));
+  for (int k = 1; k < 4 && (colon = strchr(colon, ':')); k++) {
+    *colon++ = '\0';
+    words[k] = colon;
+  }
+  if (words[2][0]) PetscCall(PetscEnumFind(PetscViewerFormats, words[2], &format, &known_format));
+  if (words[3][0]) PetscCall(PetscEnumFind(PetscFileModes, words[3], &mode, &known_mode));
+  target->path   = words[1];
+  target->ascii  = (PetscBool)(!words[0][0] || strcmp(words[0], "ascii") == 0);
+  target->append = (PetscBool)((PetscFileMode)mode != FILE_MODE_WRITE);
+  PetscCheck((target->ascii || (strcmp(words[0], "hdf5") == 0 && words[1][0])) && known_format && known_mode &&
+               (PetscFileMode)mode != FILE_MODE_READ,
+             comm, PETSC_ERR_ARG_WRONG,
+             "-pc_dd_view cannot write to '%s': give hdf5:FILE, ascii:FILE, ascii:FILE::append or ascii", text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCoverWrite(const DDProblem *problem, const DDCover *cover, PetscBool prescribed, const char target[])
+{
+  Target         parsed;
+  DDFileFields   fields;
+  DDFileSets     sets;
+  PetscErrorCode status;
+
+  PetscFunctionBegin;
+  PetscCall(ParseTarget(problem->matrix.comm, target, &parsed));
   PetscCall(DDFileSurvey(problem, cover, &sets, &fields));
-  status =
-    ascii ? Print(problem, cover, &sets, &fields, path) : DDFileSave(problem, cover, prescribed, &sets, &fields, path);
+  status = parsed.ascii ? Print(problem, cover, &sets, &fields, &parsed)
+                        : DDFileSave(problem, cover, prescribed, &sets, &fields, parsed.path);
   PetscCall(DDFileSetsDestroy(&sets));
   PetscCall(DDFileFieldsDestroy(&fields));
   PetscCall(status);
