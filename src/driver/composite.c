@@ -3,13 +3,18 @@
 
 static PetscErrorCode SetUp(DD *dd)
 {
+  DDPrescription besides_file = dd->prescription;
+
   PetscFunctionBegin;
-  PetscCheck(!DDCoverIsPrescribed(&dd->prescription), dd->problem.matrix.comm, PETSC_ERR_SUP,
+  besides_file.file = NULL;
+  PetscCheck(!DDCoverIsPrescribed(&besides_file), dd->problem.matrix.comm, PETSC_ERR_SUP,
              "%s makes its own subdomains: leave their sets, number and size open, or use -pc_type wras",
              dd->method->name);
   dd->cover = NULL;
   PetscCall(dd->method->reset(dd));
   PetscCall(dd->method->setup(dd));
+  PetscCheck(dd->cover || !dd->prescription.file, dd->problem.matrix.comm, PETSC_ERR_SUP,
+             "%s has no subdomains of its own to load: leave out -pc_dd_load, or use -pc_type gdsw", dd->method->name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

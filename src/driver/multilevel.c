@@ -114,8 +114,12 @@ PetscErrorCode DDMultilevelAggregates(DD *dd, PetscInt l, PetscInt largest, DDCo
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_PARTITION));
-  if (!level->aggregates.label) PetscCall(DDAggregatesCreate(m, dd->settings->options.strength, &level->aggregates));
-  PetscCall(DDCoverFromAggregates(m, &level->aggregates, JOINED, largest, cover));
+  if (l == 0 && dd->prescription.file)
+    PetscCall(DDCoverFromSavedCores(&dd->problem, &dd->prescription, largest, cover));
+  else {
+    if (!level->aggregates.label) PetscCall(DDAggregatesCreate(m, dd->settings->options.strength, &level->aggregates));
+    PetscCall(DDCoverFromAggregates(m, &level->aggregates, JOINED, largest, cover));
+  }
   PetscCall(DDLogEnd(DD_EVENT_PARTITION));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -146,8 +150,8 @@ PetscErrorCode DDMultilevelCover(DD *dd, PetscInt l, DDCover *cover)
   if (l == 0) dd->cover = cover;
   if (cover->sets.start) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscArraycpy(request.side, dd->method->side, 3));
-  if (DDLevelIsAlgebraic(level) && !DDCoverIsPrescribed(request.user) && !DDProblemOffersSubdomains(problem) &&
-      !DDMatrixIsSaddlePoint(&problem->matrix))
+  if (DDLevelIsAlgebraic(level) && !request.user->file && !DDCoverIsPrescribed(request.user) &&
+      !DDProblemOffersSubdomains(problem) && !DDMatrixIsSaddlePoint(&problem->matrix))
     PetscCall(OverlapAggregates(dd, l, cover));
   else PetscCall(DDCoverCreate(problem, &request, cover));
   PetscFunctionReturn(PETSC_SUCCESS);

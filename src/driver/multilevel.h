@@ -23,11 +23,11 @@ static inline PetscInt DDMultilevelSmoothed(const DDMultilevel *m)
 /* Creates the hierarchy or gives it the new values. The shared options complete the request. */
 PetscErrorCode DDMultilevelSetUpLevels(DD *dd, DDLevelRequest request);
 
-/* Disjoint subdomains of level l from its aggregates, with at most so many unknowns. */
+/* Disjoint subdomains of level l with at most so many unknowns: its aggregates, or on the finest those of a file. */
 PetscErrorCode DDMultilevelAggregates(DD *dd, PetscInt l, PetscInt largest, DDCover *cover);
 
-/* Gives level l overlapping subdomains unless it has them: the user's on the finest, else its aggregates if it is
-   coarsened by them, else those of the default size. */
+/* Gives level l overlapping subdomains unless it has them: a file's or the user's on the finest, else its aggregates
+   if it is coarsened by them, else those of the default size. */
 PetscErrorCode DDMultilevelCover(DD *dd, PetscInt l, DDCover *cover);
 
 /* The cuts of the finest level's boxes if the user chose these and left the coarse grid open; else NULL. */

@@ -1,5 +1,6 @@
 /* The block factorization around an interface step, and the iteration on the interface. */
 #include "driver/substructuring.h"
+#include "partition/route.h"
 #include "problem/fields.h"
 #include <petsc/private/petscimpl.h>
 
@@ -120,6 +121,7 @@ static PetscErrorCode Reset(DD *dd)
   PetscFunctionBegin;
   PetscCall(DropStructure(dd));
   PetscCall(DDCellsDestroy(&((DDSubstructuring *)dd->data)->blocks));
+  PetscCall(DDCellsDestroy(&((DDSubstructuring *)dd->data)->moved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,7 +152,8 @@ static PetscErrorCode ExplainUnused(DD *dd)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)dd->problem.original, MATIS, &matis));
   if (s->sub.neumann->exact || dd->method->reads_stencils) s->unused = NULL;
-  else if (s->sub.request.cover.cells) s->unused = "the subdomains that were asked for are not groups of the cells";
+  else if (s->offered && dd->prescription.file) s->unused = "the file of -pc_dd_load was not written with these cells";
+  else if (s->offered) s->unused = "the subdomains that were asked for are not groups of the cells";
   else if (matis && !s->unused)
     s->unused =
       "the local matrices of the MATIS are not the subdomains, as they are if -pc_dd_subdomains is the number of ranks";
@@ -169,6 +172,7 @@ static PetscErrorCode CreateStructure(DD *dd, const DDCells *cells)
 
   PetscFunctionBegin;
   if (cells) PetscCall(DDProblemModulusRatio(&dd->problem, &moduli));
+  s->offered        = cells;
   s->incompressible = (PetscBool)(moduli > DD_STIFF_VOLUME);
   PetscCall(PetscArraycpy(request.cover.side, dd->method->side, 3));
   if (s->incompressible) request.cover.side[2] = PetscMax(request.cover.side[2], INCOMPRESSIBLE_SIDE);
@@ -177,6 +181,28 @@ static PetscErrorCode CreateStructure(DD *dd, const DDCells *cells)
   PetscCall(DDCreateVec(s->sub.interface.map, &s->g));
   PetscCall(DDCreateVec(s->sub.interface.map, &s->u));
   PetscCall(DDCreateVec(s->sub.interface.map, &s->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FetchCells(DD *dd)
+{
+  DDSubstructuring *s = dd->data;
+
+  PetscFunctionBegin;
+  PetscCall(DDCellsMove(dd->problem.matrix.comm, s->offered, s->sub.cover.cell_ranks, &s->moved));
+  s->sub.request.cover.cells = s->sub.cover.matrices = &s->moved;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Frees our copies of the cell matrices, unless -pc_dd_view has yet to list their unknowns. */
+static PetscErrorCode DropCells(DD *dd)
+{
+  DDSubstructuring *s = dd->data;
+
+  PetscFunctionBegin;
+  if (dd->settings->options.view_target[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDCellsDestroy(&s->blocks));
+  PetscCall(DDCellsDestroy(&s->moved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -217,10 +243,11 @@ static PetscErrorCode SetUp(DD *dd)
     "%s has no deluxe scaling: use -pc_dd_scaling stiffness, or -pc_type dd_bddc, fetidp or feti", dd->method->name);
   PetscCall(FindCells(dd, &cells));
   if (s->sub.cover.matis) PetscCall(DDCoverIsOutdated(&dd->problem, &s->sub.request.cover, &s->sub.cover, &outdated));
-  if (s->g && cells != s->sub.request.cover.cells) outdated = PETSC_TRUE;
+  if (s->g && cells != s->offered) outdated = PETSC_TRUE;
   if (outdated && dd->method->reset) PetscCall(dd->method->reset(dd));
   if (outdated) PetscCall(DropStructure(dd));
   if (!s->g) PetscCall(CreateStructure(dd, cells));
+  if (s->sub.cover.cell_ranks) PetscCall(FetchCells(dd));
   PetscCall(ExplainUnused(dd));
   dd->cover = &s->sub.cover;
   PetscCall(TreatSaddlePoint(dd));
@@ -231,7 +258,7 @@ static PetscErrorCode SetUp(DD *dd)
   PetscCall(dd->method->setup(dd));
   DDEnlistSolver(dd, &s->schur.solver);
   PetscCall(DDPatchDropRows(&s->sub.patch));
-  PetscCall(DDCellsDestroy(&s->blocks));
+  PetscCall(DropCells(dd));
   if (iterates || dd->want_exact) PetscCall(SetUpIteration(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

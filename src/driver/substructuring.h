@@ -19,6 +19,8 @@ typedef struct {
   IS              unknowns;
   PetscBool       incompressible; /* nearly, and with cell matrices */
   DDCells         blocks;         /* of a MATIS */
+  const DDCells  *offered;        /* those or the user's cell matrices, when the subdomains were made; or NULL */
+  DDCells         moved;          /* the same, on the ranks that a file's subdomains have gone to */
   const char     *unused;         /* why exact matrices that were offered are not in use, or NULL */
 } DDSubstructuring;
 

@@ -7,6 +7,7 @@
 
 #include "interface/interface.h"
 #include "io/io.h"
+#include "partition/route.h"
 
 #define DD_FILE_VERSION 1
 
@@ -17,7 +18,7 @@
 #define DD_FILE_NAME  200
 #define DD_FILE_PLACE (DD_FILE_NAME + 8)
 
-/* The attributes of a decomposition. The first six describe the problem, and the others the subdomains. */
+/* The attributes of a decomposition. The first six describe the problem, and the next the subdomains. */
 typedef struct {
   int64_t unknowns, block_size;
   int64_t grid[3], periodic[3]; /* zeros without a grid */
@@ -26,6 +27,12 @@ typedef struct {
   int64_t dimension, subdomains, overlap;
   int64_t boxes[3];   /* zeros unless the subdomains are boxes */
   int64_t prescribed; /* by the user */
+  /* A file may lack these, which then are 0. */
+  int64_t irregular;        /* the subdomains are aggregates */
+  int64_t closed;           /* the file also has the closed sets that they were grown from */
+  int64_t cells, cell_hash; /* if they are made from cell matrices: see DDFileCells */
+  /* Not in the file: the pattern with a full diagonal, as a relaxed saddle point problem has it when it is written. */
+  int64_t relaxed_pattern;
 } DDFileHeader;
 
 /* What the file tells of each owned unknown. */
@@ -42,8 +49,8 @@ PetscErrorCode DDFilePut(PetscLayout map, PetscInt n, const PetscInt place[], co
 PetscErrorCode DDFileGet(PetscLayout map, PetscInt n, const PetscInt place[], const PetscInt array[],
                          PetscInt values[]);
 
-/* A reduction over this PetscSF delivers item k to rank[k]. Items arrive ordered by their sender and then by k. */
-PetscErrorCode DDFileRoute(MPI_Comm comm, PetscInt n, const PetscInt rank[], PetscSF *route, PetscInt *arrivals);
+/* The place of each of these hashes when those of all ranks are sorted. The caller frees it. */
+PetscErrorCode DDFileOrder(MPI_Comm comm, PetscInt n, const uint64_t keys[], PetscInt *order[]);
 
 /* The numbering of a file that this problem writes. The caller frees it. */
 PetscErrorCode DDFileNumber(const DDProblem *problem, PetscInt *number[]);
@@ -77,14 +84,44 @@ typedef struct {
 
 PetscErrorCode DDFileSetsDestroy(DDFileSets *sets);
 
-/* Sends each set, of global unknowns, to its rank; with by_owner, to the rank that owns most of it instead. */
-PetscErrorCode DDFileSetsToCover(const DDProblem *problem, DDFileSets *sets, PetscBool by_owner, DDCover *cover);
+/* For sets of global unknowns: gives each the rank that owns most of it; sends each to its rank. */
+PetscErrorCode DDFileSetsChooseRanks(PetscLayout map, DDFileSets *sets);
+PetscErrorCode DDFileSetsToCover(const DDProblem *problem, DDFileSets *sets, DDCover *cover);
 
-/* The sets, still in global unknowns, and the fields of a cover. */
+/* The sets, still in global unknowns, and the fields of a cover. fields may be NULL. */
 PetscErrorCode DDFileSurvey(const DDProblem *problem, const DDCover *cover, DDFileSets *sets, DDFileFields *fields);
 PetscErrorCode DDFileFieldsDestroy(DDFileFields *fields);
 
+/* ---- Cells ---- */
+
+/* This rank's cells that have unknowns, and its share of the file's list of all such. */
+typedef struct {
+  PetscInt    n, *cell, *place; /* each one's number on this rank, and its place in the list */
+  PetscLayout map;              /* of the list, n on this rank */
+  PetscInt   *subdomain;        /* the list */
+  int64_t     hash;             /* of the cells and the sets together, which only fit each other */
+} DDFileCells;
+
+/* All but the list. The sets are in the file's numbering and order. */
+PetscErrorCode DDFileCellsCreate(const DDProblem *problem, const DDLists *cells, const PetscInt number[],
+                                 const DDFileSets *sets, DDFileCells *listed);
+PetscErrorCode DDFileCellsDestroy(DDFileCells *listed);
+
+/* Makes the list from a cover; and from the list, for all n cells of this rank, the cover's cells and cell_ranks. */
+PetscErrorCode DDFileCellsLabel(const DDCover *cover, DDFileCells *listed);
+PetscErrorCode DDFileCellsToCover(const DDFileCells *listed, PetscInt n, const DDFileSets *sets, DDCover *cover);
+
 /* ---- The files ---- */
+
+/* The datasets of the sets' sizes, unknowns and cores. */
+static inline const char *DDFileSetsName(PetscBool closed, int part)
+{
+  const char *const names[2][3] = {
+    {"/subdomains/size", "/subdomains/unknowns", "/subdomains/core"},
+    {"/subdomains/closed/size", "/subdomains/closed/unknowns", "/subdomains/closed/core"}};
+
+  return names[closed ? 1 : 0][part];
+}
 
 static inline const char *DDFileCutsName(int d)
 {

@@ -139,46 +139,14 @@ static PetscErrorCode HashPlaces(const DDMatrix *m, const double xyz[], uint64_t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef struct {
-  uint64_t key;
-  PetscInt arrival;
-} Ticket;
-
-static int CompareTickets(const void *left, const void *right)
-{
-  const Ticket *a = left, *b = right;
-
-  return a->key != b->key ? (a->key > b->key) - (a->key < b->key)
-                          : (a->arrival > b->arrival) - (a->arrival < b->arrival);
-}
-
-/* Each rank sorts an equal share of the range of the keys, which as hashes are spread evenly. */
 PetscErrorCode DDFileSpatialOrder(const DDMatrix *m, const double xyz[], PetscInt *order[])
 {
-  PetscInt   *sorter, *position, arrivals, first, total;
-  uint64_t   *keys, *arrived;
-  Ticket     *tickets;
-  PetscSF     route;
-  PetscMPIInt ranks;
+  uint64_t *keys;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(m->comm, &ranks));
-  PetscCall(PetscMalloc2(m->n, &keys, m->n, &sorter));
+  PetscCall(PetscMalloc1(m->n + 1, &keys));
   PetscCall(HashPlaces(m, xyz, keys));
-  for (PetscInt i = 0; i < m->n; i++) sorter[i] = (PetscInt)((keys[i] >> 32) * (uint64_t)ranks >> 32);
-  PetscCall(DDFileRoute(m->comm, m->n, sorter, &route, &arrivals));
-  PetscCall(PetscMalloc3(arrivals, &arrived, arrivals + 1, &tickets, arrivals, &position));
-  PetscCall(PetscSFReduceBegin(route, MPI_UINT64_T, keys, arrived, MPI_REPLACE));
-  PetscCall(PetscSFReduceEnd(route, MPI_UINT64_T, keys, arrived, MPI_REPLACE));
-  for (PetscInt k = 0; k < arrivals; k++) tickets[k] = (Ticket){arrived[k], k};
-  qsort(tickets, (size_t)arrivals, sizeof *tickets, CompareTickets);
-  PetscCall(DDPrefixSum(m->comm, arrivals, &first, &total));
-  for (PetscInt k = 0; k < arrivals; k++) position[tickets[k].arrival] = first + k;
-  PetscCall(PetscMalloc1(m->n + 1, order));
-  PetscCall(PetscSFBcastBegin(route, MPIU_INT, position, *order, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(route, MPIU_INT, position, *order, MPI_REPLACE));
-  PetscCall(PetscSFDestroy(&route));
-  PetscCall(PetscFree3(arrived, tickets, position));
-  PetscCall(PetscFree2(keys, sorter));
+  PetscCall(DDFileOrder(m->comm, m->n, keys, order));
+  PetscCall(PetscFree(keys));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,23 +25,43 @@ PetscErrorCode DDFileGet(PetscLayout map, PetscInt n, const PetscInt place[], co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDFileRoute(MPI_Comm comm, PetscInt n, const PetscInt rank[], PetscSF *route, PetscInt *arrivals)
+typedef struct {
+  uint64_t key;
+  PetscInt arrival;
+} Ticket;
+
+static int CompareTickets(const void *left, const void *right)
 {
-  PetscInt    *count, *end; /* by receiver: the items from this rank, and from the ranks up to this one */
-  PetscSFNode *slots;
-  PetscMPIInt  ranks;
+  const Ticket *a = left, *b = right;
+
+  return a->key != b->key ? (a->key > b->key) - (a->key < b->key)
+                          : (a->arrival > b->arrival) - (a->arrival < b->arrival);
+}
+
+/* Each rank sorts an equal share of the range of the keys, which as hashes are spread evenly. */
+PetscErrorCode DDFileOrder(MPI_Comm comm, PetscInt n, const uint64_t keys[], PetscInt *order[])
+{
+  PetscInt   *position, arrivals, first, total;
+  uint64_t   *arrived;
+  Ticket     *tickets;
+  PetscSF     route;
+  PetscMPIInt ranks;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCall(PetscCalloc2(ranks, &count, ranks, &end));
-  for (PetscInt k = 0; k < n; k++) count[rank[k]]++;
-  PetscCallMPI(MPI_Scan(count, end, ranks, MPIU_INT, MPI_SUM, comm));
-  PetscCallMPI(MPI_Reduce_scatter_block(count, arrivals, 1, MPIU_INT, MPI_SUM, comm));
-  PetscCall(PetscMalloc1(n, &slots));
-  for (PetscInt k = n - 1; k >= 0; k--) slots[k] = (PetscSFNode){rank[k], --end[rank[k]]};
-  PetscCall(PetscSFCreate(comm, route));
-  PetscCall(PetscSFSetGraph(*route, *arrivals, n, NULL, PETSC_OWN_POINTER, slots, PETSC_OWN_POINTER));
-  PetscCall(PetscFree2(count, end));
+  PetscCall(PetscMalloc1(n + 1, order));
+  for (PetscInt i = 0; i < n; i++) (*order)[i] = (PetscInt)((keys[i] >> 32) * (uint64_t)ranks >> 32);
+  PetscCall(DDCreateRoute(comm, n, *order, &route, &arrivals));
+  PetscCall(PetscMalloc3(arrivals, &arrived, arrivals + 1, &tickets, arrivals, &position));
+  PetscCall(DDDeliver(route, MPI_UINT64_T, keys, arrived));
+  for (PetscInt k = 0; k < arrivals; k++) tickets[k] = (Ticket){arrived[k], k};
+  qsort(tickets, (size_t)arrivals, sizeof *tickets, CompareTickets);
+  PetscCall(DDPrefixSum(comm, arrivals, &first, &total));
+  for (PetscInt k = 0; k < arrivals; k++) position[tickets[k].arrival] = first + k;
+  PetscCall(PetscSFBcastBegin(route, MPIU_INT, position, *order, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(route, MPIU_INT, position, *order, MPI_REPLACE));
+  PetscCall(PetscSFDestroy(&route));
+  PetscCall(PetscFree3(arrived, tickets, position));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,10 +96,17 @@ static uint64_t HashRow(const DDRows *rows, PetscInt i, PetscInt row_number, con
   return hash;
 }
 
+static PetscBool HasDiagonal(const DDRows *rows, PetscInt i)
+{
+  for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++)
+    if (rows->col[k] == i) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 PetscErrorCode DDFileDescribe(const DDProblem *problem, const PetscInt number[], DDFileHeader *header)
 {
   const DDMatrix *m       = &problem->matrix;
-  uint64_t        pattern = 0, ownership = 0;
+  uint64_t        pattern = 0, ownership = 0, absent = 0;
   PetscInt       *spread;
   PetscMPIInt     rank;
 
@@ -97,9 +124,11 @@ PetscErrorCode DDFileDescribe(const DDProblem *problem, const PetscInt number[],
     ownership += DDFileHashPair(number[i], rank);
     pattern += HashRow(&m->csr.own, i, number[i], spread);
     if (m->csr.far.start) pattern += HashRow(&m->csr.far, i, number[i], spread + m->n);
+    if (!HasDiagonal(&m->csr.own, i)) absent += DDFileHashPair(number[i], number[i]);
   }
   PetscCall(DDFree(spread));
   PetscCall(DDFileSumHash(m->comm, pattern, &header->pattern));
+  PetscCall(DDFileSumHash(m->comm, pattern + absent, &header->relaxed_pattern));
   PetscCall(DDFileSumHash(m->comm, ownership, &header->ownership));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

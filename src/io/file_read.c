@@ -17,6 +17,7 @@ typedef struct {
   DDFileHeader          file, run;
   PetscInt             *number, *order; /* order: this rank's rows of the file's spatial order */
   DDFileSets            sets;
+  DDFileCells           cells;
   DDCuts                cuts;
   DDCover               own; /* the application's subdomains */
 } Reader;
@@ -69,6 +70,11 @@ static PetscErrorCode Invert(const DDMatrix *m, const PetscInt permutation[], Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool SamePattern(const DDFileHeader *run, const DDFileHeader *file)
+{
+  return (PetscBool)(run->pattern == file->pattern || run->relaxed_pattern == file->pattern);
+}
+
 /* Takes each unknown to be the file's unknown at the same place, if the patterns then agree. */
 static PetscErrorCode MatchByPlace(Reader *r, PetscBool *tried)
 {
@@ -90,7 +96,7 @@ static PetscErrorCode MatchByPlace(Reader *r, PetscBool *tried)
   PetscCall(Invert(m, r->order, &row));
   PetscCall(DDFileGet(m->map, m->n, number, row, number));
   PetscCall(DDFileDescribe(r->problem, number, &run));
-  if (run.pattern == r->file.pattern) {
+  if (SamePattern(&run, &r->file)) {
     r->run = run;
     PetscCall(PetscArraycpy(r->number, number, m->n));
   }
@@ -105,11 +111,8 @@ static PetscErrorCode Match(Reader *r)
   PetscBool by_place;
 
   PetscFunctionBegin;
-  PetscCall(DDFileNumber(r->problem, &r->number));
-  PetscCall(DDFileDescribe(r->problem, r->number, &r->run));
-  PetscCall(CheckSizes(r));
   PetscCall(MatchByPlace(r, &by_place));
-  if (r->run.pattern == r->file.pattern) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SamePattern(&r->run, &r->file)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!by_place && !(r->file.grid[0] && r->run.grid[0]), r->store.comm, PETSC_ERR_ARG_INCOMP,
              "%s is for another problem: its matrix has another nonzero pattern%s. Write one for this problem with "
              "-pc_dd_view",
@@ -155,41 +158,81 @@ static PetscErrorCode ReadBoxes(Reader *r, PetscBool closed, DDCover *cover)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each rank reads an equal share of the subdomains. Where all own what they did, the sets go back to their ranks. */
-static PetscErrorCode ReadSets(Reader *r, PetscBool closed, DDCover *cover)
+/* Each rank reads an equal share of the subdomains. */
+static PetscErrorCode ReadLists(Reader *r, PetscBool closed)
 {
-  const DDMatrix *m     = &r->problem->matrix;
-  const PetscInt  asked = closed ? 1 : r->request->user->overlap;
-  DDFileSets     *sets  = &r->sets;
-  PetscBool       moved = (PetscBool)(r->run.ownership != r->file.ownership);
-  PetscInt       *global;
-  PetscMPIInt     rank, ranks;
-  int64_t         n, entries = 0;
+  const PetscInt N    = r->problem->matrix.map->N;
+  DDFileSets    *sets = &r->sets;
+  PetscMPIInt    rank, ranks;
+  int64_t        n, entries = 0;
 
   PetscFunctionBegin;
-  PetscCheck(asked < 0 || asked >= r->file.overlap, m->comm, PETSC_ERR_ARG_INCOMP,
-             "The subdomains of %s have overlap %" PRId64 " and cannot shrink to the %" PetscInt_FMT
-             " %s: write the file with -pc_dd_overlap %" PetscInt_FMT,
-             r->store.path, r->file.overlap, asked, closed ? "that substructuring needs" : "of -pc_dd_overlap", asked);
-  PetscCallMPI(MPI_Comm_rank(m->comm, &rank));
-  PetscCallMPI(MPI_Comm_size(m->comm, &ranks));
+  PetscCallMPI(MPI_Comm_rank(r->store.comm, &rank));
+  PetscCallMPI(MPI_Comm_size(r->store.comm, &ranks));
   n = r->file.subdomains / ranks + (rank < r->file.subdomains % ranks);
-  PetscCall(DDStoreReadList(&r->store, "/subdomains/size", n, m->map->N, &sets->size));
+  PetscCall(DDStoreReadList(&r->store, DDFileSetsName(closed, 0), n, N, &sets->size));
   for (int64_t s = 0; s < n; s++) entries += sets->size[s];
   PetscCall(DDStoreReadList(&r->store, "/subdomains/rank", n, PETSC_MAX_INT, &sets->rank));
-  PetscCall(DDStoreReadList(&r->store, "/subdomains/unknowns", entries, m->map->N - 1, &sets->unknowns));
-  PetscCall(DDStoreReadList(&r->store, "/subdomains/core", entries, 1, &sets->core));
+  PetscCall(DDStoreReadList(&r->store, DDFileSetsName(closed, 1), entries, N - 1, &sets->unknowns));
+  PetscCall(DDStoreReadList(&r->store, DDFileSetsName(closed, 2), entries, 1, &sets->core));
   sets->n       = (PetscInt)n;
   sets->entries = (PetscInt)entries;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Reads which subdomain each cell is in, if the application's cells and the file's sets are those that were written.
+   Nothing else shows that a cell lies within its subdomain, so an edited list is passed over too. */
+static PetscErrorCode ReadCells(Reader *r)
+{
+  const DDPrescription *user = r->request->user;
+  PetscBool             edited;
+  int64_t               checksum;
+
+  PetscFunctionBegin;
+  if (!r->request->cells || !r->file.cells || user->neumann.given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDFileCellsCreate(r->problem, &r->request->cells->unknowns, r->number, &r->sets, &r->cells));
+  edited = (PetscBool)(r->cells.hash != r->file.cell_hash ||
+                       !DDStoreReadAttribute(r->store.group, "subdomains/of_cell", "checksum", 1, &checksum));
+  PetscCall(DDAnyRank(r->store.comm, &edited));
+  if (edited) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDStoreReadList(&r->store, "/subdomains/of_cell", r->cells.n, (PetscInt)r->file.subdomains - 1,
+                            &r->cells.subdomain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where all own what they did, the sets go back to their ranks. */
+static PetscErrorCode ReadSets(Reader *r, PetscBool closed, DDCover *cover)
+{
+  const DDMatrix *m       = &r->problem->matrix;
+  const PetscBool inner   = (PetscBool)(closed && r->file.closed);
+  const PetscInt  asked   = closed ? 1 : r->request->user->overlap;
+  const PetscInt  overlap = inner ? 1 : (PetscInt)r->file.overlap;
+  DDFileSets     *sets    = &r->sets;
+  PetscBool       moved   = (PetscBool)(r->run.ownership != r->file.ownership);
+  PetscInt       *global;
+  PetscMPIInt     ranks;
+
+  PetscFunctionBegin;
+  PetscCheck(asked < 0 || asked >= overlap, m->comm, PETSC_ERR_ARG_INCOMP,
+             "The subdomains of %s have overlap %" PetscInt_FMT " and cannot shrink to the %" PetscInt_FMT
+             " %s: write the file with -pc_dd_overlap %" PetscInt_FMT,
+             r->store.path, overlap, asked, closed ? "that substructuring needs" : "of -pc_dd_overlap", asked);
+  PetscCallMPI(MPI_Comm_size(m->comm, &ranks));
+  PetscCall(ReadLists(r, inner));
+  PetscCall(ReadCells(r));
   for (PetscInt s = 0; s < sets->n; s++)
     if (sets->rank[s] >= ranks) moved = PETSC_TRUE;
   PetscCall(DDAnyRank(m->comm, &moved));
   PetscCall(Invert(m, r->number, &global));
   PetscCall(DDFileGet(m->map, sets->entries, sets->unknowns, global, sets->unknowns));
   PetscCall(DDFree(global));
-  PetscCall(DDFileSetsToCover(r->problem, sets, moved, cover));
-  cover->overlap = (PetscInt)r->file.overlap;
-  if (cover->overlap == 0 && asked > 0) cover->given = PETSC_FALSE; /* so that they are closed before they grow */
+  if (moved) PetscCall(DDFileSetsChooseRanks(m->map, sets));
+  if (r->cells.subdomain) PetscCall(DDFileCellsToCover(&r->cells, r->request->cells->unknowns.n, sets, cover));
+  PetscCall(DDFileSetsToCover(r->problem, sets, cover));
+  cover->overlap   = overlap;
+  cover->irregular = (PetscBool)(r->file.irregular && !closed);
+  cover->complete  = inner;
+  if (overlap == 0 && asked > 0) cover->given = PETSC_FALSE; /* so that they are closed before they grow */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,7 +266,7 @@ static PetscErrorCode PreferOwn(Reader *r, PetscBool closed, DDCover *cover)
     PetscCall(DDCoverFromUser(p, r->request, &r->own));
     if (cover->overlap > 1) PetscCall(DDCoverGrow(&p->matrix, cover->overlap - 1, NULL, &r->own));
     r->own.overlap = cover->overlap;
-  } else if (closed && !cover->boxes) PetscCall(DDCoverFromMatIS(p, r->request, &r->own));
+  } else if (closed && !cover->boxes && !cover->cells.start) PetscCall(DDCoverFromMatIS(p, r->request, &r->own));
   if (!r->own.sets.start) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HashSets(r->store.comm, &r->own.sets, &ours));
   PetscCall(HashSets(r->store.comm, &cover->sets, &theirs));
@@ -255,6 +298,9 @@ static PetscErrorCode Open(Reader *r, const char source[])
   if (whole) PetscCall(DDFileNameOf(r->problem, r->path, PETSC_FALSE, &own));
   PetscCall(DDStoreFind(&r->store, whole ? own.text : colon + 1, (PetscBool)!whole, m->map->N));
   PetscCall(DDStoreReadHeader(&r->store, &r->file));
+  PetscCall(DDFileNumber(r->problem, &r->number));
+  PetscCall(DDFileDescribe(r->problem, r->number, &r->run));
+  PetscCall(CheckSizes(r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,33 +311,55 @@ static PetscErrorCode Read(Reader *r, PetscBool closed, DDCover *cover)
   PetscCall(Match(r));
   PetscCall(r->file.boxes[0] && r->problem->grid ? ReadBoxes(r, closed, cover) : ReadSets(r, closed, cover));
   PetscCall(PreferOwn(r, closed, cover));
+  cover->saved_overlap = (PetscInt)r->file.overlap;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Finish(Reader *r, PetscErrorCode status)
+{
+  PetscFunctionBegin;
+  PetscCall(DDStoreClose(&r->store));
+  PetscCall(DDFree(r->number));
+  PetscCall(DDFree(r->order));
+  PetscCall(DDFileSetsDestroy(&r->sets));
+  PetscCall(DDFileCellsDestroy(&r->cells));
+  PetscCall(DDCutsDestroy(&r->cuts));
+  PetscCall(DDCoverDestroy(&r->own));
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDCoverFromFile(DDProblem *problem, const DDCoverRequest *request, DDCover *cover)
 {
-  Reader         r = {.problem = problem, .request = request};
-  PetscErrorCode status;
+  Reader r = {.problem = problem, .request = request};
+
+  return Finish(&r, Read(&r, request->closed, cover));
+}
+
+PetscErrorCode DDCoverInspect(DDProblem *problem, const char file[], DDSaved *saved)
+{
+  Reader r = {.problem = problem};
 
   PetscFunctionBegin;
-  status = Read(&r, request->closed, cover);
-  PetscCall(DDStoreClose(&r.store));
-  PetscCall(DDFree(r.number));
-  PetscCall(DDFree(r.order));
-  PetscCall(DDFileSetsDestroy(&r.sets));
-  PetscCall(DDCutsDestroy(&r.cuts));
-  PetscCall(DDCoverDestroy(&r.own));
-  PetscCall(status);
+  PetscCall(Finish(&r, Open(&r, file)));
+  saved->automatic = (PetscBool)!r.file.prescribed;
+  saved->kind      = r.file.closed                             ? DD_SAVED_GROWN
+                     : r.file.overlap == 0 && !r.file.boxes[0] ? DD_SAVED_DISJOINT
+                                                               : DD_SAVED_OTHER;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 #else
 
-PetscErrorCode DDCoverFromFile(DDProblem *problem, const DDCoverRequest *request, DDCover *cover PETSC_UNUSED)
+PetscErrorCode DDCoverInspect(DDProblem *problem, const char file[], DDSaved *saved PETSC_UNUSED)
 {
   SETERRQ(problem->matrix.comm, PETSC_ERR_SUP_SYS,
-          "Cannot read %s, as PETSc has no HDF5: configure it with --download-hdf5, or leave out -pc_dd_load",
-          request->user->file);
+          "Cannot read %s, as PETSc has no HDF5: configure it with --download-hdf5, or leave out -pc_dd_load", file);
+}
+
+PetscErrorCode DDCoverFromFile(DDProblem *problem, const DDCoverRequest *request, DDCover *cover PETSC_UNUSED)
+{
+  return DDCoverInspect(problem, request->user->file, NULL);
 }
 
 #endif

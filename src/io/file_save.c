@@ -13,6 +13,8 @@ typedef struct {
   const DDFileSets   *sets;
   const DDFileFields *fields;
   DDFileHeader        header;
+  DDFileSets          closed;
+  DDFileCells         cells;
 } Contents;
 
 typedef struct {
@@ -96,6 +98,15 @@ static PetscErrorCode WriteFields(DDStore *store, const DDProblem *p, const DDFi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode WriteSets(DDStore *store, PetscBool closed, const DDFileSets *sets)
+{
+  PetscFunctionBegin;
+  PetscCall(DDStoreWriteList(store, DDFileSetsName(closed, 0), sets->n, sets->size));
+  PetscCall(DDStoreWriteList(store, DDFileSetsName(closed, 1), sets->entries, sets->unknowns));
+  PetscCall(DDStoreWriteList(store, DDFileSetsName(closed, 2), sets->entries, sets->core));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Fills the open store, and closes it. */
 static PetscErrorCode Fill(Job *job, const Contents *c, PetscBool fresh, DDStore *store)
 {
@@ -105,10 +116,10 @@ static PetscErrorCode Fill(Job *job, const Contents *c, PetscBool fresh, DDStore
   PetscFunctionBegin;
   PetscCall(DDStoreClaim(store, job->name.text, fresh));
   PetscCall(DDStoreWriteHeader(store, &c->header));
-  PetscCall(DDStoreWriteList(store, "/subdomains/size", sets->n, sets->size));
+  PetscCall(WriteSets(store, PETSC_FALSE, sets));
   PetscCall(DDStoreWriteList(store, "/subdomains/rank", sets->n, sets->rank));
-  PetscCall(DDStoreWriteList(store, "/subdomains/unknowns", sets->entries, sets->unknowns));
-  PetscCall(DDStoreWriteList(store, "/subdomains/core", sets->entries, sets->core));
+  if (c->header.closed) PetscCall(WriteSets(store, PETSC_TRUE, &c->closed));
+  if (c->header.cells) PetscCall(DDStoreWriteList(store, "/subdomains/of_cell", c->cells.n, c->cells.subdomain));
   for (int d = 0; d < 3 && c->cover->boxes; d++)
     PetscCall(DDStoreWriteList(store, DDFileCutsName(d), job->leader ? cuts->count[d] + 1 : 0, cuts->at[d]));
   PetscCall(WriteFields(store, c->problem, c->fields));
@@ -120,10 +131,11 @@ static PetscErrorCode Fill(Job *job, const Contents *c, PetscBool fresh, DDStore
 
 static PetscErrorCode FillCopy(Job *job, const Contents *c)
 {
-  const int64_t n     = c->problem->matrix.n;
-  int64_t       bytes = (4 * n + 2 * ((int64_t)c->sets->n + c->sets->entries)) * (int64_t)sizeof(PetscInt) + 24 * n;
-  PetscBool     busy  = DDDiskIsOpenHere(job->path), failed;
-  DDStore       store;
+  const int64_t n      = c->problem->matrix.n,
+                listed = (int64_t)c->sets->n + c->sets->entries + c->closed.n + c->closed.entries;
+  int64_t   bytes      = (4 * n + 2 * listed + c->cells.n) * (int64_t)sizeof(PetscInt) + 24 * n;
+  PetscBool busy       = DDDiskIsOpenHere(job->path), failed;
+  DDStore   store;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_INT64_T, MPI_SUM, job->comm));
@@ -161,16 +173,31 @@ static PetscErrorCode Write(Job *job, const Contents *c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the header, and gives the sets the file's numbering. */
-static PetscErrorCode Prepare(const DDProblem *p, const DDCover *cover, DDFileSets *sets, DDFileHeader *header)
+/* Completes the contents, and gives the sets the file's numbering. */
+static PetscErrorCode Prepare(DDFileSets *sets, Contents *c)
 {
-  PetscInt *number;
+  const DDProblem *p      = c->problem;
+  const DDCover   *cover  = c->cover;
+  DDFileHeader    *header = &c->header;
+  PetscInt        *number;
 
   PetscFunctionBegin;
   PetscCall(DDFileNumber(p, &number));
   PetscCall(DDFileDescribe(p, number, header));
   PetscCall(DDFileGet(p->matrix.map, sets->entries, sets->unknowns, number, sets->unknowns));
+  if (cover->closed) {
+    PetscCall(DDFileSurvey(p, cover->closed, &c->closed, NULL));
+    PetscCall(DDFileGet(p->matrix.map, c->closed.entries, c->closed.unknowns, number, c->closed.unknowns));
+    header->closed = 1;
+  }
+  if (cover->matrices) {
+    PetscCall(DDFileCellsCreate(p, &cover->matrices->unknowns, number, sets, &c->cells));
+    PetscCall(DDFileCellsLabel(cover, &c->cells));
+    header->cells     = c->cells.map->N;
+    header->cell_hash = c->cells.hash;
+  }
   PetscCall(DDFree(number));
+  header->irregular  = cover->irregular;
   header->dimension  = p->dimension;
   header->subdomains = cover->total;
   header->overlap    = cover->overlap;
@@ -181,7 +208,7 @@ static PetscErrorCode Prepare(const DDProblem *p, const DDCover *cover, DDFileSe
 PetscErrorCode DDFileSave(const DDProblem *problem, const DDCover *cover, PetscBool prescribed, DDFileSets *sets,
                           const DDFileFields *fields, const char path[])
 {
-  Contents    contents = {problem, cover, sets, fields, {0}};
+  Contents    contents = {.problem = problem, .cover = cover, .sets = sets, .fields = fields};
   Job         job      = {.comm = problem->matrix.comm, .path = path};
   PetscMPIInt rank;
 
@@ -192,9 +219,11 @@ PetscErrorCode DDFileSave(const DDProblem *problem, const DDCover *cover, PetscB
   PetscCallMPI(MPI_Comm_rank(job.comm, &rank));
   job.leader = (PetscBool)(rank == 0);
   PetscCall(DDFileNameOf(problem, path, PETSC_TRUE, &job.name));
-  PetscCall(Prepare(problem, cover, sets, &contents.header));
+  PetscCall(Prepare(sets, &contents));
   contents.header.prescribed = prescribed;
   PetscCall(Write(&job, &contents));
+  PetscCall(DDFileSetsDestroy(&contents.closed));
+  PetscCall(DDFileCellsDestroy(&contents.cells));
   PetscCall(
     DDCheckAll(job.comm, !job.cause, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", path, job.cause ? job.cause : ""));
   PetscFunctionReturn(PETSC_SUCCESS);

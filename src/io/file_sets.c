@@ -82,19 +82,23 @@ static PetscErrorCode List(const DDProblem *problem, const DDCover *cover, const
 
 PetscErrorCode DDFileSurvey(const DDProblem *problem, const DDCover *cover, DDFileSets *sets, DDFileFields *fields)
 {
-  DDPatch patch;
+  DDPatch   patch;
+  PetscInt *keeper;
 
   PetscFunctionBegin;
   PetscCall(DDPatchCreate(&problem->matrix, cover, PETSC_FALSE, &patch));
-  PetscCall(List(problem, cover, &patch, sets, &fields->subdomain));
-  PetscCall(DDPatchCount(&patch, &fields->multiplicity));
-  PetscCall(Classify(problem, cover, &patch, &fields->kind));
+  PetscCall(List(problem, cover, &patch, sets, &keeper));
+  if (fields) {
+    fields->subdomain = keeper;
+    PetscCall(DDPatchCount(&patch, &fields->multiplicity));
+    PetscCall(Classify(problem, cover, &patch, &fields->kind));
+    PetscCall(DDFileFindCoordinates(problem, &fields->xyz));
+  } else PetscCall(DDFree(keeper));
   PetscCall(DDPatchDestroy(&patch));
-  PetscCall(DDFileFindCoordinates(problem, &fields->xyz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseRanks(PetscLayout map, DDFileSets *sets)
+PetscErrorCode DDFileSetsChooseRanks(PetscLayout map, DDFileSets *sets)
 {
   const PetscInt *unknowns = sets->unknowns;
   PetscInt       *votes;
@@ -116,14 +120,6 @@ static PetscErrorCode ChooseRanks(PetscLayout map, DDFileSets *sets)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Deliver(PetscSF route, const PetscInt sent[], PetscInt received[])
-{
-  PetscFunctionBegin;
-  PetscCall(PetscSFReduceBegin(route, MPIU_INT, sent, received, MPI_REPLACE));
-  PetscCall(PetscSFReduceEnd(route, MPIU_INT, sent, received, MPI_REPLACE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Migrate(MPI_Comm comm, DDFileSets *sets)
 {
   PetscInt  *rank, n, entries;
@@ -134,12 +130,12 @@ static PetscErrorCode Migrate(MPI_Comm comm, DDFileSets *sets)
   PetscCall(PetscMalloc1(sets->entries, &rank));
   for (PetscInt s = 0, entry = 0; s < sets->n; s++)
     for (PetscInt k = 0; k < sets->size[s]; k++) rank[entry++] = sets->rank[s];
-  PetscCall(DDFileRoute(comm, sets->n, sets->rank, &by_set, &n));
-  PetscCall(DDFileRoute(comm, sets->entries, rank, &by_entry, &entries));
+  PetscCall(DDCreateRoute(comm, sets->n, sets->rank, &by_set, &n));
+  PetscCall(DDCreateRoute(comm, sets->entries, rank, &by_entry, &entries));
   PetscCall(CreateSets(n, entries, &mine));
-  PetscCall(Deliver(by_set, sets->size, mine.size));
-  PetscCall(Deliver(by_entry, sets->unknowns, mine.unknowns));
-  PetscCall(Deliver(by_entry, sets->core, mine.core));
+  PetscCall(DDDeliver(by_set, MPIU_INT, sets->size, mine.size));
+  PetscCall(DDDeliver(by_entry, MPIU_INT, sets->unknowns, mine.unknowns));
+  PetscCall(DDDeliver(by_entry, MPIU_INT, sets->core, mine.core));
   PetscCall(PetscSFDestroy(&by_set));
   PetscCall(PetscSFDestroy(&by_entry));
   PetscCall(DDFree(rank));
@@ -148,13 +144,12 @@ static PetscErrorCode Migrate(MPI_Comm comm, DDFileSets *sets)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDFileSetsToCover(const DDProblem *problem, DDFileSets *sets, PetscBool by_owner, DDCover *cover)
+PetscErrorCode DDFileSetsToCover(const DDProblem *problem, DDFileSets *sets, DDCover *cover)
 {
   PetscErrorCode status;
   IS            *lists;
 
   PetscFunctionBegin;
-  if (by_owner) PetscCall(ChooseRanks(problem->matrix.map, sets));
   PetscCall(Migrate(problem->matrix.comm, sets));
   PetscCall(PetscMalloc1(sets->n, &lists));
   for (PetscInt s = 0, first = 0; s < sets->n; first += sets->size[s++])

@@ -25,6 +25,10 @@ static const struct {
   {"overlap", offsetof(DDFileHeader, overlap), 1},
   {"boxes", offsetof(DDFileHeader, boxes), 3},
   {"prescribed", offsetof(DDFileHeader, prescribed), 1},
+  {"irregular", offsetof(DDFileHeader, irregular), 1},
+  {"closed", offsetof(DDFileHeader, closed), 1},
+  {"cells", offsetof(DDFileHeader, cells), 1},
+  {"cell_hash", offsetof(DDFileHeader, cell_hash), 1},
 };
 
 static hid_t IntegerType(void)
@@ -323,9 +327,11 @@ PetscErrorCode DDStoreReadHeader(const DDStore *store, DDFileHeader *header)
                        "file again with this one",
                        store->path, (long long)version, PCDD_VERSION, DD_FILE_VERSION));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(ATTRIBUTES); k++) {
-    const int ok = DDStoreReadAttribute(store->group, ".", ATTRIBUTES[k].name, ATTRIBUTES[k].count,
-                                        (char *)header + ATTRIBUTES[k].offset);
-    PetscCall(DDStoreCheck(store, ok, ATTRIBUTES[k].name, "is missing or unreadable"));
+    const int ok       = DDStoreReadAttribute(store->group, ".", ATTRIBUTES[k].name, ATTRIBUTES[k].count,
+                                              (char *)header + ATTRIBUTES[k].offset);
+    const int optional = ATTRIBUTES[k].offset >= offsetof(DDFileHeader, irregular);
+
+    PetscCall(DDStoreCheck(store, ok || optional, ATTRIBUTES[k].name, "is missing or unreadable"));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

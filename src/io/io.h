@@ -10,4 +10,8 @@ PetscErrorCode DDCoverWrite(const DDProblem *problem, const DDCover *cover, Pets
 /* Carries out -pc_dd_load. */
 DDPartitioner DDCoverFromFile;
 
+/* Learns how the subdomains of that file came about, for a problem whose geometry is known. An error if the file is
+   missing or of another size. */
+PetscErrorCode DDCoverInspect(DDProblem *problem, const char file[], DDSaved *saved);
+
 #endif

@@ -10,7 +10,8 @@ static const PetscReal MOST_GATHERED_ENTRIES = 2.5e8;
 
 PetscBool DDCoverIsPrescribed(const DDPrescription *user)
 {
-  return (PetscBool)(user->subdomains.given || user->directions > 0 || user->size > 0 || user->file);
+  return (PetscBool)(user->subdomains.given || user->directions > 0 || user->size > 0 ||
+                     (user->file && !user->saved.automatic));
 }
 
 PetscInt DDCoverOverlap(const DDPrescription *user)
@@ -117,6 +118,7 @@ PetscErrorCode DDCoverDestroy(DDCover *cover)
   PetscCall(DDCutsDestroy(&cover->cuts));
   PetscCall(DDFree(cover->core));
   PetscCall(DDFree(cover->boxes));
+  PetscCall(DDFree(cover->cell_ranks));
   *cover = (DDCover){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,7 +12,7 @@ typedef struct {
 
 /* This rank's subdomains. Subdomain s here is number first + s of total. A set lists global unknowns, of any rank. It
    may list fixed ones, and -1 as a placeholder; both take no part in anything. */
-typedef struct {
+typedef struct DDCover {
   DDLists     sets;
   char       *core; /* by entry of the sets: it was there before the set grew */
   PetscInt    first, total;
@@ -25,7 +25,28 @@ typedef struct {
   PetscInt  overlap; /* in elements */
   DDCuts    cuts;    /* on a grid. Then each set is a box, listed x first; otherwise boxes is NULL. */
   DDBox    *boxes;
+
+  /* What a file must tell besides the sets. Either may be NULL. */
+  const DDCells        *matrices; /* that cells refers to */
+  const struct DDCover *closed;   /* the sets that these were grown from, if the method uses both */
+
+  /* What a file has told. */
+  PetscInt *cell_ranks;    /* where each of the request's cells must go; cells refers to those that arrive */
+  PetscInt  saved_overlap; /* the file's, even if these are its closed sets */
+  PetscBool complete;      /* they are closed, and have their dual unknowns */
 } DDCover;
+
+typedef enum {
+  DD_SAVED_OTHER,
+  DD_SAVED_DISJOINT, /* index sets without overlap, as a sweep has them */
+  DD_SAVED_GROWN     /* index sets with the closed ones inside them, as gdsw has them */
+} DDSavedKind;
+
+/* How the subdomains of a file came about. With all zeros they count as the user's. */
+typedef struct {
+  DDSavedKind kind;
+  PetscBool   automatic; /* the method chose them, and so goes on as if it had done so again */
+} DDSaved;
 
 typedef struct DDCoverRequest DDCoverRequest;
 
@@ -42,6 +63,7 @@ typedef struct {
   DDObjects      neumann, weights; /* a matrix and a vector for each */
   const char    *file;             /* to load them from, or NULL */
   DDPartitioner *load;             /* which reads that file */
+  DDSaved        saved;
 } DDPrescription;
 
 struct DDCoverRequest {
@@ -58,7 +80,7 @@ struct DDCoverRequest {
 PetscErrorCode DDCoverCreate(DDProblem *problem, const DDCoverRequest *request, DDCover *cover);
 PetscErrorCode DDCoverDestroy(DDCover *cover);
 
-/* Has the user chosen the subdomains, or their number or size? */
+/* Has the user chosen the subdomains, or their number or size, here or in the run that wrote the file? */
 PetscBool DDCoverIsPrescribed(const DDPrescription *user);
 
 /* The overlap that the user asked for, or the default. */
@@ -79,6 +101,12 @@ DDPartitioner DDCoverFromUser, DDCoverFromCells, DDCoverFromMatIS, DDCoverFromDM
 PetscErrorCode DDCoverFromIndexSets(const DDProblem *problem, PetscInt n, const IS sets[], const char *source,
                                     DDCover *cover);
 PetscErrorCode DDCoverFromCuts(const DDProblem *problem, const DDCuts *cuts, PetscInt overlap, DDCover *cover);
+
+/* The subdomains of the user's file, as they were written. */
+PetscErrorCode DDCoverLoad(DDProblem *problem, const DDPrescription *user, DDCover *cover);
+
+/* Their cores, cut into disjoint subdomains of whole nodes of one rank, with at most so many unknowns. */
+PetscErrorCode DDCoverFromSavedCores(DDProblem *problem, const DDPrescription *user, PetscInt largest, DDCover *cover);
 
 /* Groups this rank's cells, given by their global unknowns, if they suit the request. matrices may be NULL. */
 PetscErrorCode DDCoverFromCellLists(DDProblem *problem, const DDCoverRequest *request, const DDLists *cells,

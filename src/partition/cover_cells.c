@@ -188,7 +188,8 @@ PetscErrorCode DDCoverFromCellLists(DDProblem *problem, const DDCoverRequest *re
   if (total > 0) PetscCall(DDShareOut(m->comm, total, used, &count));
   PetscCall(Group(m, cells, matrices, (PetscBool)(request->closed && (total == 0 || matrices)), count,
                   DDRequestSize(request, problem) * sums[0] / (PetscReal)m->map->N, cover));
-  cover->source = matrices ? matrices->source : "the cells of the DMPlex";
+  cover->matrices = matrices;
+  cover->source   = matrices ? matrices->source : "the cells of the DMPlex";
   PetscCall(DDCoverNumber(m->comm, cover));
   PetscCall(DDCoverFindMissing(m, cover, &missing));
   if (missing >= 0) PetscCall(DDCoverDestroy(cover));

@@ -15,7 +15,7 @@ static PetscErrorCode Widen(const DDProblem *p, const DDCoverRequest *request, D
 
   PetscFunctionBegin;
   if (cover->cells.start) cover->overlap = 1;
-  if (cover->boxes || cover->matis || cover->cells.start) PetscFunctionReturn(PETSC_SUCCESS);
+  if (cover->boxes || cover->matis || cover->cells.start || cover->complete) PetscFunctionReturn(PETSC_SUCCESS);
   if (request->closed || (!cover->given && overlap > 0))
     PetscCall(DDCoverClose(&p->matrix, exact, (PetscBool)!request->duals, cover, &grown));
   PetscCheck(!exact || !grown, p->matrix.comm, PETSC_ERR_ARG_INCOMP,
@@ -28,6 +28,7 @@ static PetscErrorCode Widen(const DDProblem *p, const DDCoverRequest *request, D
   /* PCASM's overlap counts the layers added to the sets as they are given. */
   if (cover->given && layers >= 0 && request->user->overlap < 0) overlap = layers + 1;
   /* The sets of a file come with an overlap. */
+  if (request->user->file && !request->closed && request->user->overlap < 0 && layers < 0) overlap = cover->overlap;
   if (overlap > PetscMax(1, cover->overlap))
     PetscCall(DDCoverGrow(&p->matrix, overlap - PetscMax(1, cover->overlap), NULL, cover));
   cover->overlap = PetscMax(overlap, cover->overlap);
@@ -42,6 +43,7 @@ PetscErrorCode DDCoverCreate(DDProblem *p, const DDCoverRequest *request, DDCove
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(PARTITIONERS) && !cover->sets.start; k++)
     PetscCall(PARTITIONERS[k](p, request, cover));
   PetscCall(Widen(p, request, cover));
+  if (request->user->file && !DDCoverIsPrescribed(request->user)) cover->given = PETSC_FALSE;
   PetscCall(DDLogEnd(DD_EVENT_PARTITION));
   PetscCall(PetscInfo(p->parent, "%" PetscInt_FMT " subdomains from %s, %" PetscInt_FMT " on this rank\n", cover->total,
                       cover->source, cover->sets.n));

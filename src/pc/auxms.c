@@ -43,7 +43,9 @@ static PetscErrorCode SetUpLevel(DD *dd, const DDMatrix *m, Level *level)
   PetscFunctionBegin;
   level->matrix = m;
   PetscCall(DDCreateVec(m->map, &level->r));
-  PetscCall(DDCoverFromVertices(m, &level->elements, DD_DENSE_LARGEST, &level->cover));
+  if (first && dd->prescription.file)
+    PetscCall(DDCoverFromSavedCores(&dd->problem, &dd->prescription, DD_DENSE_LARGEST, &level->cover));
+  else PetscCall(DDCoverFromVertices(m, &level->elements, DD_DENSE_LARGEST, &level->cover));
   if (first) {
     dd->cover = &level->cover;
     DDChoosePrecision(dd, PETSC_FALSE);

@@ -28,6 +28,21 @@ static PetscErrorCode InvertDiagonal(DD *dd, PetscInt l, PetscBool only_new)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One option file may serve several types, so a file that fits the problem is no error. */
+static PetscErrorCode PassOverFile(DD *dd)
+{
+  DDCover unused = {0};
+
+  PetscFunctionBegin;
+  PetscCall(DDCoverLoad(&dd->problem, &dd->prescription, &unused));
+  PetscCall(DDCoverDestroy(&unused));
+  PetscCall(PetscFPrintf(dd->problem.matrix.comm, PETSC_STDERR,
+                         "PCDD warning: %s has no subdomains, and does not use those of %s. Leave out -pc_dd_load, or "
+                         "use -pc_type mlas.\n",
+                         dd->method->name, dd->prescription.file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDBPXSetUp(DD *dd, PetscBool only_new)
 {
   DDLevelRequest request = {.grid_ratio = 2, .flatten = PETSC_TRUE};
@@ -39,6 +54,7 @@ PetscErrorCode DDBPXSetUp(DD *dd, PetscBool only_new)
              "%s needs a hierarchy of meshes: a DMDA, a DMPlex with -dm_refine_hierarchy, or PCDDSetInterpolations(). "
              "Without one, use -pc_type mlas, wras or bdd",
              dd->method->name);
+  if (dd->prescription.file && !((DDBPX *)dd->state)->jacobi[0]) PetscCall(PassOverFile(dd));
   PetscCall(DDMultilevelSetUpLevels(dd, request));
   for (PetscInt l = 0; l < DDMultilevelSmoothed(dd->data); l++) PetscCall(InvertDiagonal(dd, l, only_new));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -50,8 +50,9 @@ static PCGDSWType TypeOf(const DD *dd)
    incompressible elasticity saves more than half the iterations. */
 static PetscInt Overlap(const DDPrescription *user, const DDCover *closed)
 {
-  if (user->overlap < 0 && user->asm_overlap < 0 && !closed->boxes && !closed->given) return 2;
-  return PetscMax(DDCoverOverlap(user), 1);
+  if (user->overlap >= 0 || user->asm_overlap >= 0) return PetscMax(DDCoverOverlap(user), 1);
+  if (user->file) return PetscMax(closed->saved_overlap, 1);
+  return closed->boxes || closed->given ? 1 : 2;
 }
 
 static PetscErrorCode GrowSubdomains(const DDSubstructures *sub, PetscInt overlap, DDCover *grown)
@@ -62,14 +63,17 @@ static PetscErrorCode GrowSubdomains(const DDSubstructures *sub, PetscInt overla
   PetscFunctionBegin;
   if (closed->boxes) PetscCall(DDCoverFromCuts(sub->problem, &closed->cuts, overlap, grown));
   else {
-    *grown = (DDCover){.sets.n = n, .source = closed->source, .given = closed->given, .overlap = overlap};
+    *grown = (DDCover){.sets.n = n, .overlap = overlap};
     PetscCall(DDMalloc1(n + 1, &grown->sets.start));
     PetscCall(DDMalloc1(entries + 1, &grown->sets.items));
     PetscCall(PetscArraycpy(grown->sets.start, closed->sets.start, n + 1));
     PetscCall(PetscArraycpy(grown->sets.items, closed->sets.items, entries));
     PetscCall(DDCoverNumber(sub->problem->matrix.comm, grown));
     PetscCall(DDCoverGrow(&sub->problem->matrix, overlap - 1, NULL, grown));
+    grown->closed = closed;
   }
+  grown->source = closed->source;
+  grown->given  = closed->given;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,7 +19,7 @@ static PetscErrorCode Cover(DD *dd, PetscInt l)
   DDCover       *cover = &((State *)dd->state)->schwarz[l].cover;
 
   PetscFunctionBegin;
-  if (level->tensor.fine && !cover->sets.start)
+  if (level->tensor.fine && !cover->sets.start && (l > 0 || !dd->prescription.file))
     PetscCall(DDCoverFromCuts(level->problem, &level->cuts, DDCoverOverlap(&dd->prescription), cover));
   PetscCall(DDMultilevelCover(dd, l, cover));
   PetscFunctionReturn(PETSC_SUCCESS);

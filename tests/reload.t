@@ -1,0 +1,127 @@
+#!/usr/bin/python3
+"""-pc_dd_load gives the method that wrote the file."""
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+from support import example, tap
+
+try:
+    import h5py
+except ImportError as missing:
+    tap.skip_all(f"needs the Python module {missing.name}")
+if not tap.petsc_has("PETSC_HAVE_HDF5"):
+    tap.skip_all("PETSc has no HDF5")
+
+PLATE = "unstructured -mesh tests/data/plate.msh"
+MESH = f"{PLATE} -dm_refine 2"
+MAXWELL = "staggered -problem maxwell -cells 10"
+CELLS = "cells -rows 28 -contrast 1e5"
+folder = tempfile.TemporaryDirectory()
+FILE, AGAIN = Path(folder.name) / "dd.h5", Path(folder.name) / "again.h5"
+
+
+def write(command: str) -> example.Report:
+    FILE.unlink(missing_ok=True)
+    return example.solve(command, "-ksp_view", "-pc_dd_view", f"hdf5:{FILE}")
+
+
+def load(command: str, path: Path = FILE, ranks: int = 1) -> example.Report:
+    AGAIN.unlink(missing_ok=True)
+    return example.solve(command, "-ksp_view", "-pc_dd_load", path, "-pc_dd_view", f"hdf5:{AGAIN}", ranks=ranks)
+
+
+def subdomains(report: example.Report) -> int:
+    """How many the outermost PC has from the file."""
+    line = re.search(r"subdomains: (\d+).*, from (.*)", report.output)
+    return int(line[1]) if report.clean and line and "-pc_dd_load" in line[2] else 0
+
+
+def contents(path: Path, names: str = "") -> dict[str, object]:
+    """The attributes and the datasets; or, with names, those datasets alone."""
+    with h5py.File(path) as file:
+        found: list[str] = []
+        file.visit(found.append)
+        data = {name: file[name][:].tolist() for name in names.split() or found if isinstance(file[name], h5py.Dataset)}
+        return data if names else data | {name: str(value) for name, value in file.attrs.items()}
+
+
+def check_reload(command: str, choice: str = "", ranks: int = 3) -> None:
+    """choice is for the writer alone. With ranks=1 the numbering depends on the ranks."""
+    writer, same = write(f"{command} {choice}"), load(command)
+    tap.ok(subdomains(same) > 1 and same["iterations"] == writer["iterations"]
+           and abs(same["relative residual"] / writer["relative residual"] - 1) < 1e-2,
+           f"{command} {choice}: the reload repeats the solve", writer.output + same.output)
+    if ranks > 1:
+        other = load(command, ranks=ranks)
+        tap.ok(subdomains(other) > 1 and abs(other["iterations"] / writer["iterations"] - 1) <= 0.2,
+               f"{command}: within 20% on {tap.on(ranks)}", writer.output + other.output)
+
+
+def test_types() -> None:
+    check_reload(f"{MAXWELL} -pc_type auxms")
+    check_reload(f"{MESH} -pc_type mlms")
+    check_reload(f"{MESH} -pc_type gdsw")
+    check_reload("elasticity -cells 40 -pc_type gdsw", "-pc_dd_overlap 3", ranks=1)
+    check_reload("staggered -problem stokes -cells 6 -pc_type gdsw", "-pc_dd_subdomains 4", ranks=1)
+    check_reload(f"{CELLS} -pc_type bdd")
+    if not tap.SHORT:
+        check_reload("staggered -problem graddiv -cells 6 -pc_type auxms", ranks=1)
+        check_reload(f"{MESH} -pc_type bps", ranks=1)
+        check_reload(f"{CELLS} -pc_type dd_bddc")
+
+
+def test_cells() -> None:
+    write(f"{CELLS} -pc_dd_subdomains 6")
+    moved = load(CELLS, ranks=2)
+    shutil.copy(AGAIN, FILE)
+    tap.ok(load(CELLS)["iterations"] == moved["iterations"] < 30, "cells that have moved are written again",
+           moved.output)
+    with h5py.File(FILE, "r+") as file:
+        file["subdomains/of_cell"][:] = 0
+        del file["subdomains/of_cell"].attrs["checksum"]
+    report = load(f"{CELLS} -ksp_rtol 1e-2")
+    tap.ok(report.clean and "not used: the file of -pc_dd_load was not written with these cells" in report.output,
+           "an edited list of cells is passed over, and the view says so", report.output)
+
+
+def test_other_types() -> None:
+    for problem, name, count in ((PLATE, "mlms", 7), ("staggered -cells 4", "auxms", 11)):
+        write(f"{problem} -pc_type mlas -pc_dd_subdomains {count} -pc_dd_overlap 0")
+        report = load(f"{problem} -pc_type {name}")
+        tap.ok(subdomains(report) == count
+               and contents(AGAIN, "unknowns/subdomain") == contents(FILE, "unknowns/subdomain"),
+               f"{name} sweeps through the subdomains of the file", report.output)
+    grid = "diffusion -cells 32"
+    write(f"{grid} -pc_dd_subdomains 2,2")
+    report = load(f"{grid} -pc_type mlms")
+    tap.ok(subdomains(report) > 4 and report["iterations"] < 10, "mlms cuts large closed boxes", report.output)
+    report = example.solve(f"{grid} -pc_type bpx -pc_dd_load", FILE)
+    tap.ok(report.clean and "bpx has no subdomains" in report.output, "bpx says that it has no use for them",
+           report.output)
+    example.refuses("diffusion -cells 16 -pc_type hb", "is for another problem", "-pc_dd_load", FILE)
+    for name in ("mlms", "bpx"):
+        example.refuses(f"{grid} -pc_type {name} -pc_dd_load absent.h5", "No such file")
+    write("staggered -problem stokes -cells 4 -pc_type gdsw")
+    example.refuses("staggered -problem stokes -cells 4 -pc_type saddle", "saddle has no subdomains of its own to load",
+                    "-pc_dd_load", FILE)
+
+
+def test_first_release() -> None:
+    """tests/data/README.md has the commands that wrote these files. Neither took more than 5 iterations."""
+    for name, command, ranks in (("boxes", "diffusion -cells 9,6 -pc_type wras", 1), ("sets", PLATE, 2)):
+        path = tap.ROOT / "tests" / "data" / f"version1_{name}.h5"
+        report = load(command, path, ranks)
+        tap.ok(report["iterations"] <= 5 and contents(path).items() <= contents(AGAIN).items(),
+               f"all of {path.name} comes through a load and a view", report.output)
+        report = example.solve(command, "-pc_dd_subdomains", 4, "-pc_dd_view", f"hdf5:{shutil.copy(path, FILE)}")
+        tap.ok(report.clean and contents(FILE)["subdomains"] == "4", "and a new view replaces it", report.output)
+
+
+with folder:
+    test_types()
+    test_cells()
+    test_other_types()
+    test_first_release()
+tap.done()
