@@ -258,24 +258,24 @@ static size_t WisdomLength(void)
   return length;
 }
 
-/* PETSc calls fftw_cleanup() when it destroys a MATFFTW. What FFTW has learnt since shows which plans are new. */
+/* PETSc calls fftw_cleanup() when it destroys a MATFFTW. What FFTW has learnt since shows if its planner ran. */
 static void TestTransformsAfterCleanup(void)
 {
   KSP    solvers[2];
   Dense  before;
-  size_t planned;
+  size_t unused;
 
   if (!Case("bps after fftw_cleanup()")) return;
   fftw_cleanup();
   for (int k = 0; k < 2; k++) solvers[k] = MethodSolver(MethodNamed(PCBPS), NewProblem(smooth), "");
-  before  = Response(solvers[0]);
-  planned = WisdomLength();
+  before = Response(solvers[0]);
   fftw_cleanup();
+  unused = WisdomLength();
   for (int k = 0; k < 2; k++) {
     CheckAtMost(Distance(Response(solvers[k]), before), 1e-13, "change of the operator");
-    Check(WisdomLength() == planned, "the transforms are planned again");
+    Check(WisdomLength() == unused, "an application does not call the planner");
   }
-  fftw_cleanup(); /* so that the solvers are destroyed with void plans */
+  fftw_cleanup(); /* the solvers are destroyed after it, too */
 }
 
 typedef enum {

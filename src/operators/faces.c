@@ -1,8 +1,9 @@
-/* Face solves by FFTW. Between two half-spaces, the five- or seven-point stencil with conductances t_d along the face
-   and c across it has the Schur complement 2 sqrt(c L + L^2 / 4), with L = sum of t_d 4 sin^2(theta_d / 2): Golub and
-   Mayers' symbol. Dryja's leaves out the L^2. Scaling by the diagonal on both sides follows the coefficient. */
+/* Face solves by sine transforms. Between two half-spaces, the five- or seven-point stencil with conductances t_d along
+   the face and c across it has the Schur complement 2 sqrt(c L + L^2 / 4), with L = sum of t_d 4 sin^2(theta_d / 2):
+   Golub and Mayers' symbol. Dryja's leaves out the L^2. Scaling by the diagonal on both sides follows the coefficient.
+ */
 #include "operators/faces.h"
-#include <fftw3.h>
+#include "operators/face_transform.h"
 
 /* An algebraic face block sees so many layers of the interiors: its cost grows with each, and the couplings that
    they add fall off quickly. */
@@ -14,42 +15,23 @@ static const PetscInt STRIP_DEPTH = 3;
   #define PARTS 1
 #endif
 
-/* Lattices of one form. In the buffer the lattice's number runs fastest, so FFTW's inner loops are long. */
+/* Lattices of one form. In the buffer the lattice's number runs fastest. */
 struct DDLatticeGroup {
-  DDLattice form;
-  PetscInt  count, first;
-  fftw_plan forward, backward;
+  DDLattice   form;
+  PetscInt    count, first;
+  DDTransform forward[2], backward[2]; /* in each direction that the form has */
 };
 
 /* By the number of Neumann ends: the transforms, and mode j's angle, pi (j + shift) / (n + extra). */
 static const struct {
-  fftw_r2r_kind forward, backward;
-  PetscReal     shift;
-  PetscInt      extra;
+  DDTransformKind forward, backward;
+  PetscReal       shift;
+  PetscInt        extra;
 } TRANSFORMS[3] = {
-  {FFTW_RODFT00, FFTW_RODFT00, 1, 1},
-  {FFTW_REDFT01, FFTW_REDFT10, 0.5, 0},
-  {FFTW_REDFT00, FFTW_REDFT00, 0, -1},
+  {DD_RODFT00, DD_RODFT00, 1, 1},
+  {DD_REDFT01, DD_REDFT10, 0.5, 0},
+  {DD_REDFT00, DD_REDFT00, 0, -1},
 };
-
-/* How often fftw_cleanup() has run, as it does whenever PETSc destroys a MATFFTW. After it, earlier plans may be
-   neither executed nor destroyed. It also erases what FFTW has learnt of a transform that serves only to tell. */
-static PetscInt CountCleanups(void)
-{
-  static PetscInt     cleanups;
-  const fftw_iodim    length = {2, 3, 5};
-  const fftw_r2r_kind kind   = FFTW_R2HC;
-  const unsigned      flags  = FFTW_ESTIMATE | FFTW_UNALIGNED;
-  double              in[4], out[6];
-  fftw_plan           plan = fftw_plan_guru_r2r(1, &length, 0, NULL, in, out, &kind, flags | FFTW_WISDOM_ONLY);
-
-  if (!plan) {
-    cleanups++;
-    plan = fftw_plan_guru_r2r(1, &length, 0, NULL, in, out, &kind, flags);
-  }
-  if (plan) fftw_destroy_plan(plan);
-  return cleanups;
-}
 
 static int CompareForms(const DDLattice *a, const DDLattice *b)
 {
@@ -68,52 +50,27 @@ static int CompareLattices(const void *left, const void *right)
   return order ? order : a->first < b->first ? -1 : 1;
 }
 
-static PetscErrorCode Plan(double buffer[], DDLatticeGroup *group)
+static PetscErrorCode CreateTransforms(DDLatticeGroup *group)
 {
-  const DDLattice *form = &group->form;
-  const int        many = PARTS * (int)group->count;
-  fftw_r2r_kind    forward[2], backward[2];
-  int              size[2], rank = 0;
-
   PetscFunctionBegin;
-  for (int t = 1; t >= 0; t--) {
-    if (form->free_ends[t] < 0) continue;
-    size[rank]       = (int)form->size[t];
-    forward[rank]    = TRANSFORMS[form->free_ends[t]].forward;
-    backward[rank++] = TRANSFORMS[form->free_ends[t]].backward;
+  for (int t = 0; t < 2; t++) {
+    const PetscInt ends = group->form.free_ends[t];
+
+    if (ends < 0) continue;
+    PetscCall(DDTransformCreate(TRANSFORMS[ends].forward, group->form.size[t], &group->forward[t]));
+    PetscCall(DDTransformCreate(TRANSFORMS[ends].backward, group->form.size[t], &group->backward[t]));
   }
-  buffer += PARTS * group->first;
-  /* FFTW_ESTIMATE leaves the buffer alone and gives the same plan, and so the same rounding, in every run. */
-  group->forward =
-    fftw_plan_many_r2r(rank, size, many, buffer, NULL, many, 1, buffer, NULL, many, 1, forward, FFTW_ESTIMATE);
-  group->backward =
-    fftw_plan_many_r2r(rank, size, many, buffer, NULL, many, 1, buffer, NULL, many, 1, backward, FFTW_ESTIMATE);
-  PetscCheck(group->forward && group->backward, PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "FFTW could not plan a sine transform: use -pc_type bdd");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Makes the plans, unless they are there and still valid. */
-static PetscErrorCode PlanAll(DDFaces *faces)
-{
-  const PetscInt cleanups = faces->group_count > 0 ? CountCleanups() : 0;
-
-  PetscFunctionBegin;
-  for (PetscInt g = 0; g < faces->group_count; g++)
-    if (!faces->groups[g].forward || cleanups != faces->cleanups) PetscCall(Plan(faces->buffer, &faces->groups[g]));
-  faces->cleanups = cleanups;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode DestroyGroups(DDFaces *faces)
 {
-  const PetscBool valid = (PetscBool)(faces->group_count > 0 && CountCleanups() == faces->cleanups);
-
   PetscFunctionBegin;
-  for (PetscInt g = 0; g < faces->group_count && valid; g++) {
-    if (faces->groups[g].forward) fftw_destroy_plan(faces->groups[g].forward);
-    if (faces->groups[g].backward) fftw_destroy_plan(faces->groups[g].backward);
-  }
+  for (PetscInt g = 0; g < faces->group_count; g++)
+    for (int t = 0; t < 2; t++) {
+      PetscCall(DDTransformDestroy(&faces->groups[g].forward[t]));
+      PetscCall(DDTransformDestroy(&faces->groups[g].backward[t]));
+    }
   faces->group_count = 0;
   PetscCall(DDFree(faces->groups));
   PetscCall(DDFree(faces->unknowns));
@@ -124,7 +81,7 @@ static PetscErrorCode DestroyGroups(DDFaces *faces)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Groups the sorted lattices. The plans stay if the groups are the same as before. */
+/* Groups the sorted lattices. The transforms stay if the groups are the same as before. */
 static PetscErrorCode Group(const DDLattices *all, DDFaces *faces)
 {
   DDLatticeGroup *groups;
@@ -157,7 +114,7 @@ static PetscErrorCode Group(const DDLattices *all, DDFaces *faces)
   PetscCall(DDMalloc1(first, &faces->after));
   PetscCall(DDMalloc1(first, &faces->multiplier));
   PetscCall(DDMalloc1(PARTS * first, &faces->buffer));
-  PetscCall(PlanAll(faces));
+  for (PetscInt g = 0; g < count; g++) PetscCall(CreateTransforms(&groups[g]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,13 +202,19 @@ PetscErrorCode DDFacesSetUp(const DDSubstructures *sub, PCBPSSymbol symbol, DDFa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Execute(fftw_plan plan)
+static PetscErrorCode Transform(DDFaces *faces, PetscBool forward)
 {
-  double additions, products, fused;
+  PetscFunctionBegin;
+  for (PetscInt g = 0; g < faces->group_count; g++) {
+    const DDLatticeGroup *group = &faces->groups[g];
+    const DDTransform    *along = forward ? group->forward : group->backward;
+    const PetscInt       *size = group->form.size, many = PARTS * group->count;
+    double               *values = faces->buffer + PARTS * group->first;
 
-  fftw_execute(plan);
-  fftw_flops(plan, &additions, &products, &fused);
-  return PetscLogFlops(additions + products + 2 * fused);
+    if (along[0].n > 0) PetscCall(DDTransformApply(&along[0], size[1], many, values));
+    if (along[1].n > 0) PetscCall(DDTransformApply(&along[1], 1, size[0] * many, values));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDFacesAdd(DDFaces *faces, PetscBool transpose, Vec r, Vec u)
@@ -262,7 +225,6 @@ PetscErrorCode DDFacesAdd(DDFaces *faces, PetscBool transpose, Vec r, Vec u)
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_TRANSFORM));
-  PetscCall(PlanAll(faces));
   PetscCall(DDHaloReadBegin(halo, r, &in));
   for (PetscInt k = 0; k < faces->count; k++) {
     const PetscScalar value       = faces->before[k] * *DDSpanAt(&in, faces->unknowns[k]);
@@ -270,9 +232,9 @@ PetscErrorCode DDFacesAdd(DDFaces *faces, PetscBool transpose, Vec r, Vec u)
     buffer[PARTS * k]             = (double)PetscRealPart(value);
   }
   PetscCall(DDHaloReadEnd(r, &in));
-  for (PetscInt g = 0; g < faces->group_count; g++) PetscCall(Execute(faces->groups[g].forward));
+  PetscCall(Transform(faces, PETSC_TRUE));
   for (PetscInt k = 0; k < PARTS * faces->count; k++) buffer[k] *= (double)faces->multiplier[k / PARTS];
-  for (PetscInt g = 0; g < faces->group_count; g++) PetscCall(Execute(faces->groups[g].backward));
+  PetscCall(Transform(faces, PETSC_FALSE));
   PetscCall(DDHaloAddBegin(halo, u, &out));
   for (PetscInt k = 0; k < faces->count; k++) {
     PetscReal *parts = (PetscReal *)DDSpanAt(&out, faces->unknowns[k]);

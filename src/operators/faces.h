@@ -32,7 +32,6 @@ typedef struct {
   DDClasses              classes;
   PetscInt               group_count, count; /* count: unknowns of all lattices */
   DDLatticeGroup        *groups;
-  PetscInt               cleanups;                    /* of FFTW, when the groups got their plans */
   PetscInt              *unknowns;                    /* of the lattices, group after group */
   PetscReal             *before, *after, *multiplier; /* likewise: the scalings around the transforms, and 1 / symbol */
   double                *buffer;
