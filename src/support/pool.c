@@ -1,9 +1,11 @@
 /* The pool of huge pages: regions of address space, each with a list of its free blocks in the order of their
    addresses. A request takes the lowest that fits, which keeps the touched part of a region compact. */
 #include "support/memory.h"
+#include <petscblaslapack.h>
 
 #if defined(__linux__) && !defined(__SANITIZE_ADDRESS__)
   #include <sys/mman.h>
+  #include <sys/resource.h>
 #endif
 
 #if defined(MADV_HUGEPAGE)
@@ -12,7 +14,7 @@ static const size_t HUGE_PAGE = (size_t)2 << 20;
 /* malloc() reuses smaller arrays well, and they would lengthen the lists. */
 static const size_t SMALLEST = (size_t)64 << 10;
 
-/* Untouched address space costs nothing. Regions double from this size, so that there are few. */
+/* Untouched address space costs nothing, unless it is limited. Regions double from this size, so that there are few. */
 static const size_t FIRST_REGION = (size_t)128 << 20;
 
 /* Precedes each block, and is as long as a cache line so that the blocks stay aligned. */
@@ -76,6 +78,40 @@ static size_t BlockBytes(size_t bytes)
   return (bytes + 2 * sizeof(Block) - 1) / sizeof(Block) * sizeof(Block);
 }
 
+/* Under ulimit -v or -d, what a region holds in reserve is lacking elsewhere. */
+static PetscBool SpaceIsLimited(void)
+{
+  struct rlimit space, data;
+
+  return (PetscBool)((getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY) ||
+                     (getrlimit(RLIMIT_DATA, &data) == 0 && data.rlim_cur != RLIM_INFINITY));
+}
+
+/* NULL with any other BLAS. */
+extern char *openblas_get_config(void) __attribute__((weak));
+
+/* OpenBLAS maps a buffer on its first use, and if there is no room for it, tries again for ever. So it gets its buffer
+   before we take any memory, and a later shortage is an error of PETSc's. */
+static PetscErrorCode MakeRoomForBlas(void)
+{
+  static PetscBool done;
+  const size_t     buffer = (size_t)129 << 20;
+  PetscBLASInt     n      = 1;
+  PetscScalar      one = 1, x = 1;
+  void            *probe;
+
+  PetscFunctionBegin;
+  if (!done && openblas_get_config && SpaceIsLimited()) {
+    probe = mmap(NULL, buffer, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    PetscCheck(probe != MAP_FAILED, PETSC_COMM_SELF, PETSC_ERR_SYS,
+               "The limit of ulimit -v or -d leaves less than the 129 MB that OpenBLAS needs: raise the limit");
+    (void)munmap(probe, buffer);
+    PetscCallBLAS("BLAStrsm", BLAStrsm_("L", "L", "N", "N", &n, &n, &one, &one, &n, &x, &n));
+  }
+  done = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Leaves *memory NULL if the request is not for the pool, or the system has no address space to give. */
 static PetscErrorCode PoolTake(size_t bytes, void **memory)
 {
@@ -85,6 +121,7 @@ static PetscErrorCode PoolTake(size_t bytes, void **memory)
   PetscBool traced;
 
   PetscFunctionBegin;
+  PetscCall(MakeRoomForBlas());
   if (bytes < SMALLEST) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMallocGetDebug(&traced, NULL, NULL));
   if (traced) PetscFunctionReturn(PETSC_SUCCESS);
@@ -94,6 +131,7 @@ static PetscErrorCode PoolTake(size_t bytes, void **memory)
     if (*memory) PetscFunctionReturn(PETSC_SUCCESS);
     size = PetscMax(size, 2 * (*link)->bytes);
   }
+  if (SpaceIsLimited()) PetscFunctionReturn(PETSC_SUCCESS);
   size    = PetscMax(size, (bytes / HUGE_PAGE + 1) * HUGE_PAGE);
   mapping = mmap(NULL, size + HUGE_PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (mapping == MAP_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
@@ -177,7 +215,10 @@ PetscErrorCode DDAllocate(size_t bytes, PetscBool zero, void *pointer)
 
   PetscFunctionBegin;
   PetscCall(PoolTake(bytes, &memory));
-  if (!memory) PetscCall(PetscMalloc(PetscMax(bytes, 1), &memory));
+  if (!memory) {
+    PetscCall(PetscMalloc(PetscMax(bytes, 1), &memory));
+    DDAdviseHugePages(memory, bytes);
+  }
   if (zero) memset(memory, 0, bytes);
   memcpy(pointer, (const void *)&memory, sizeof memory);
   PetscFunctionReturn(PETSC_SUCCESS);
