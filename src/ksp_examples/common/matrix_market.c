@@ -144,29 +144,50 @@ static bool ParseChoice(Reader *r, const char word[], const char *const names[],
   return Refuse(r->file, "the banner has '%s' where it needs %s", word, hint);
 }
 
-static bool ParseInteger(Reader *r, const char word[], const char what[], PetscInt64 low, PetscInt64 high,
-                         PetscInt64 *n)
+/* Besides C's forms: Fortran's exponents with D or Q, and with no letter, as it writes those of three digits. */
+static bool ReadNumber(const char word[], double *x)
 {
-  char *end;
-
-  errno = 0;
-  *n    = strtoll(word, &end, 10);
-  if (*end) return Refuse(r->file, "the %s '%s' is not a whole number", what, word);
-  if (errno || *n < low || *n > high)
-    return Refuse(r->file, "the %s %s is outside %" PetscInt64_FMT " to %" PetscInt64_FMT, what, word, low, high);
-  return true;
-}
-
-static bool ParseReal(Reader *r, char word[], PetscReal *x)
-{
+  char  spelled[sizeof(((Reader *)NULL)->text) + 1];
   char *end;
 
   *x = strtod(word, &end);
-  if (end > word && toupper(*end) == 'D') { /* Fortran's exponent */
-    *end = 'e';
-    *x   = strtod(word, &end);
-  }
-  if (*end) return Refuse(r->file, "'%s' is not a number; write values like -1.5e-3", word);
+  if (end == word || !*end) return end > word;
+  const bool letter = strchr("DdQq", *end), bare = strchr("+-", *end) && strchr(word, '.') && strlen(end) == 4;
+
+  (void)snprintf(spelled, sizeof(spelled), "%.*se%s", (int)(end - word), word, end + letter);
+  *x = strtod(spelled, &end);
+  return (letter || bare) && !*end;
+}
+
+/* An exponent beyond the digits that are written, as in 1.23457e+06, may stand for an index that was rounded. */
+static bool IsRounded(const char word[], double x)
+{
+  int digits = 0;
+
+  for (const char *c = word + strspn(word, "+-0."); isdigit((unsigned char)*c) || *c == '.'; c++) digits += *c != '.';
+  return digits >= 4 && fabs(x) >= pow(10, digits);
+}
+
+/* Programs that keep a matrix as one table of reals write an index as 1.0 or 1.0000000e+00. */
+static bool ParseInteger(Reader *r, const char word[], const char what[], PetscInt64 low, PetscInt64 high,
+                         PetscInt64 *n)
+{
+  double x;
+
+  if (!ReadNumber(word, &x) || x != floor(x)) return Refuse(r->file, "the %s '%s' is not a whole number", what, word);
+  if (x < (double)low || x > (double)high)
+    return Refuse(r->file, "the %s %s is outside %" PetscInt64_FMT " to %" PetscInt64_FMT, what, word, low, high);
+  if (IsRounded(word, x)) return Refuse(r->file, "the %s %s may have lost digits; write it in full", what, word);
+  *n = (PetscInt64)x;
+  return true;
+}
+
+static bool ParseReal(Reader *r, const char word[], PetscReal *x)
+{
+  double value;
+
+  if (!ReadNumber(word, &value)) return Refuse(r->file, "'%s' is not a number; write values like -1.5e-3", word);
+  *x = (PetscReal)value;
   if (PetscIsInfOrNanReal(*x)) return Refuse(r->file, "the value %s is not finite", word);
   return true;
 }
