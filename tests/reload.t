@@ -103,6 +103,9 @@ def test_other_types() -> None:
     example.refuses("diffusion -cells 16 -pc_type hb", "is for another problem", "-pc_dd_load", FILE)
     for name in ("mlms", "bpx"):
         example.refuses(f"{grid} -pc_type {name} -pc_dd_load absent.h5", "No such file")
+    write("diffusion -cells 2 -pc_type mlms")
+    report = load("diffusion -cells 2 -pc_type mlms")
+    tap.ok(report["iterations"] == 1, "a matrix of Dirichlet rows, with no subdomains at all, loads", report.output)
     write("staggered -problem stokes -cells 4 -pc_type gdsw")
     example.refuses("staggered -problem stokes -cells 4 -pc_type saddle", "saddle has no subdomains of its own to load",
                     "-pc_dd_load", FILE)

@@ -47,7 +47,8 @@ static PetscErrorCode CheckSizes(const Reader *r)
              file->block_size, run->block_size, remedy);
   PetscCheck(!file->grid[0] || !run->grid[0] || strcmp(theirs, ours) == 0, r->store.comm, PETSC_ERR_ARG_INCOMP,
              "%s is for another problem: its grid has %s nodes, and this one %s. %s", path, theirs, ours, remedy);
-  PetscCall(DDStoreCheck(&r->store, file->subdomains > 0, "subdomains", "is out of range"));
+  PetscCall(
+    DDStoreCheck(&r->store, file->subdomains >= (r->problem->matrix.free_total > 0), "subdomains", "is out of range"));
   PetscCall(
     DDStoreCheck(&r->store, file->overlap >= 0 && file->overlap <= LARGEST_OVERLAP, "overlap", "is out of range"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -309,6 +310,7 @@ static PetscErrorCode Read(Reader *r, PetscBool closed, DDCover *cover)
   PetscFunctionBegin;
   PetscCall(Open(r, r->request->user->file));
   PetscCall(Match(r));
+  if (r->file.subdomains == 0) PetscFunctionReturn(PETSC_SUCCESS); /* all rows are fixed, and no aggregate has any */
   PetscCall(r->file.boxes[0] && r->problem->grid ? ReadBoxes(r, closed, cover) : ReadSets(r, closed, cover));
   PetscCall(PreferOwn(r, closed, cover));
   cover->saved_overlap = (PetscInt)r->file.overlap;

@@ -33,7 +33,7 @@ static PetscErrorCode LabelNodes(const DDMatrix *m, const PetscInt keeper[], DDA
   for (PetscInt node = 0; node < nodes; node++) {
     PetscInt first = -1;
 
-    for (PetscInt i = node * bs; i < (node + 1) * bs; i++)
+    for (PetscInt i = node * bs; i < (node + 1) * bs && keeper; i++)
       if (!m->fixed[i] && (first < 0 || keeper[i] < first)) first = keeper[i];
     parts->label[node] = first;
     if (first >= 0) present[parts->count++] = first;
@@ -58,18 +58,18 @@ PetscErrorCode DDCoverLoad(DDProblem *problem, const DDPrescription *user, DDCov
 
 PetscErrorCode DDCoverFromSavedCores(DDProblem *problem, const DDPrescription *user, PetscInt largest, DDCover *cover)
 {
-  DDAggregates parts = {0};
-  DDCover      saved = {0};
-  PetscInt    *keeper;
+  DDAggregates parts  = {0};
+  DDCover      saved  = {0};
+  PetscInt    *keeper = NULL;
 
   PetscFunctionBegin;
   PetscCall(DDCoverLoad(problem, user, &saved));
-  PetscCall(FindKeepers(&problem->matrix, &saved, &keeper));
+  if (problem->matrix.free_total > 0) PetscCall(FindKeepers(&problem->matrix, &saved, &keeper));
   PetscCall(LabelNodes(&problem->matrix, keeper, &parts));
   PetscCall(DDCoverFromAggregates(&problem->matrix, &parts, 0, largest, cover));
   cover->source = saved.overlap > 0             ? "the cores of the subdomains of -pc_dd_load"
                   : cover->total != saved.total ? "the index sets of -pc_dd_load, cut to fit the ranks and a sweep"
-                                                : saved.source;
+                                                : "the index sets of -pc_dd_load";
   PetscCall(DDFree(parts.label));
   PetscCall(DDFree(keeper));
   PetscCall(DDCoverDestroy(&saved));
