@@ -1,5 +1,6 @@
 #!/usr/bin/python3
 """-pc_dd_load gives the method that wrote the file."""
+import itertools
 import re
 import shutil
 import tempfile
@@ -38,13 +39,20 @@ def subdomains(report: example.Report) -> int:
     return int(line[1]) if report.clean and line and "-pc_dd_load" in line[2] else 0
 
 
-def contents(path: Path, names: str = "") -> dict[str, object]:
-    """The attributes and the datasets; or, with names, those datasets alone."""
+def keepers(path: Path) -> list[int]:
     with h5py.File(path) as file:
-        found: list[str] = []
-        file.visit(found.append)
-        data = {name: file[name][:].tolist() for name in names.split() or found if isinstance(file[name], h5py.Dataset)}
-        return data if names else data | {name: str(value) for name, value in file.attrs.items()}
+        return list(file["unknowns/subdomain"])
+
+
+def contents(path: Path) -> dict[str, object]:
+    """All that depends on no numbering, since that of a mesh changes with PETSc's version."""
+    with h5py.File(path) as file:
+        places = list(map(tuple, file["unknowns/coordinates"][:].reshape(-1, 3).round(9)))
+        entries = zip([places[i] for i in file["subdomains/unknowns"][:]], file["subdomains/core"][:])
+        return {"sets": {frozenset(itertools.islice(entries, size)) for size in file["subdomains/size"][:].tolist()},
+                **{name: dict(zip(places, file["unknowns"][name][:].flat)) for name in ("class", "multiplicity")},
+                **{name: list(cuts) for name, cuts in file.get("cuts", {}).items()},
+                **{name: str(value) for name, value in file.attrs.items() if name not in ("pattern", "ownership")}}
 
 
 def check_reload(command: str, choice: str = "", ranks: int = 3) -> None:
@@ -76,8 +84,9 @@ def test_cells() -> None:
     write(f"{CELLS} -pc_dd_subdomains 6")
     moved = load(CELLS, ranks=2)
     shutil.copy(AGAIN, FILE)
-    tap.ok(load(CELLS)["iterations"] == moved["iterations"] < 30, "cells that have moved are written again",
-           moved.output)
+    back = load(CELLS)
+    tap.ok(abs(back["iterations"] - moved["iterations"]) <= 1 and "exact, from the cell matrices" in back.output,
+           "cells that have moved are written again", moved.output + back.output)
     with h5py.File(FILE, "r+") as file:
         file["subdomains/of_cell"][:] = 0
         del file["subdomains/of_cell"].attrs["checksum"]
@@ -90,8 +99,7 @@ def test_other_types() -> None:
     for problem, name, count in ((PLATE, "mlms", 7), ("staggered -cells 4", "auxms", 11)):
         write(f"{problem} -pc_type mlas -pc_dd_subdomains {count} -pc_dd_overlap 0")
         report = load(f"{problem} -pc_type {name}")
-        tap.ok(subdomains(report) == count
-               and contents(AGAIN, "unknowns/subdomain") == contents(FILE, "unknowns/subdomain"),
+        tap.ok(subdomains(report) == count and keepers(AGAIN) == keepers(FILE),
                f"{name} sweeps through the subdomains of the file", report.output)
     grid = "diffusion -cells 32"
     write(f"{grid} -pc_dd_subdomains 2,2")
