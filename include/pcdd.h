@@ -65,6 +65,23 @@ typedef enum {
 } PCDDKernel;
 
 typedef enum {
+  PC_DD_TRIAL_AUTO,
+  PC_DD_TRIAL_ALWAYS,
+  PC_DD_TRIAL_NEVER
+} PCDDTrial;
+
+typedef enum {
+  PC_DD_FALLBACK_DIRECT,
+  PC_DD_FALLBACK_NONE
+} PCDDFallback;
+
+typedef enum {
+  PC_DD_REBUILD_AUTO,
+  PC_DD_REBUILD_ALWAYS,
+  PC_DD_REBUILD_NEVER
+} PCDDRebuild;
+
+typedef enum {
   PC_BDD_COARSE_ALL,
   PC_BDD_COARSE_FLOATING,
   PC_BDD_COARSE_DRYJA_WIDLUND
@@ -195,6 +212,9 @@ PCDD_EXTERN PetscErrorCode PCDDSetScaling(PC pc, PCDDScaling scaling);          
 PCDD_EXTERN PetscErrorCode PCDDSetConstraints(PC pc, PCDDConstraints constraints); /* -pc_dd_constraints */
 PCDD_EXTERN PetscErrorCode PCDDSetPrecision(PC pc, PCDDPrecision precision);       /* -pc_dd_precision */
 PCDD_EXTERN PetscErrorCode PCDDSetKernel(PC pc, PCDDKernel kernel);                /* -pc_dd_kernel */
+PCDD_EXTERN PetscErrorCode PCDDSetTrial(PC pc, PCDDTrial trial);                   /* -pc_dd_trial */
+PCDD_EXTERN PetscErrorCode PCDDSetFallback(PC pc, PCDDFallback fallback);          /* -pc_dd_fallback */
+PCDD_EXTERN PetscErrorCode PCDDSetRebuild(PC pc, PCDDRebuild rebuild);             /* -pc_dd_rebuild */
 PCDD_EXTERN PetscErrorCode PCDDSetViewTarget(PC pc, const char viewer[]); /* -pc_dd_view, as "hdf5:dd.h5" or NULL */
 PCDD_EXTERN PetscErrorCode PCDDSetLoadFile(PC pc, const char path[]);     /* -pc_dd_load, or NULL */
 

@@ -68,8 +68,10 @@ def check_reload(command: str, choice: str = "", ranks: int = 3) -> None:
 
 
 def test_types() -> None:
-    check_reload(f"{MAXWELL} -pc_type auxms")
-    check_reload(f"{MESH} -pc_type mlms")
+    check_reload(f"{MAXWELL} -pc_type dd")
+    check_reload(f"{MESH} -pc_type dd")
+    check_reload("elasticity -cells 20 -pc_type dd")
+    check_reload(f"{MESH} -pc_type wras", ranks=1)
     check_reload(f"{MESH} -pc_type gdsw")
     check_reload("elasticity -cells 40 -pc_type gdsw", "-pc_dd_overlap 3", ranks=1)
     check_reload("staggered -problem stokes -cells 6 -pc_type gdsw", "-pc_dd_subdomains 4", ranks=1)
@@ -77,6 +79,9 @@ def test_types() -> None:
     if not tap.SHORT:
         check_reload("staggered -problem graddiv -cells 6 -pc_type auxms", ranks=1)
         check_reload(f"{MESH} -pc_type bps", ranks=1)
+        check_reload(f"{MESH} -pc_type mlas", ranks=1)
+        check_reload(f"{MESH} -pc_type dd", "-pc_dd_subdomains 9", ranks=1)
+        check_reload("diffusion -cells 40 -jump 1e4 -jump_blocks 7 -pc_type wras", ranks=1)
         check_reload(f"{CELLS} -pc_type dd_bddc")
 
 
@@ -105,6 +110,8 @@ def test_other_types() -> None:
     write(f"{grid} -pc_dd_subdomains 2,2")
     report = load(f"{grid} -pc_type mlms")
     tap.ok(subdomains(report) > 4 and report["iterations"] < 10, "mlms cuts large closed boxes", report.output)
+    report = load(f"{grid} -pc_type dd")
+    tap.ok(subdomains(report) == 4 and "choice: -pc_type mlas" in report.output, "dd takes them whole", report.output)
     report = example.solve(f"{grid} -pc_type bpx -pc_dd_load", FILE)
     tap.ok(report.clean and "bpx has no subdomains" in report.output, "bpx says that it has no use for them",
            report.output)

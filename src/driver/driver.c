@@ -4,117 +4,22 @@
 #include <petsc/private/dmimpl.h>
 #include <petsc/private/pcimpl.h>
 
-/* Single precision perturbs energies by 1e-14 of the stiffest material's; beyond this contrast that begins to show.
-   The condition number of a matrix with unit diagonal is such a contrast, between its stiffest and softest vectors. */
-static const PetscReal LARGEST_SINGLE_CONTRAST = 1e10;
-
-static PetscErrorCode DropSubdomains(DD *dd)
-{
-  PetscFunctionBegin;
-  for (PetscInt s = 0; s < dd->subdomain_count; s++) PetscCall(ISDestroy(&dd->subdomains[s]));
-  PetscCall(PetscFree(dd->subdomains));
-  dd->subdomain_count = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Frees all that depends on the structure of the matrix, except the scan of the matrix itself. */
-static PetscErrorCode DropMethod(DD *dd)
-{
-  PetscFunctionBegin;
-  dd->ready        = PETSC_FALSE;
-  dd->cover        = NULL;
-  dd->coarse       = NULL;
-  dd->solver_count = dd->dense_count = 0;
-  dd->condition                      = 0;
-  PetscCall(DropSubdomains(dd));
-  if (dd->method->reset) PetscCall(dd->method->reset(dd));
-  if (dd->method->family) PetscCall(dd->method->family->reset(dd));
-  PetscCall(VecDestroy(&dd->residual));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Makes room for the method's state. The method before it has been dropped. */
-static PetscErrorCode Adopt(DD *dd, const DDMethod *method)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscFree(dd->state));
-  PetscCall(PetscFree(dd->data));
-  dd->method = method;
-  PetscCall(PetscCalloc(method->size, &dd->state));
-  if (method->family) PetscCall(PetscCalloc(method->family->size, &dd->data));
-  if (method->options) PetscCall(DDGroupGet(dd->pc, method->options, &dd->options));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Lets a type that chooses do so. switched tells that another method is to run, and must be set up. */
-static PetscErrorCode Choose(DD *dd, PetscBool *switched)
-{
-  const DDMethod *method = dd->type;
-
-  PetscFunctionBegin;
-  if (dd->type->choose) PetscCall(dd->type->choose(dd, &method, &dd->reason));
-  *switched = (PetscBool)(method != dd->method);
-  if (!*switched) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(dd->pc, "Choosing %s, %s\n", method->name, dd->reason));
-  PetscCall(DropMethod(dd));
-  PetscCall(Adopt(dd, method));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+/* Looking for a method can cost as much as the factorization that it ends with. So one that is in use stays for at
+   least so many new values. */
+static const PetscInt FEWEST_FACTORIZATIONS = 4;
 
 static PetscErrorCode DropAll(DD *dd)
 {
   PetscFunctionBegin;
-  PetscCall(DropMethod(dd));
+  dd->ready  = PETSC_FALSE;
+  dd->choice = (DDChoice){0};
+  PetscCall(DDDropMethod(dd));
+  PetscCall(DDFactorizationDestroy(&dd->factorization));
+  PetscCall(DDLedgerDestroy(&dd->ledger));
+  PetscCall(DDBalanceDestroy(&dd->balance));
+  PetscCall(VecDestroy(&dd->residual));
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&dd->copies[k]));
   PetscCall(DDProblemReset(&dd->problem));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A type without rows of its own may have a conversion, as MATIS, MATNEST and parallel SELL do. */
-static PetscErrorCode IsConvertible(Mat A, MatType type, PetscBool *convertible)
-{
-  const MatType targets[] = {MATSEQAIJ, MATMPIAIJ};
-
-  PetscFunctionBegin;
-  *convertible = PETSC_FALSE;
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(targets) && !*convertible; k++) {
-    PetscErrorCode (*convert)(Mat, MatType, MatReuse, Mat *);
-    char name[256];
-
-    PetscCall(PetscSNPrintf(name, sizeof name, "MatConvert_%s_%s_C", type, targets[k]));
-    PetscCall(PetscObjectQueryFunction((PetscObject)A, name, &convert));
-    *convertible = (PetscBool)(convert != NULL);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CheckMatrix(const DD *dd, Mat A)
-{
-  const MPI_Comm comm = PetscObjectComm((PetscObject)dd->pc);
-  PetscInt       M, N, m, n;
-  PetscBool      has_rows, convertible, assembled;
-  MatType        type;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(A, &M, &N));
-  PetscCall(MatGetLocalSize(A, &m, &n));
-  PetscCall(MatGetType(A, &type));
-  PetscCall(MatHasOperation(A, MATOP_GET_ROW, &has_rows));
-  PetscCall(IsConvertible(A, type, &convertible));
-  PetscCall(MatAssembled(A, &assembled));
-  PetscCheck(M == N, comm, PETSC_ERR_ARG_SIZ,
-             "%s needs a square matrix, not a rectangular one of %" PetscInt_FMT " x %" PetscInt_FMT
-             ": for least squares, precondition the normal equations",
-             dd->type->name, M, N);
-  PetscCheck(has_rows || convertible, comm, PETSC_ERR_SUP,
-             "%s needs the entries of an assembled matrix, which type %s does not have: give KSPSetOperators() an "
-             "assembled approximation as its second matrix",
-             dd->type->name, type);
-  PetscCheck(assembled, comm, PETSC_ERR_ARG_WRONGSTATE,
-             "The matrix is not assembled: call MatAssemblyBegin() and MatAssemblyEnd()");
-  PetscCall(DDCheckAll(comm, m == n, PETSC_ERR_ARG_SIZ,
-                       "A rank has %" PetscInt_FMT " rows but %" PetscInt_FMT
-                       " columns of the square matrix: lay both out alike in MatSetSizes()",
-                       m, n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,22 +49,24 @@ static PetscErrorCode DescribeProblem(DD *dd)
   p->system             = dd->pc->mat;
   dd->arithmetic.kernel = DDKernelFind(dd->settings->options.kernel);
   PetscCall(
-    DDCheckAll(PetscObjectComm(p->parent), dd->arithmetic.kernel != NULL, PETSC_ERR_SUP,
-               "The kernel of -pc_dd_kernel needs a processor with that instruction set and a PETSc with double "
-               "precision, and real scalars unless it is portable: use auto"));
+    DDCheckAll(PetscObjectComm(p->parent), dd->arithmetic.kernel && DDBlasHasRoom(), PETSC_ERR_SUP, "%s",
+               dd->arithmetic.kernel
+                 ? "The limit of ulimit -v or -d leaves less than the 129 MB that OpenBLAS needs: raise the limit"
+                 : "The kernel of -pc_dd_kernel needs a processor with that instruction set and a PETSc with "
+                   "double precision, and real scalars unless it is portable: use auto"));
   PetscCall(FindDM(dd->pc, &p->dm));
-  PetscCall(MatGetNullSpace(p->system, &null));
-  if (!null) PetscCall(MatGetNullSpace(p->original, &null));
-  p->relaxed  = PETSC_FALSE;
+  PetscCall(DDProblemGetNullSpace(p, &null));
   p->singular = (PetscBool)(null != NULL);
   PetscCall(DDModesDestroy(&p->modes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A file for which dd chose a method without subdomains has none for it to load. */
 static void DescribeSubdomains(DD *dd)
 {
-  const DDSettings *s = dd->settings;
-  const DDOptions  *o = &s->options;
+  const PetscBool   idle = (PetscBool)(dd->type->propose && dd->prescription.saved.kind == DD_SAVED_NONE);
+  const DDSettings *s    = dd->settings;
+  const DDOptions  *o    = &s->options;
 
   dd->prescription = (DDPrescription){.directions  = o->directions,
                                       .counts      = {o->counts[0], o->counts[1], o->counts[2]},
@@ -170,70 +77,31 @@ static void DescribeSubdomains(DD *dd)
                                       .cores       = s->cores,
                                       .neumann     = s->neumann,
                                       .weights     = s->weights,
-                                      .file        = o->load_file[0] ? o->load_file : NULL,
-                                      .load        = DDCoverFromFile};
+                                      .file        = o->load_file[0] && !idle ? o->load_file : NULL,
+                                      .load        = DDCoverFromFile,
+                                      .saved       = dd->prescription.saved};
 }
 
-PetscErrorCode DDFail(DD *dd, PCFailedReason reason, const char cause[])
+/* Where dd has chosen a method without subdomains, the rows of each rank stand for them. */
+static PetscErrorCode WriteDecomposition(DD *dd)
 {
-  PetscFunctionBegin;
-  PetscCall(PetscInfo(dd->pc, "%s\n", cause));
-  dd->failed = PETSC_TRUE;
-  PetscCall(PCSetFailedReason(dd->pc, reason));
-  PetscCheck(!dd->pc->erroriffailure, PetscObjectComm((PetscObject)dd->pc), PETSC_ERR_NOT_CONVERGED, "%s: %s",
-             dd->type->name, cause);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Learns on all ranks whether a solver has failed on any. */
-static PetscErrorCode PollSolvers(DD *dd)
-{
-  PetscFunctionBegin;
-  if (dd->coarse && dd->coarse->failed) dd->failed = PETSC_TRUE;
-  for (PetscInt k = 0; k < dd->solver_count; k++)
-    if (dd->solvers[k]->failed) dd->failed = PETSC_TRUE;
-  PetscCall(DDAnyRank(dd->problem.matrix.comm, &dd->failed));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The verdict on single precision stands for later values too, so that they do not pay for two set-ups. */
-static PetscErrorCode SetUpFamily(DD *dd)
-{
-  PetscFunctionBegin;
-  dd->solver_count = dd->dense_count = 0;
-  PetscCall(dd->method->family->setup(dd));
-  if (!dd->arithmetic.condition) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDReduceReals(dd->problem.matrix.comm, MPIU_MAX, 1, &dd->condition));
-  if (dd->condition <= LARGEST_SINGLE_CONTRAST) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(dd->pc, "A factor has a condition number of %.1e: setting up again in double precision\n",
-                      (double)dd->condition));
-  dd->solver_count = dd->dense_count = 0;
-  PetscCall(dd->method->family->setup(dd));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetUpMethod(DD *dd)
-{
-  const char *target = dd->settings->options.view_target;
-  PetscBool   coarse_role;
+  const char     *target = dd->settings->options.view_target;
+  const DDMatrix *m      = &dd->problem.matrix;
+  DDCover         ranks  = {0};
+  IS              rows;
 
   PetscFunctionBegin;
-  dd->failed = PETSC_FALSE;
-  PetscCall(SetUpFamily(dd));
-  PetscCall(DDModesDestroy(&dd->problem.modes));
-  PetscCall(DDOptionsHaveRole((PetscObject)dd->pc, "dd_coarse_", &coarse_role));
-  dd->polls_solvers = coarse_role;
-  for (PetscInt k = 0; k < dd->solver_count; k++)
-    if (dd->solvers[k]->external) dd->polls_solvers = PETSC_TRUE;
-  PetscCall(PollSolvers(dd));
-  if (target[0] && !dd->residual) {
-    PetscCheck(dd->cover, dd->problem.matrix.comm, PETSC_ERR_SUP,
-               "%s has no subdomains for -pc_dd_view to write: leave the option out, or use a type such as mlas",
-               dd->type->name);
-    PetscCall(DDCoverWrite(&dd->problem, dd->cover, DDCoverIsUsers(dd, dd->cover), target));
-  }
-  if (!dd->residual) PetscCall(DDCreateVec(dd->problem.matrix.map, &dd->residual));
-  DDPoolTrim();
+  if (!target[0] || (dd->failed && dd->type->propose)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (dd->cover) PetscFunctionReturn(DDCoverWrite(&dd->problem, dd->cover, DDCoverIsUsers(dd, dd->cover), target));
+  PetscCheck(dd->type->propose, m->comm, PETSC_ERR_SUP,
+             "%s has no subdomains for -pc_dd_view to write: leave the option out, or use a type such as mlas",
+             dd->type->name);
+  PetscCall(ISCreateStride(PETSC_COMM_SELF, m->n, m->halo.first, 1, &rows));
+  PetscCall(DDCoverFromIndexSets(&dd->problem, m->n > 0, &rows, "the rows of each rank", &ranks));
+  ranks.undivided = PETSC_TRUE;
+  PetscCall(DDCoverWrite(&dd->problem, &ranks, PETSC_FALSE, target));
+  PetscCall(DDCoverDestroy(&ranks));
+  PetscCall(ISDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -247,42 +115,106 @@ static PetscBool SamePattern(const DD *dd)
                      ((PetscObject)pc->pmat)->id == dd->matrix_id);
 }
 
+/* Matrices that the application gives besides are in its own units. */
+static PetscBool MayRescale(const DD *dd)
+{
+  return (PetscBool)(dd->type->rescales && !dd->settings->neumann.given && dd->settings->interpolations.count == 0);
+}
+
+/* The set-up that makes all the structure anew, for the values that were scanned. */
+static PetscErrorCode Build(DD *dd, PetscBool new_pattern)
+{
+  DDProblem  *p    = &dd->problem;
+  const char *file = dd->settings->options.load_file;
+
+  PetscFunctionBegin;
+  PetscCall(DDDropMethod(dd));
+  if (new_pattern) PetscCall(DDFactorizationDestroy(&dd->factorization));
+  if (MayRescale(dd)) PetscCall(DDUnitsChoose(&p->units, DDScanModeOf(dd), &p->matrix));
+  PetscCall(DDProblemFindGeometry(p));
+  dd->prescription.saved = (DDSaved){0};
+  if (file[0]) PetscCall(DDCoverInspect(p, file, &dd->prescription.saved));
+  DescribeSubdomains(dd);
+  PetscCall(DDLedgerOpen(&dd->ledger, &p->matrix));
+  PetscCall(DDBalanceCreate(&p->matrix, &dd->balance));
+  if (!dd->residual) PetscCall(DDCreateVec(p->matrix.map, &dd->residual));
+  PetscCall(DDChoose(dd));
+  PetscCall(WriteDecomposition(dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The set-up that keeps the structure. A method that was chosen and fails on the new values is chosen again. */
+static PetscErrorCode Update(DD *dd)
+{
+  const PetscBool chooses = (PetscBool)(dd->type->propose != NULL);
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(dd->pc, "New values only: keeping the subdomains and the symbolic factors\n"));
+  PetscCall(DDBalanceCreate(&dd->problem.matrix, &dd->balance));
+  if (chooses && dd->settings->options.trial == PC_DD_TRIAL_ALWAYS) PetscFunctionReturn(DDChoose(dd));
+  dd->searching = chooses;
+  PetscCall(DDSetUpMethod(dd, dd->method));
+  dd->searching = PETSC_FALSE;
+  if (chooses && dd->failed) PetscCall(DDChoose(dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IsRebuildDue(DD *dd, PetscBool *due)
+{
+  const PCDDRebuild rebuild = dd->settings->options.rebuild;
+  const DDChoice   *choice  = &dd->choice;
+
+  PetscFunctionBegin;
+  *due = (PetscBool)(rebuild == PC_DD_REBUILD_ALWAYS || (dd->type->propose && dd->failed));
+  if (*due || rebuild == PC_DD_REBUILD_NEVER) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDLedgerIsDue(&dd->ledger, &dd->problem.matrix, choice->items[choice->chosen].steps, due));
+  if (dd->method->factors && dd->ledger.updates < FEWEST_FACTORIZATIONS) *due = PETSC_FALSE;
+  if (*due) PetscCall(PetscInfo(dd->pc, "The values have outgrown the subdomains and coarse spaces: rebuilding\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes a failure of the set-up the PC's, unless the method has done so with a cause of its own. */
+static PetscErrorCode Conclude(DD *dd)
+{
+  char cause[1024] = "a subdomain or coarse matrix is singular: try -pc_type dd, other subdomains, or a solver under "
+                     "-dd_local_, -dd_dirichlet_ or -dd_coarse_";
+
+  PetscFunctionBegin;
+  DDPoolTrim();
+  dd->ready = PETSC_TRUE;
+  if (!dd->failed || dd->pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (dd->type->propose) PetscCall(DDChoiceSummarize(dd, sizeof cause, cause));
+  PetscCall(DDFail(dd, dd->type->propose ? PC_FACTOR_OTHER : PC_FACTOR_NUMERIC_ZEROPIVOT, cause));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUp(PC pc)
 {
   DD             *dd       = pc->data;
-  const DDMethod *method   = dd->type;
   const PetscBool reusable = SamePattern(dd);
-  PetscBool       all_free, changed, switched;
+  PetscBool       changed, due = PETSC_FALSE;
 
   PetscFunctionBegin;
   /* After an error the next attempt is to start afresh. PCSetUp() undoes this on success. */
   pc->setupcalled = PETSC_FALSE;
-  dd->ready       = PETSC_FALSE;
-  dd->matrix_id   = ((PetscObject)pc->pmat)->id;
+  dd->ready = dd->searching = PETSC_FALSE;
+  dd->matrix_id             = ((PetscObject)pc->pmat)->id;
+  dd->matrix_state          = ((PetscObject)pc->pmat)->state;
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   if (!reusable) PetscCall(DropAll(dd));
-  PetscCall(CheckMatrix(dd, pc->pmat));
+  PetscCall(DDRefuseUnfitMatrix(dd, pc->pmat));
   PetscCall(DescribeProblem(dd));
   PetscCall(DDAsmAgree(dd));
   DescribeSubdomains(dd);
-  all_free = (PetscBool)(method->keeps_fixed_rows && method->keeps_fixed_rows(dd));
-  PetscCall(DDMatrixScan(pc->pmat, all_free ? DD_SCAN_ALL_FREE : DD_SCAN_DEFAULT, &dd->problem.matrix, &changed));
+  PetscCall(DDScan(dd, &changed));
   if (!dd->problem.matrix.finite) {
     PetscCall(DropAll(dd));
     PetscCall(DDFail(dd, PC_FACTOR_OTHER, "the matrix has an entry that is NaN or infinite: check its assembly"));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (changed) {
-    PetscCall(DropMethod(dd));
-    PetscCall(DDProblemFindGeometry(&dd->problem));
-  } else PetscCall(PetscInfo(pc, "New values only: keeping the subdomains and the symbolic factors\n"));
-  PetscCall(Choose(dd, &switched));
-  PetscCall(SetUpMethod(dd));
-  dd->ready = PETSC_TRUE;
-  if (dd->failed)
-    PetscCall(DDFail(dd, PC_FACTOR_NUMERIC_ZEROPIVOT,
-                     "a subdomain or coarse matrix is singular: try other subdomains, or a solver under -dd_local_, "
-                     "-dd_dirichlet_ or -dd_coarse_"));
+  if (!changed) PetscCall(IsRebuildDue(dd, &due));
+  PetscCall(changed || due ? Build(dd, changed) : Update(dd));
+  PetscCall(Conclude(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -296,53 +228,77 @@ PetscErrorCode DDRefresh(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyEither(PC pc, PetscBool transpose, Vec b, Vec x)
-{
-  DD             *dd = pc->data;
-  const DDMatrix *m  = &dd->problem.matrix;
-
-  PetscFunctionBegin;
-  if (dd->ready && !dd->failed) {
-    if (m->free_total == m->map->N) PetscCall(dd->method->family->apply(dd, transpose, b, x));
-    else {
-      PetscCall(DDMatrixEnter(m, transpose, b, dd->residual, x));
-      PetscCall(dd->method->family->apply(dd, transpose, dd->residual, x));
-      PetscCall(DDMatrixLeave(m, transpose, b, x));
-    }
-    if (dd->polls_solvers) PetscCall(PollSolvers(dd));
-    if (dd->failed) PetscCall(DDFail(dd, PC_SUBPC_ERROR, "an inner solver failed: -ksp_view shows them"));
-  }
-  if (!dd->ready || dd->failed) PetscCall(DDVecInvalidate(x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Apply(PC pc, Vec b, Vec x)
 {
-  return ApplyEither(pc, PETSC_FALSE, b, x);
+  return ((DD *)pc->data)->ready ? DDApply(pc->data, PETSC_FALSE, b, x) : DDVecInvalidate(x);
 }
 
 static PetscErrorCode ApplyTranspose(PC pc, Vec b, Vec x)
 {
-  return ApplyEither(pc, PETSC_TRUE, b, x);
+  return ((DD *)pc->data)->ready ? DDApply(pc->data, PETSC_TRUE, b, x) : DDVecInvalidate(x);
+}
+
+/* Sets the PC up for a kind of Krylov method. One that is being reused stays what it is. */
+static PetscErrorCode FitToKrylov(DD *dd, DDKrylovKind kind)
+{
+  const DDKrylovKind before = dd->krylov;
+  const DDMethod    *method;
+
+  PetscFunctionBegin;
+  dd->krylov = kind;
+  PetscCall(PCSetUp(dd->pc));
+  if (!dd->ready || kind == before || !DDMatrixIsCurrent(dd)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (dd->pc->reusepreconditioner && before != DD_KRYLOV_UNKNOWN) PetscFunctionReturn(PETSC_SUCCESS);
+  method = dd->method;
+  PetscCall(DDChooseForKrylov(dd));
+  if (dd->method == method) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(WriteDecomposition(dd));
+  PetscCall(Conclude(dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* KSPMatSolve() comes here only under preonly and block methods, and without a call of PreSolve(). */
+static PetscErrorCode MatApply(PC pc, Mat B, Mat X)
+{
+  DD      *dd = pc->data;
+  PetscInt columns;
+
+  PetscFunctionBegin;
+  if (dd->krylov == DD_KRYLOV_UNKNOWN) PetscCall(FitToKrylov(dd, DD_KRYLOV_NONE));
+  PetscCall(MatGetSize(B, NULL, &columns));
+  for (PetscInt c = 0; c < columns; c++) {
+    Vec b, x;
+
+    PetscCall(MatDenseGetColumnVecRead(B, c, &b));
+    PetscCall(MatDenseGetColumnVecWrite(X, c, &x));
+    PetscCall(Apply(pc, b, x));
+    PetscCall(MatDenseRestoreColumnVecWrite(X, c, &x));
+    PetscCall(MatDenseRestoreColumnVecRead(B, c, &b));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* After a change of values in place, KSPSolve() leaves the set-up to the first application. A method fits itself to the
    Krylov method only once it is set up, so that happens here. */
 static PetscErrorCode PreSolve(PC pc, KSP ksp, Vec b PETSC_UNUSED, Vec x PETSC_UNUSED)
 {
-  DD                *dd       = pc->data;
-  const DDKrylovKind before   = dd->krylov;
-  PetscBool          switched = PETSC_FALSE;
+  DD          *dd = pc->data;
+  DDKrylovKind kind;
 
   PetscFunctionBegin;
   pc->presolvedone--; /* a solve that is refused here never reaches PCPostSolve(), which counts back */
-  PetscCall(DDKrylovKindOf(ksp, &dd->krylov));
-  PetscCall(PCSetUp(pc));
-  if (dd->ready && dd->krylov != before) PetscCall(Choose(dd, &switched));
-  if (switched) PetscCall(DDRefresh(dd));
-  if (dd->ready && dd->method->presolve) PetscCall(dd->method->presolve(dd, ksp));
+  PetscCall(DDCallUsersPreSolve(pc, ksp));
+  PetscCall(DDKrylovKindOf(ksp, &kind));
+  PetscCall(FitToKrylov(dd, kind));
+  PetscCall(DDPrepareSolve(dd, ksp));
+  if (dd->ready && !dd->failed) PetscCall(DDGuardEnter(dd, ksp));
   pc->presolvedone++;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PostSolve(PC pc PETSC_UNUSED, KSP ksp, Vec b PETSC_UNUSED, Vec x PETSC_UNUSED)
+{
+  return DDGuardLeave(ksp);
 }
 
 static PetscErrorCode Reset(PC pc)
@@ -388,12 +344,14 @@ PetscErrorCode DDCreate(PC pc, const DDMethod *method)
   pc->ops->setup          = SetUp;
   pc->ops->apply          = Apply;
   pc->ops->applytranspose = ApplyTranspose;
+  pc->ops->matapply       = MatApply;
   pc->ops->presolve       = PreSolve;
+  pc->ops->postsolve      = PostSolve;
   pc->ops->setfromoptions = DDSetFromOptions;
   pc->ops->view           = DDView;
   pc->ops->reset          = Reset;
   pc->ops->destroy        = Destroy;
-  PetscCall(Adopt(dd, method));
+  PetscCall(DDAdoptMethod(dd, method));
   PetscCall(DDHypreCompose(pc, PETSC_TRUE));
   PetscCall(DDAsmCompose(pc, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -414,29 +372,6 @@ PetscErrorCode DDGet(PC pc, const char caller[], DD **dd)
   (*dd)->problem.original = pc->pmat;
   (*dd)->problem.system   = pc->mat;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Double precision is for where the solves are meant to be exact: a lone subdomain, the user's own, or on request. */
-void DDChoosePrecision(DD *dd, PetscBool need_exact)
-{
-  const PCDDPrecision precision = dd->settings->options.precision;
-  const PetscBool     by_cover  = (PetscBool)(dd->cover && (dd->cover->total <= 1 || dd->settings->subdomains.given));
-
-  if (precision != PC_DD_PRECISION_AUTO) dd->arithmetic.single = (PetscBool)(precision == PC_DD_PRECISION_SINGLE);
-  else
-    dd->arithmetic.single = (PetscBool) !(
-      need_exact || by_cover || PetscMax(dd->problem.matrix.contrast, dd->condition) > LARGEST_SINGLE_CONTRAST);
-  dd->arithmetic.condition = precision == PC_DD_PRECISION_AUTO && dd->arithmetic.single ? &dd->condition : NULL;
-}
-
-void DDEnlistSolver(DD *dd, DDSolver *solver)
-{
-  if (solver->options.parent) dd->solvers[dd->solver_count++] = solver;
-}
-
-void DDEnlistDense(DD *dd, const DDDenseSet *set)
-{
-  if (set->kernel) dd->dense[dd->dense_count++] = set;
 }
 
 PetscErrorCode PCDDGetSubdomains(PC pc, PetscInt *n, const IS *subdomains[])

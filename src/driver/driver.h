@@ -4,12 +4,13 @@
 #ifndef PCDD_DRIVER_H
 #define PCDD_DRIVER_H
 
+#include "coarse/factorization.h"
 #include "coarse/solver.h"
+#include "driver/choice.h"
+#include "driver/ledger.h"
 #include "driver/settings.h"
 #include "local/dense.h"
 #include "partition/cover.h"
-
-typedef struct DD DD;
 
 /* setup creates what is missing and reads the matrix's present values; only reset throws structure away. apply works on
    the free unknowns: b is zero on the fixed ones, and x must come out so. */
@@ -25,13 +26,17 @@ typedef enum {
   DD_KRYLOV_UNKNOWN,    /* no solve has begun */
   DD_KRYLOV_SYMMETRIC,  /* needs a definite preconditioner, as CG and MINRES do */
   DD_KRYLOV_TOLERANT,   /* is meant for one, but may do without */
-  DD_KRYLOV_STATIONARY, /* applies it as it is, mostly inside another solver */
+  DD_KRYLOV_NONE,       /* applies it once, inside a solver that we cannot see */
+  DD_KRYLOV_STATIONARY, /* needs it to converge by itself, as Richardson's iteration does */
   DD_KRYLOV_GENERAL
 } DDKrylovKind;
 
 PetscErrorCode DDKrylovKindOf(KSP ksp, DDKrylovKind *kind);
 
-typedef struct DDMethod {
+/* The function of PCSetPreSolve(), which PETSc leaves out for a type that has a step of its own there. */
+PetscErrorCode DDCallUsersPreSolve(PC pc, KSP ksp);
+
+struct DDMethod {
   const char     *name, *alias, *description;
   const char     *citation; /* BibTeX */
   const DDFamily *family;
@@ -41,6 +46,8 @@ typedef struct DDMethod {
   PetscBool       relaxes;        /* a saddle point problem with exact local matrices and an interior dual field */
   PetscBool       iterates;       /* its interface step is a solve, by an iteration of its own in dd->interface */
   PetscBool       finds_modes;    /* its cycle can run as an iteration of its own, to look for those that are missing */
+  PetscBool       rescales;       /* the components of a block matrix to common units */
+  PetscBool       factors;        /* the whole matrix */
 
   size_t               size;    /* of dd->state, which starts as all zeros */
   const DDOptionGroup *options; /* whose values dd->options points to */
@@ -56,29 +63,35 @@ typedef struct DDMethod {
   PetscBool (*keeps_fixed_rows)(const DD *dd);
 
   /* A type that only chooses among the others has just this. It sees the scanned problem and dd->krylov. */
-  PetscErrorCode (*choose)(DD *dd, const struct DDMethod **method, const char **reason);
-} DDMethod;
+  PetscErrorCode (*propose)(DD *dd, DDChoice *choice);
+};
 
 #define DD_MAX_SOLVERS 40
 
 struct DD {
-  PC              pc;
-  const DDMethod *type, *method; /* what the user named, and what runs; they differ if the type chooses */
-  const char     *reason;        /* for that choice */
-  DDKrylovKind    krylov;        /* of the last solve */
-  DDSettings     *settings;
-  DDProblem       problem;
-  DDPrescription  prescription;
-  DDArithmetic    arithmetic;
-  void           *data;            /* the family's */
-  void           *state, *options; /* the method's */
-  Vec             residual;
-  PetscObjectId   matrix_id;
-  PetscBool       ready;         /* the last set-up went through */
-  PetscReal       condition;     /* the largest found in single precision since the structure last changed */
-  PetscBool       want_exact;    /* someone has the Schur complement in hand */
-  PetscBool       polls_solvers; /* some solver can fail in an application */
-  KSP             interface;     /* outlives a reset, like the user's changes to it */
+  PC               pc;
+  const DDMethod  *type, *method; /* what the user named, and what runs; they differ if the type chooses */
+  DDChoice         choice;
+  PetscBool        searching; /* a failure is a candidate's, and not yet the PC's */
+  DDKrylovKind     krylov;    /* of the last solve */
+  DDSettings      *settings;
+  DDProblem        problem;
+  DDBalance        balance; /* of the problem's matrix */
+  DDLedger         ledger;
+  DDFactorization  factorization;
+  DDPrescription   prescription;
+  DDArithmetic     arithmetic;
+  void            *data;            /* the family's */
+  void            *state, *options; /* the method's */
+  Vec              residual;
+  Vec              copies[2]; /* of the load and the solution, in the problem's units */
+  PetscObjectId    matrix_id; /* at the last set-up, like the next */
+  PetscObjectState matrix_state;
+  PetscBool        ready;         /* the last set-up went through */
+  PetscReal        condition;     /* the largest found in single precision since the structure last changed */
+  PetscBool        want_exact;    /* someone has the Schur complement in hand */
+  PetscBool        polls_solvers; /* some solver can fail in an application */
+  KSP              interface;     /* outlives a reset, like the user's changes to it */
   /* What the family's set-up leaves here, for the view and the getters. */
   const DDCover    *cover;
   DDCoarseSolver   *coarse;
@@ -94,6 +107,47 @@ PetscErrorCode DDCreate(PC pc, const DDMethod *method);
 
 /* The context of a PC of ours, set up; an error for any other. caller names the function in messages. */
 PetscErrorCode DDGet(PC pc, const char caller[], DD **dd);
+
+/* ---- The method in use ---- */
+
+/* Drop frees all that it built. Adopt makes room for the state of the next. */
+PetscErrorCode DDDropMethod(DD *dd);
+PetscErrorCode DDAdoptMethod(DD *dd, const DDMethod *method);
+
+/* Reads the PC's matrix into the problem. changed is as in DDMatrixScan(). */
+PetscErrorCode DDScan(DD *dd, PetscBool *changed);
+DDScanMode     DDScanModeOf(const DD *dd);
+
+/* Is the matrix still the one that was scanned? A PC that is being reused must not read any other. */
+PetscBool DDMatrixIsCurrent(const DD *dd);
+
+/* Sets the method up for the scanned values, keeping its structure if it is the one in use. Sets dd->failed. */
+PetscErrorCode DDSetUpMethod(DD *dd, const DDMethod *method);
+
+/* Lets the method fit itself to the Krylov method of dd->krylov. */
+PetscErrorCode DDPrepareSolve(DD *dd, KSP ksp);
+
+/* The preconditioner, on the application's vectors. */
+PetscErrorCode DDApply(DD *dd, PetscBool transpose, Vec b, Vec x);
+
+/* The factor that equilibrates a row of the application's matrix, or with column set a column; 0 if it is fixed. */
+static inline PetscReal DDWeight(const DD *dd, PetscBool column, PetscInt i)
+{
+  return DDUnitsFactor(&dd->problem.units, column, i) * DDBalanceFactor(&dd->balance, &dd->problem.matrix, column, i);
+}
+
+/* The norm of a residual on the free rows with those factors, once the fixed unknowns are corrected. r is lost. */
+PetscErrorCode DDMeasureResidual(const DD *dd, PetscBool transpose, Vec r, PetscReal *norm);
+
+/* The operations in a product with the matrix. */
+static inline double DDProductCost(const DD *dd)
+{
+  return 2 * dd->problem.matrix.entries;
+}
+
+/* Between these two, the next solve of the KSP is checked against its true residual. */
+PetscErrorCode DDGuardEnter(DD *dd, KSP ksp);
+PetscErrorCode DDGuardLeave(KSP ksp);
 
 /* Sets the failed reason. Applications give no result until the next set-up. */
 PetscErrorCode DDFail(DD *dd, PCFailedReason reason, const char cause[]);
@@ -119,6 +173,9 @@ PetscErrorCode DDView(PC pc, PetscViewer viewer);
 
 /* The end of the view: what the application could do to be served better. */
 PetscErrorCode DDViewAdvice(const DD *dd, PetscViewer viewer);
+
+/* An error unless the matrix is square and assembled, and gives out its entries. */
+PetscErrorCode DDRefuseUnfitMatrix(const DD *dd, Mat A);
 
 /* An error, for a method that needs a definite matrix, if this one has a large zero block on its diagonal. */
 PetscErrorCode DDRefuseSaddlePoint(const DD *dd);

@@ -143,7 +143,7 @@ static PetscErrorCode StopAtBest(DDDual *d)
 static PetscErrorCode Solve(DDDual *d, Vec g, Vec u)
 {
   DD                *dd     = d->dd;
-  const PetscBool    alone  = (PetscBool)(dd->krylov == DD_KRYLOV_STATIONARY);
+  const PetscBool    alone  = (PetscBool)(dd->krylov == DD_KRYLOV_NONE || dd->krylov == DD_KRYLOV_STATIONARY);
   KSPConvergedReason reason = KSP_CONVERGED_RTOL;
   PetscReal          size, jumps;
   PetscBool          broken;

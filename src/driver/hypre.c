@@ -11,7 +11,7 @@ static const char GRADIENT[] = "PCHYPRESetDiscreteGradient_C", CURL[] = "PCHYPRE
 
 /* PETSc's own. */
 static struct {
-  PetscErrorCode (*create)(PC);
+  PetscErrorCode (*create)(PC), (*reset)(PC);
   SetMatrix *gradient, *curl;
   PetscErrorCode (*constants)(PC, Vec, Vec, Vec);
   PetscErrorCode (*coordinates)(PC, PetscInt, PetscInt, PetscReal[]);
@@ -131,12 +131,26 @@ static PetscErrorCode NoteCoordinates(PC pc, PetscInt dim, PetscInt n, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PCHYPRE forgets its matrices at a reset, and so must the note. A change of type does not come here. */
+static PetscErrorCode ResetHypre(PC pc)
+{
+  DDSettings *settings;
+
+  PetscFunctionBegin;
+  if (original.reset) PetscCall(original.reset(pc));
+  PetscCall(DDSettingsGet(pc, &settings));
+  PetscCall(DDSettingsDropObjects(settings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateHypre(PC pc)
 {
   const PetscObject object = (PetscObject)pc;
 
   PetscFunctionBegin;
   PetscCall(original.create(pc));
+  original.reset = pc->ops->reset;
+  pc->ops->reset = ResetHypre;
   PetscCall(PetscObjectQueryFunction(object, GRADIENT, &original.gradient));
   PetscCall(PetscObjectQueryFunction(object, CURL, &original.curl));
   PetscCall(PetscObjectQueryFunction(object, CONSTANTS, &original.constants));

@@ -6,6 +6,8 @@ const char *const        DDScalingNames[] = {"stiffness", "counting", "deluxe"};
 static const char *const CONSTRAINTS[]    = {"vertices", "edges", "faces"};
 static const char *const PRECISIONS[]     = {"auto", "single", "double"};
 static const char *const KERNELS[]        = {"auto", "reference", "avx2", "avx512", "portable"};
+static const char *const OCCASIONS[]      = {"auto", "always", "never"};
+static const char *const FALLBACKS[]      = {"direct", "none"};
 
 PetscErrorCode DDOptionsChoose(DDOptionItems PetscOptionsObject, const char option[], const char text[],
                                const char setter[], const char *const names[], PetscInt count, int *field,
@@ -82,6 +84,12 @@ static PetscErrorCode ReadAll(PC pc, DDOptions *o, DDOptionItems PetscOptionsObj
   PetscCall(
     DDOptionsChoice("-pc_dd_precision", "Storage of the local factors", "PCDDSetPrecision", PRECISIONS, &o->precision));
   PetscCall(DDOptionsChoice("-pc_dd_kernel", "The kernel of the local solvers", "PCDDSetKernel", KERNELS, &o->kernel));
+  PetscCall(DDOptionsChoice("-pc_dd_trial", "Whether dd tries its choice on a problem with a known answer",
+                            "PCDDSetTrial", OCCASIONS, &o->trial));
+  PetscCall(DDOptionsChoice("-pc_dd_fallback", "Whether dd may factor the whole matrix", "PCDDSetFallback", FALLBACKS,
+                            &o->fallback));
+  PetscCall(DDOptionsChoice("-pc_dd_rebuild", "Whether new values get new subdomains and coarse spaces",
+                            "PCDDSetRebuild", OCCASIONS, &o->rebuild));
   PetscCall(ReadFiles(pc, o, PetscOptionsObject));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -310,6 +310,21 @@ PetscErrorCode PCDDSetKernel(PC pc, PCDDKernel kernel)
   return DDSetChoice(pc, __func__, kernel, PC_DD_KERNEL_PORTABLE, NULL, offsetof(DDOptions, kernel));
 }
 
+PetscErrorCode PCDDSetTrial(PC pc, PCDDTrial trial)
+{
+  return DDSetChoice(pc, __func__, trial, PC_DD_TRIAL_NEVER, NULL, offsetof(DDOptions, trial));
+}
+
+PetscErrorCode PCDDSetFallback(PC pc, PCDDFallback fallback)
+{
+  return DDSetChoice(pc, __func__, fallback, PC_DD_FALLBACK_NONE, NULL, offsetof(DDOptions, fallback));
+}
+
+PetscErrorCode PCDDSetRebuild(PC pc, PCDDRebuild rebuild)
+{
+  return DDSetChoice(pc, __func__, rebuild, PC_DD_REBUILD_NEVER, NULL, offsetof(DDOptions, rebuild));
+}
+
 static PetscErrorCode SetPath(PC pc, const char setter[], const char path[], size_t offset)
 {
   DDOptions *o = NULL;

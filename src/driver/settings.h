@@ -17,6 +17,9 @@ typedef struct {
   PCDDConstraints constraints;
   PCDDPrecision   precision;
   PCDDKernel      kernel;
+  PCDDTrial       trial;
+  PCDDFallback    fallback;
+  PCDDRebuild     rebuild;
   char            view_target[PETSC_MAX_PATH_LEN], load_file[PETSC_MAX_PATH_LEN];
 } DDOptions;
 

@@ -211,21 +211,14 @@ static PetscErrorCode TreatSaddlePoint(DD *dd)
 {
   DDSubstructures *sub    = &((DDSubstructuring *)dd->data)->sub;
   const DDMatrix  *m      = &dd->problem.matrix;
-  PetscBool        saddle = PETSC_FALSE, shared = PETSC_FALSE;
-  PetscInt         count;
-  char            *dual;
+  const PetscBool  saddle = (PetscBool)(dd->method->relaxes && sub->neumann->exact && DDMatrixIsSaddlePoint(m));
+  PetscBool        shared = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (sub->cover.total <= 1) PetscFunctionReturn(PETSC_SUCCESS);
-  if (dd->method->relaxes && sub->neumann->exact) PetscCall(DDMatrixHasDualField(m, &saddle));
-  if (saddle) {
-    PetscCall(DDMalloc1(m->n, &dual));
-    PetscCall(DDMatrixMarkDuals(m, dual, &count));
-    for (PetscInt i = 0; i < sub->interface.halo.n; i++)
-      if (dual[sub->interface.unknown[i]]) shared = PETSC_TRUE;
-    PetscCall(DDAnyRank(m->comm, &shared));
-    PetscCall(DDFree(dual));
-  }
+  for (PetscInt i = 0; i < sub->interface.halo.n && saddle; i++)
+    if (DDMatrixIsDual(m, sub->interface.unknown[i])) shared = PETSC_TRUE;
+  if (saddle) PetscCall(DDAnyRank(m->comm, &shared));
   if (saddle && !shared) PetscCall(DDSubstructuresRelax(sub));
   else if (!sub->cover.matis) PetscCall(DDRefuseSaddlePoint(dd));
   PetscFunctionReturn(PETSC_SUCCESS);

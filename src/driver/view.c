@@ -73,6 +73,20 @@ static PetscErrorCode ViewSolvers(const DD *dd, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ViewUnits(const DDProblem *p, PetscViewer viewer)
+{
+  char factors[512] = "", pair[32];
+
+  PetscFunctionBegin;
+  for (PetscInt c = 0; c < p->matrix.block_size; c++) {
+    PetscCall(PetscSNPrintf(pair, sizeof pair, "%s %.1e and %.1e", c > 0 ? "," : "", (double)p->units.rows[c],
+                            (double)p->units.columns[c]));
+    PetscCall(PetscStrlcat(factors, pair, sizeof factors));
+  }
+  PetscCall(PetscViewerASCIIPrintf(viewer, "the components' rows and columns are multiplied by%s\n", factors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDView(PC pc, PetscViewer viewer)
 {
   DD             *dd = pc->data;
@@ -83,10 +97,9 @@ PetscErrorCode DDView(PC pc, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "%s (PCDD %s)\n", dd->type->description, PCDD_VERSION));
-  if (dd->method != dd->type)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "choice: -pc_type %s, %s\n", dd->method->name, dd->reason));
+  PetscCall(DDChoiceView(dd, viewer));
   if (dd->method->view) PetscCall(dd->method->view(dd, viewer));
-  if (!dd->ready) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!dd->ready || (dd->failed && dd->type->propose)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "problem: %" PetscInt_FMT "D, %s, %" PetscInt_FMT " Dirichlet rows",
                                    dd->problem.dimension, m->symmetric ? "symmetric" : "nonsymmetric",
                                    m->map->N - m->free_total));
@@ -96,6 +109,7 @@ PetscErrorCode DDView(PC pc, PetscViewer viewer)
                                      dd->problem.modes.source));
   PetscCall(PetscViewerASCIIPrintf(viewer, "\n"));
   PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_TRUE));
+  if (dd->problem.units.rows) PetscCall(ViewUnits(&dd->problem, viewer));
   if (dd->cover) PetscCall(ViewCover(dd, viewer));
   PetscCall(dd->method->family->view(dd, viewer));
   if (dd->solver_count + dd->dense_count > 0) PetscCall(ViewSolvers(dd, viewer));

@@ -29,6 +29,7 @@ typedef struct {
   int64_t prescribed; /* by the user */
   /* A file may lack these, which then are 0. */
   int64_t irregular;        /* the subdomains are aggregates */
+  int64_t undivided;        /* they only stand for the ranks */
   int64_t closed;           /* the file also has the closed sets that they were grown from */
   int64_t cells, cell_hash; /* if they are made from cell matrices: see DDFileCells */
   /* Not in the file: the pattern with a full diagonal, as a relaxed saddle point problem has it when it is written. */

@@ -345,9 +345,11 @@ PetscErrorCode DDCoverInspect(DDProblem *problem, const char file[], DDSaved *sa
   PetscFunctionBegin;
   PetscCall(Finish(&r, Open(&r, file)));
   saved->automatic = (PetscBool)!r.file.prescribed;
-  saved->kind      = r.file.closed                             ? DD_SAVED_GROWN
-                     : r.file.overlap == 0 && !r.file.boxes[0] ? DD_SAVED_DISJOINT
-                                                               : DD_SAVED_OTHER;
+  saved->kind      = r.file.undivided      ? DD_SAVED_NONE
+                     : r.file.closed       ? DD_SAVED_GROWN
+                     : r.file.boxes[0]     ? DD_SAVED_BOXES
+                     : r.file.overlap == 0 ? DD_SAVED_DISJOINT
+                                           : DD_SAVED_OTHER;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

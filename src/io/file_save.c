@@ -198,6 +198,7 @@ static PetscErrorCode Prepare(DDFileSets *sets, Contents *c)
   }
   PetscCall(DDFree(number));
   header->irregular  = cover->irregular;
+  header->undivided  = cover->undivided;
   header->dimension  = p->dimension;
   header->subdomains = cover->total;
   header->overlap    = cover->overlap;

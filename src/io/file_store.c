@@ -26,6 +26,7 @@ static const struct {
   {"boxes", offsetof(DDFileHeader, boxes), 3},
   {"prescribed", offsetof(DDFileHeader, prescribed), 1},
   {"irregular", offsetof(DDFileHeader, irregular), 1},
+  {"undivided", offsetof(DDFileHeader, undivided), 1},
   {"closed", offsetof(DDFileHeader, closed), 1},
   {"cells", offsetof(DDFileHeader, cells), 1},
   {"cell_hash", offsetof(DDFileHeader, cell_hash), 1},

@@ -5,6 +5,7 @@ static const char help[] =
   "  spectral -degree 8 -options_file petsc_options/spectral_wras.opts\n\n";
 
 #include "common/spectral_subdomains.h"
+#include "support/compat.h"
 
 typedef struct {
   SpectralMesh   mesh;
@@ -157,7 +158,7 @@ static PetscErrorCode ReportSpectralRadius(KSP solver, PetscInt steps)
   PetscCall(KSPSetPC(arnoldi, pc));
   PetscCall(KSPSetType(arnoldi, KSPGMRES));
   PetscCall(KSPGMRESSetRestart(arnoldi, steps));
-  PetscCall(KSPGMRESSetCGSRefinementType(arnoldi, KSP_GMRES_CGS_REFINE_ALWAYS));
+  PetscCall(KSPOrthogonalizationSetCGSRefinementType(arnoldi, KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS));
   PetscCall(KSPSetTolerances(arnoldi, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, steps));
   PetscCall(KSPSetConvergenceTest(arnoldi, KSPConvergedSkip, NULL, NULL));
   PetscCall(KSPSetComputeEigenvalues(arnoldi, PETSC_TRUE));

@@ -363,8 +363,15 @@ PetscErrorCode DDGalerkinFill(const DDProlongator *R, const DDMatrix *matrix, co
   PetscCall(MultiplyAll(&p));
   PetscCall(AddReceived(&p));
   PetscCall(PinIdle(&p));
-  for (int part = 0; part < 2 && parts[part]; part++)
+  for (int part = 0; part < 2 && parts[part]; part++) {
+    PetscBool plain;
+
     PetscCall(MatSeqAIJRestoreArrayWrite(parts[part], &p.values[part]));
+    /* The variants of -mat_seqaij_type multiply with a copy of the values, which an assembly makes. */
+    PetscCall(PetscObjectTypeCompare((PetscObject)parts[part], MATSEQAIJ, &plain));
+    if (!plain) PetscCall(MatAssemblyBegin(parts[part], MAT_FINAL_ASSEMBLY));
+    if (!plain) PetscCall(MatAssemblyEnd(parts[part], MAT_FINAL_ASSEMBLY));
+  }
   PetscCall(PetscObjectStateIncrease((PetscObject)coarse));
   PetscCall(DDFree(p.sent));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -8,6 +8,9 @@ static const PetscInt64 FEWEST_UNKNOWNS = 2000;
 /* A mode below this fraction of the largest on an aggregate is rounding noise in a zero. */
 static const PetscReal VANISHING_MODE = 1e-11;
 
+/* Two weights that cancel differ by the weak couplings, which are less than this allows. */
+static const PetscReal CANCELLING = 1.1;
+
 typedef struct {
   const DDMatrix *m;
   DDProlongator  *P;
@@ -151,11 +154,12 @@ DD_INLINE int32_t AddProducts(const Builder *b, const DDRows *rows, PetscInt off
 }
 
 /* Lists the slots to keep, the heaviest first, with -1 for an empty place. The weight of a slot is minus the energy
-   that the node's modes share with it. */
+   that the node's modes share with it. Weights no larger than a negative one may only be there to cancel it, as between
+   neighbouring lines of stretched cells, and keeping one without the other would tie those lines together. */
 DD_INLINE void ChooseSlots(const Builder *b, PetscInt top, int32_t count, int32_t kept[], PetscInt bs, PetscInt k)
 {
   const PetscReal *T      = b->T + top * k;
-  PetscReal        energy = 0, largest = 0, sign;
+  PetscReal        energy = 0, largest = 0, cancelled = 0, sign;
 
   for (PetscInt v = 0; v < bs * k; v++)
     energy += b->m->fixed[top + v / k] ? 0 : PetscRealPart(b->m->diagonal[top + v / k]) * T[v] * T[v];
@@ -165,9 +169,10 @@ DD_INLINE void ChooseSlots(const Builder *b, PetscInt top, int32_t count, int32_
     for (PetscInt v = 0; v < bs * k; v++) weight -= b->products[s * bs * k + v] * T[v];
     b->weights[s] = b->touched[s] < b->P->halo.size ? sign * weight : 0;
     largest       = PetscMax(largest, b->weights[s]);
+    cancelled     = s > 0 ? PetscMax(cancelled, -CANCELLING * b->weights[s]) : 0;
   }
   for (int w = 1; w < DD_ROW_WIDTH; w++) {
-    PetscReal heaviest = b->P->damping > 0 ? b->smoothing.strength * largest : PETSC_MAX_REAL;
+    PetscReal heaviest = b->P->damping > 0 ? PetscMax(b->smoothing.strength * largest, cancelled) : PETSC_MAX_REAL;
     int32_t   best     = -1;
     for (int32_t s = 1; s < count; s++) {
       best     = b->weights[s] > heaviest ? s : best;
@@ -176,6 +181,16 @@ DD_INLINE void ChooseSlots(const Builder *b, PetscInt top, int32_t count, int32_
     kept[w]                       = best;
     b->weights[PetscMax(best, 0)] = 0;
   }
+}
+
+/* Next to a boundary the whole product does not reproduce the mode. Where the slots that are kept do so better, as on a
+   line of stretched cells whose neighbour is held, what was dropped is left out as far as that helps. */
+static inline PetscReal WorthLumping(const Builder *b, int32_t count, PetscReal lost)
+{
+  PetscReal whole = 0;
+
+  for (int32_t s = 0; s < count; s++) whole += b->touched[s] < b->P->halo.size ? b->products[s] : 0;
+  return lost - PetscClipInterval(whole, PetscMin(0, lost), PetscMax(0, lost));
 }
 
 /* Gives the node's own aggregate what the others that are not kept add to the modes: products += (sum of products R)
@@ -194,6 +209,7 @@ DD_INLINE void Lump(const Builder *b, int32_t count, const int32_t kept[], Petsc
     for (PetscInt c = 0; c < bs && k > 1 && dropped; c++)
       for (PetscInt p = 0; p < k; p++) DDAddMultiple(k, b->products[(s * bs + c) * k + p], R + p * k, lost + c * k);
   }
+  if (bs * k == 1) lost[0] = WorthLumping(b, count, lost[0]);
   for (PetscInt c = 0; c < bs; c++)
     for (PetscInt m = 0; m < k; m++) {
       for (PetscInt p = 0; p < m; p++) lost[c * k + m] -= lost[c * k + p] * own[p * k + m];

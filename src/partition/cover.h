@@ -19,6 +19,7 @@ typedef struct DDCover {
   const char *source;
   PetscBool   given;     /* by the user, not chosen here */
   PetscBool   irregular; /* made of aggregates, so that few sets have the same pattern */
+  PetscBool   undivided; /* the rows of the ranks, which stand for a method without subdomains in a file */
 
   PetscBool matis;   /* the one set of each rank is numbered like its local matrix */
   DDLists   cells;   /* of each set, if it was made from the request's cells; otherwise cells.start is NULL */
@@ -39,7 +40,9 @@ typedef struct DDCover {
 typedef enum {
   DD_SAVED_OTHER,
   DD_SAVED_DISJOINT, /* index sets without overlap, as a sweep has them */
-  DD_SAVED_GROWN     /* index sets with the closed ones inside them, as gdsw has them */
+  DD_SAVED_GROWN,    /* index sets with the closed ones inside them, as gdsw has them */
+  DD_SAVED_BOXES,
+  DD_SAVED_NONE /* the rows of the ranks, for a method without subdomains */
 } DDSavedKind;
 
 /* How the subdomains of a file came about. With all zeros they count as the user's. */

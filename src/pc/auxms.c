@@ -71,7 +71,7 @@ static PetscErrorCode SetUp(DD *dd)
   PetscBool       changed;
 
   PetscFunctionBegin;
-  PetscCheck(!DDMatrixIsSaddlePoint(m), m->comm, PETSC_ERR_SUP,
+  PetscCheck(!DDMatrixHasZeroBlock(m), m->comm, PETSC_ERR_SUP,
              "auxms cannot take a zero diagonal block: use -pc_type saddle, or give auxms one field of fieldsplit");
   PetscCall(
     DDElementSpacesCreate(m, &dd->settings->de_rham, dd->problem.coordinates, &s->edges.elements, &s->faces.elements));

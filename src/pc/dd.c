@@ -1,38 +1,17 @@
-/* dd: the fastest of the other types for this problem and this Krylov method. Each that it can choose is definite if
-   the matrix is, under any Krylov method. */
+/* dd: the candidates among the other types for this matrix and this Krylov method, the cheapest first. Each is definite
+   if the matrix is. driver/choice.c tries them. */
 #include "driver/multilevel.h"
 #include "pc/citations.h"
 #include "problem/conductance.h"
-#include "problem/fields.h"
 
-extern const DDMethod DDMethodMLMS, DDMethodMLAS, DDMethodBPX, DDMethodAuxMS, DDMethodSaddle, DDMethodGDSW, DDMethodBDD;
+extern const DDMethod DDMethodMLMS, DDMethodMLAS, DDMethodBPX, DDMethodAuxMS, DDMethodSaddle, DDMethodGDSW, DDMethodBDD,
+  DDMethodSymmetricWRAS, DDMethodDirect;
 
-/* The iterations of mlms grow like the root of (lambda + 2 mu) / mu. From about this ratio on, a Poisson ratio of
-   0.4987, they cost as much as gdsw. In a solid of more than so many unknowns the ratio must grow with them, as the
-   cost of the coarse problem of gdsw does. */
-static const PetscReal RUBBER = 400, SMALL_SOLID = 1e5;
+/* Rows next to an eliminated boundary may have sums of either sign, and are at most this fraction. */
+static const PetscReal BOUNDARY_ROWS = 0.1;
 
-/* Only an overlap can hold the local motions without a change of volume. Elements of the lowest order have none. */
-static PetscErrorCode IsRubber(const DD *dd, PetscBool *rubber)
-{
-  const DDOptions *o       = &dd->settings->options;
-  PetscReal        ratio   = 0;
-  DDProblem        problem = dd->problem; /* with modes of its own, as the method that runs may have others */
-
-  PetscFunctionBegin;
-  *rubber       = PETSC_FALSE;
-  problem.modes = (DDModes){0};
-  if (dd->problem.grid || o->levels >= 0 || o->coarsening >= 0 || o->overlap == 0 ||
-      dd->settings->interpolations.count > 0)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  if (dd->problem.matrix.block_size > 1) PetscCall(DDMatrixHasHighOrder(&dd->problem.matrix, rubber));
-  if (*rubber) PetscCall(DDProblemModulusRatio(&problem, &ratio));
-  *rubber =
-    (PetscBool)(ratio >
-                RUBBER * (problem.dimension == 3 ? PetscMax(1, (PetscReal)problem.matrix.map->N / SMALL_SOLID) : 1));
-  PetscCall(DDModesDestroy(&problem.modes));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+/* The diagonal of one elastic material varies by less than this, even on a graded mesh of a high order. */
+static const PetscReal ONE_MATERIAL = 1e3;
 
 /* Where a diagonal scaling has nothing to make up for, its cheap iterations are few enough to beat the sweeps. In a
    plane the factors of boxes are small, and balancing wins if all the jumps lie between them. */
@@ -47,7 +26,7 @@ static PetscErrorCode ChooseForGrid(const DD *dd, const DDMethod **method, const
   PetscFunctionBegin;
   PetscCall(DDHierarchyFindSpace(p, &dd->settings->interpolations, &space));
   if (space != &DDSpaceGrid || p->grid->dof > 1 || !p->matrix.hermitian || !p->matrix.dominant || o->levels >= 0 ||
-      o->coarsening >= 0 || o->view_target[0])
+      o->coarsening >= 0)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDGridSuits(p, &DDEvenGrid, &suits));
   if (suits) *method = &DDMethodBPX, *reason = "for diffusion with an even coefficient on a grid";
@@ -59,32 +38,91 @@ static PetscErrorCode ChooseForGrid(const DD *dd, const DDMethod **method, const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Choose(DD *dd, const DDMethod **method, const char **reason)
+/* Is the matrix one for which sweeps converge and the modes are the smooth errors? That holds for diffusion, upwind
+   convection and the elasticity of one material, with any mass term. None has many rows that add up to less than zero.
+ */
+static PetscErrorCode IsWellUnderstood(const DD *dd, PetscBool *understood)
 {
-  const DDPrescription *user     = &dd->prescription;
-  const PetscBool       elements = (PetscBool)(dd->settings->de_rham.gradient || dd->settings->de_rham.curl);
-  PetscBool             own_solver, saddle, rubber;
+  const DDMatrix *m = &dd->problem.matrix;
+  PetscBool       known, definite;
+
+  PetscFunctionBegin;
+  PetscCall(MatIsSPDKnown(dd->problem.original, &known, &definite));
+  *understood =
+    (PetscBool)(m->duals == 0 && (PetscReal)m->sinks <= BOUNDARY_ROWS * (PetscReal)m->free_total &&
+                (m->dominant ||
+                 (m->hermitian && (m->block_size == 1 || (m->block_size <= 3 && m->contrast < ONE_MATERIAL)))));
+  if (known && definite && m->duals == 0) *understood = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void ProposeForSubdomains(const DD *dd, DDChoice *choice)
+{
+  DDPropose(choice,
+            DDMatrixIsSaddlePoint(&dd->problem.matrix) ? &DDMethodGDSW
+            : dd->krylov == DD_KRYLOV_STATIONARY       ? &DDMethodSymmetricWRAS
+                                                       : &DDMethodMLAS,
+            "which takes the subdomains, the overlap or the local solver that were asked for");
+}
+
+/* Levels can carry a few multipliers down to their coarsest problem. */
+static PetscErrorCode ProposeForMatrix(const DD *dd, DDChoice *choice)
+{
+  const DDMatrix *m      = &dd->problem.matrix;
+  const DDMethod *method = &DDMethodMLMS;
+  const char     *reason = "which follows the strong couplings of any matrix";
+  const DDDeRham *given  = &dd->settings->de_rham;
+  PetscBool       dual   = (PetscBool)(DDMatrixIsSaddlePoint(m) || (m->constraints > 0 && m->duals < m->free_total));
+
+  PetscFunctionBegin;
+  if (given->gradient || given->curl) {
+    method = &DDMethodAuxMS;
+    reason = "for edge or face elements";
+    if (m->constraints == 0) dual = PETSC_FALSE;
+  } else if (dd->krylov != DD_KRYLOV_STATIONARY && dd->krylov != DD_KRYLOV_NONE) /* the others do not converge alone */
+    PetscCall(ChooseForGrid(dd, &method, &reason));
+  if (dual) DDPropose(choice, &DDMethodSaddle, "for a matrix with a dual field");
+  if (!DDMatrixHasZeroBlock(m) && !(dual && method == &DDMethodAuxMS)) DDPropose(choice, method, reason);
+  if (method == &DDMethodBPX || method == &DDMethodBDD)
+    DDPropose(choice, &DDMethodMLMS, "since the grid did not serve");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Could the method have written the file of -pc_dd_load? */
+static PetscBool Wrote(const DDMethod *method, DDSavedKind kind)
+{
+  if (method == &DDMethodBDD) return (PetscBool)(kind == DD_SAVED_BOXES);
+  return (PetscBool)((method == &DDMethodMLMS || method == &DDMethodAuxMS) && kind == DD_SAVED_DISJOINT);
+}
+
+/* Leaves the candidates that can take the subdomains of a file. */
+static void KeepWriters(DDSavedKind kind, DDChoice *choice)
+{
+  const PetscInt count = choice->count;
+
+  choice->count = 0;
+  for (PetscInt k = 0; k < count; k++)
+    if (Wrote(choice->items[k].method, kind)) choice->items[choice->count++] = choice->items[k];
+}
+
+static PetscErrorCode Propose(DD *dd, DDChoice *choice)
+{
+  const DDPrescription *user = &dd->prescription;
+  const DDOptions      *o    = &dd->settings->options;
+  PetscBool             own_solver, understood = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(DDOptionsHaveRole((PetscObject)dd->pc, "dd_local_", &own_solver));
-  PetscCall(DDMatrixHasDualField(&dd->problem.matrix, &saddle));
-  if (own_solver || DDCoverIsPrescribed(user) || user->overlap > 0 || user->asm_overlap > 0) {
-    *method = saddle ? &DDMethodGDSW : &DDMethodMLAS;
-    *reason = "which takes the subdomains, the overlap or the local solver that were asked for";
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (elements || saddle) {
-    *method = elements && !DDMatrixIsSaddlePoint(&dd->problem.matrix) ? &DDMethodAuxMS : &DDMethodSaddle;
-    *reason = *method == &DDMethodAuxMS ? "for edge or face elements" : "for a matrix with a dual field";
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  *method = &DDMethodMLMS;
-  *reason = "which follows the strong couplings of any matrix";
-  /* The others are no convergent iterations by themselves. */
-  if (dd->krylov == DD_KRYLOV_STATIONARY) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ChooseForGrid(dd, method, reason));
-  PetscCall(IsRubber(dd, &rubber));
-  if (rubber) *method = &DDMethodGDSW, *reason = "for nearly incompressible elasticity of a high order";
+  choice->prescribed = (PetscBool)(own_solver || DDCoverIsPrescribed(user) || DDCoverOverlap(user) > 1);
+  if (!choice->prescribed) PetscCall(ProposeForMatrix(dd, choice));
+  if (user->file) KeepWriters(user->saved.kind, choice);
+  if (choice->count == 0 && (choice->prescribed || user->file)) ProposeForSubdomains(dd, choice);
+  if (user->file || o->levels >= 0 || o->coarsening >= 0) choice->prescribed = PETSC_TRUE;
+  PetscCall(IsWellUnderstood(dd, &understood));
+  if (understood && choice->count > 0) choice->items[0].verdict = DD_VOUCHED;
+  if (o->fallback == PC_DD_FALLBACK_DIRECT)
+    DDPropose(choice, &DDMethodDirect, "since no iteration is as fast and as sure");
+  else if (choice->count == 0) DDPropose(choice, &DDMethodMLAS, "for want of anything better");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,5 +130,6 @@ const DDMethod DDMethodDD = {
   .name        = PCDD,
   .description = "Domain decomposition, chosen for the problem",
   .citation    = DD_CITE_DRYJA_WIDLUND,
-  .choose      = Choose,
+  .rescales    = PETSC_TRUE,
+  .propose     = Propose,
 };

@@ -85,7 +85,6 @@ static PetscErrorCode CreateStructure(DD *dd, PetscBool saddle)
   DDSubstructuresRequest request = {{.user = &s->user, .closed = PETSC_TRUE}, PC_DD_SCALING_STIFFNESS, &dd->arithmetic};
   Vec *const             interface[] = {&s->g, &s->u, &s->v, &s->work};
   char                  *duals       = NULL;
-  PetscInt               count;
 
   PetscFunctionBegin;
   PetscCheck(dd->prescription.overlap != 0, dd->problem.matrix.comm, PETSC_ERR_ARG_OUTOFRANGE,
@@ -95,8 +94,7 @@ static PetscErrorCode CreateStructure(DD *dd, PetscBool saddle)
   s->user         = dd->prescription;
   s->user.neumann = (DDObjects){0};
   PetscCall(PetscArraycpy(request.cover.side, dd->problem.grid && !saddle ? dd->method->side : RAGGED_SIDES, 3));
-  if (saddle) PetscCall(DDMalloc1(dd->problem.matrix.n + 1, &duals));
-  if (saddle) PetscCall(DDMatrixMarkDuals(&dd->problem.matrix, duals, &count));
+  if (saddle) PetscCall(DDMatrixMarkDuals(&dd->problem.matrix, &duals));
   request.cover.duals = duals;
   PetscCall(DDSubstructuresCreate(&dd->problem, &request, &s->sub));
   PetscCall(DDClassesCreate(&s->sub.cover, &s->sub.patch, &s->sub.interface, &s->classes));
@@ -134,11 +132,10 @@ static PetscErrorCode SetUp(DD *dd)
 {
   const Options *options  = dd->options;
   State         *s        = dd->data;
-  PetscBool      outdated = PETSC_FALSE, saddle;
+  PetscBool      outdated = PETSC_FALSE, saddle = DDMatrixIsSaddlePoint(&dd->problem.matrix);
   PetscReal      moduli;
 
   PetscFunctionBegin;
-  PetscCall(DDMatrixHasDualField(&dd->problem.matrix, &saddle));
   PetscCheck(!saddle || options->type != PC_GDSW_FULL, dd->problem.matrix.comm, PETSC_ERR_SUP,
              "The full coarse space of gdsw is not stable for a saddle point problem: use -pc_gdsw_type reduced");
   if (s->sub.cover.matis) PetscCall(DDCoverIsOutdated(&dd->problem, &s->sub.request.cover, &s->sub.cover, &outdated));
@@ -249,6 +246,7 @@ const DDMethod DDMethodGDSW = {
   .description  = "Overlapping Schwarz with an energy-minimising coarse space",
   .citation     = DD_CITE_DOHRMANN_KLAWONN_WIDLUND,
   .family       = &FAMILY,
+  .rescales     = PETSC_TRUE,
   .side         = {256, 16, 6},
   .options      = &OPTIONS,
   .read_options = ReadOptions,

@@ -75,6 +75,7 @@ const DDMethod DDMethodMLAS = {
   .description = "Multilevel additive Schwarz",
   .citation    = DD_CITE_DRYJA_WIDLUND,
   .family      = &DDFamilyMultilevel,
+  .rescales    = PETSC_TRUE,
   .side        = {16, 4, 4},
   .size        = sizeof(State),
   .setup       = SetUp,

@@ -146,6 +146,7 @@ const DDMethod DDMethodMLMS = {
   .description = "Multilevel multiplicative Schwarz",
   .citation    = DD_CITE_DRYJA_WIDLUND,
   .family      = &DDFamilyMultilevel,
+  .rescales    = PETSC_TRUE,
   .finds_modes = PETSC_TRUE,
   .size        = sizeof(State),
   .setup       = SetUp,

@@ -23,6 +23,9 @@ enum {
 /* Below this fraction of the trace of Z, the energy of the constant is rounding error. */
 static const PetscReal KERNEL = 1e4 * PETSC_MACHINE_EPSILON;
 
+/* Forming Z may take so many operations for each entry of the matrix. Elements of any order stay well below it. */
+static const PetscReal MOST_PRODUCTS = 200;
+
 /* Steps of inverse iteration that make the smooth vector from the rough one. */
 static const int SMOOTHING_STEPS = 2;
 
@@ -81,6 +84,45 @@ static PetscErrorCode FormZ(const DDMatrix *m, State *s)
   PetscCall(VecSum(s->work, &trace));
   s->signs[DD_DUAL] = Sign(trace);
   PetscCall(MatScale(s->Z, 1 / s->signs[DD_DUAL]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Both checks fail on matrices whose zeros on the diagonal belong to no constraints, such as those of circuits. Each
+   primal unknown adds at most the square of its couplings to the dual field to the entries of Z. */
+static PetscErrorCode CheckPrimalField(DD *dd)
+{
+  const DDMatrix *m       = &dd->problem.matrix;
+  const State    *s       = dd->state;
+  PetscReal       sums[2] = {0, 0}; /* zeros on the diagonal, entries of Z */
+  DDCsr           G;
+
+  PetscFunctionBegin;
+  PetscCall(DDCsrGet(s->fields.blocks[DD_PRIMAL][DD_DUAL], &G));
+  for (PetscInt i = 0; i < m->n; i++) sums[0] += s->fields.field[i] == DD_PRIMAL && m->diagonal[i] == 0;
+  for (PetscInt i = 0; i < G.n; i++) sums[1] += PetscSqr((PetscReal)DDCsrRowLength(&G, i));
+  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 2, sums));
+  if (sums[0] > 0 || sums[1] > MOST_PRODUCTS * m->entries)
+    PetscCall(
+      DDFail(dd, PC_FACTOR_OTHER,
+             "the primal field has zeros on its diagonal, or unknowns in very many constraints: use -pc_type dd"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckZ(DD *dd)
+{
+  const DDMatrix    *m     = &dd->problem.matrix;
+  const State       *s     = dd->state;
+  PetscBool          zeros = PETSC_FALSE;
+  const PetscScalar *diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(s->work, &diagonal));
+  for (PetscInt i = 0, k = 0; i < m->n; k += s->fields.field[i++] == DD_DUAL)
+    if (s->fields.field[i] == DD_DUAL && !m->fixed[i] && diagonal[k] == 0) zeros = PETSC_TRUE;
+  PetscCall(VecRestoreArrayRead(s->work, &diagonal));
+  PetscCall(DDAnyRank(m->comm, &zeros));
+  if (zeros)
+    PetscCall(DDFail(dd, PC_FACTOR_OTHER, "a constraint acts on none of the unknowns in its row: use -pc_type dd"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,7 +243,10 @@ static PetscErrorCode SetUp(DD *dd)
   for (int k = 0; k < 2; k++) PetscCall(MatCreateVecs(s->fields.blocks[k][k], &s->x[k], &s->b[k]));
   PetscCall(VecDuplicate(s->x[DD_DUAL], &s->work));
   PetscCall(DropFixedDuals(dd));
-  PetscCall(FormZ(&dd->problem.matrix, s));
+  PetscCall(CheckPrimalField(dd));
+  if (!dd->failed) PetscCall(FormZ(&dd->problem.matrix, s));
+  if (!dd->failed) PetscCall(CheckZ(dd));
+  if (dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDInnerCreate(dd, "dd_primal_", s->fields.blocks[DD_PRIMAL][DD_PRIMAL], PETSC_DECIDE, &s->primal));
   PetscCall(DDInnerCreate(dd, "dd_dual_", s->Z, PETSC_DECIDE, &s->dual[CYCLE]));
   PetscCall(DDInnerCreate(dd, "dd_sweep_", s->Z, 1, &s->dual[SWEEP]));
@@ -230,11 +275,19 @@ static PetscErrorCode SolveField(DD *dd, int field, PetscBool transpose)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Under preonly, the method further out may be one that needs it. */
+static PetscBool IsDefinite(const DD *dd)
+{
+  const DDMatrix *m = &dd->problem.matrix;
+
+  return (PetscBool)(dd->krylov == DD_KRYLOV_SYMMETRIC || (dd->krylov == DD_KRYLOV_NONE && m->hermitian));
+}
+
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
   State          *s        = dd->state;
   const Mat       G        = s->fields.blocks[DD_PRIMAL][DD_DUAL];
-  const PetscBool definite = (PetscBool)(dd->krylov == DD_KRYLOV_SYMMETRIC);
+  const PetscBool definite = IsDefinite(dd);
   const int       first = transpose ? DD_PRIMAL : DD_DUAL, second = 1 - first;
 
   PetscFunctionBegin;
@@ -259,7 +312,7 @@ static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(
     viewer, "fields: %" PetscInt_FMT " primal and %" PetscInt_FMT " dual unknowns, from %s; composition: %s\n",
     s->fields.totals[DD_PRIMAL], s->fields.totals[DD_DUAL], s->fields.source,
-    dd->krylov == DD_KRYLOV_SYMMETRIC ? "diagonal" : "triangular"));
+    IsDefinite(dd) ? "diagonal" : "triangular"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "weights of the dual field: sweep %.3g, cycle %.3g, constant %.3g\n",
                                    (double)s->weights[SWEEP], (double)s->weights[CYCLE], (double)s->weights[CONSTANT]));
   PetscCall(DDInnerView(s->primal, "solver of the primal field", viewer));
@@ -290,6 +343,7 @@ const DDMethod DDMethodSaddle = {
   .description = "Multilevel Schwarz on the two fields of a saddle point problem",
   .citation    = DD_CITE_MURPHY_GOLUB_WATHEN,
   .family      = &DDFamilyComposite,
+  .rescales    = PETSC_TRUE,
   .size        = sizeof(State),
   .setup       = SetUp,
   .apply       = Apply,

@@ -450,6 +450,7 @@ const DDMethod DDMethodWRAS = {
   .description      = "Weighted overlapping Schwarz",
   .citation         = DD_CITE_LOISEL_NABBEN_SZYLD,
   .family           = &DDFamilyMultilevel,
+  .rescales         = PETSC_TRUE,
   .finds_modes      = PETSC_TRUE,
   .side             = {16, 4, 3},
   .size             = sizeof(State),
@@ -461,4 +462,23 @@ const DDMethod DDMethodWRAS = {
   .view             = View,
   .presolve         = PreSolve,
   .keeps_fixed_rows = KeepsFixedRows,
+};
+
+static const DDOptionGroup SYMMETRIC_OPTIONS = {
+  sizeof(Options),
+  &(const Options){.weights = PC_WRAS_WEIGHTS_AUTO, .composition = PC_WRAS_COMPOSITION_SYMMETRIC, .damping = 1}};
+
+/* What dd runs where it needs overlapping subdomains in an iteration that converges by itself and is definite. */
+const DDMethod DDMethodSymmetricWRAS = {
+  .name        = PCWRAS " -pc_wras_composition symmetric",
+  .family      = &DDFamilyMultilevel,
+  .finds_modes = PETSC_TRUE,
+  .side        = {16, 4, 3},
+  .size        = sizeof(State),
+  .options     = &SYMMETRIC_OPTIONS,
+  .setup       = SetUp,
+  .apply       = Apply,
+  .reset       = Reset,
+  .view        = View,
+  .presolve    = PreSolve,
 };

@@ -1,11 +1,8 @@
 /* The conductances of a sample of a grid's nodes. */
 #include "problem/conductance.h"
 
-/* About so many nodes are looked at, and at least one in so many, which finds any flaw larger than the next allows. */
+/* About so many nodes are looked at, and at least one in so many, which finds any flaw that is not tolerated. */
 static const uint64_t SAMPLE = 8192, SPARSEST = 128;
-
-/* Flaws at this fraction of the nodes cost a few iterations, which is less than leaving the grid. */
-static const PetscReal TOLERATED = 2e-3;
 
 const DDGridDemands DDEvenGrid = {.directions = 0.5, .sides = 0.25};
 
@@ -83,7 +80,7 @@ PetscErrorCode DDGridSuits(const DDProblem *p, const DDGridDemands *demands, Pet
     counts[1] += IsFlawed(p, demands, top, node);
   }
   PetscCall(DDReduceInts(p->matrix.comm, MPI_SUM, 2, counts));
-  *suits = (PetscBool)((PetscReal)counts[1] <= TOLERATED * (PetscReal)counts[0]);
+  *suits = (PetscBool)((PetscReal)counts[1] <= DD_TOLERATED * (PetscReal)counts[0]);
   PetscCall(DDLogEnd(DD_EVENT_SCAN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,8 @@
 static const PetscReal CONVECTIVE = 0.4;
 
 /* The squared norms of (A - A^H) v and of (A + A^H - 2 D) v, in the weights of D^-1. For a random v of unit energies
-   they estimate the sums of |a_ij - a_ji|^2 and |a_ij + a_ji|^2 over the couplings of the equilibrated matrix. */
+   they estimate the sums of |a_ij - a_ji|^2 and |a_ij + a_ji|^2 over the couplings of the equilibrated matrix. No row
+   counts for more than its diagonal, or a few boundary conditions in other units would outweigh all the rest. */
 static PetscErrorCode MeasureParts(const DDMatrix *m, Vec v, Vec forwards, Vec backwards, PetscReal squares[2])
 {
   const PetscScalar *f, *b;
@@ -26,9 +27,11 @@ static PetscErrorCode MeasureParts(const DDMatrix *m, Vec v, Vec forwards, Vec b
   PetscCall(VecGetArrayRead(backwards, &b));
   for (PetscInt i = 0; i < m->n; i++) {
     const PetscScalar d = m->diagonal[i], off = f[i] - d * x[i], mirror = b[i] - PetscConj(d) * x[i];
+    const PetscReal   skew = PetscSqr(PetscAbsScalar(off - mirror)), even = PetscSqr(PetscAbsScalar(off + mirror));
+
     if (x[i] == 0) continue;
-    squares[0] += PetscSqr(PetscAbsScalar(off - mirror)) / PetscAbsScalar(d);
-    squares[1] += PetscSqr(PetscAbsScalar(off + mirror)) / PetscAbsScalar(d);
+    squares[0] += skew / PetscMax(PetscAbsScalar(d), skew + even);
+    squares[1] += even / PetscMax(PetscAbsScalar(d), skew + even);
   }
   PetscCall(VecRestoreArrayRead(backwards, &b));
   PetscCall(VecRestoreArrayRead(forwards, &f));

@@ -24,25 +24,27 @@ static PetscErrorCode Subtract(const DDHalo *halo, const DDCoupling *C, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDMatrixEnter(const DDMatrix *m, PetscBool transpose, Vec b, Vec r, Vec x)
+PetscErrorCode DDMatrixCondense(const DDMatrix *m, PetscBool transpose, PetscScalar v[])
+{
+  const PetscInt *fixed = m->fixed_rows.items;
+
+  for (PetscInt k = 0; k < m->fixed_rows.count; k++) v[fixed[k]] /= m->diagonal[fixed[k]];
+  return Subtract(&m->halo, transpose ? &m->fixed_free : &m->free_fixed, transpose, v, v);
+}
+
+PetscErrorCode DDMatrixEnter(const DDMatrix *m, PetscBool transpose, Vec b, Vec r)
 {
   const PetscScalar *rhs;
-  PetscScalar       *residual, *solution;
+  PetscScalar       *residual;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArray(r, &residual));
-  PetscCall(VecGetArrayRead(b, &rhs)); /* VecCopy() refuses a VecNest */
+  PetscCall(VecGetArrayWrite(r, &residual));
+  PetscCall(VecGetArrayRead(b, &rhs));
   PetscCall(PetscArraycpy(residual, rhs, m->n));
   PetscCall(VecRestoreArrayRead(b, &rhs));
-  PetscCall(VecGetArray(x, &solution));
-  for (PetscInt k = 0; k < m->fixed_rows.count; k++) {
-    const PetscInt i = m->fixed_rows.items[k];
-    solution[i]      = residual[i] / m->diagonal[i];
-    residual[i]      = 0;
-  }
-  PetscCall(Subtract(&m->halo, transpose ? &m->fixed_free : &m->free_fixed, transpose, solution, residual));
-  PetscCall(VecRestoreArray(x, &solution));
-  PetscCall(VecRestoreArray(r, &residual));
+  PetscCall(DDMatrixCondense(m, transpose, residual));
+  PetscCall(VecRestoreArrayWrite(r, &residual));
+  PetscCall(DDMatrixClearFixed(m, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,35 +11,11 @@ typedef struct {
   Mat      primal;     /* the block of a nest, if one is the primal field; not referenced */
 } Declared;
 
-/* A sign marks a field only if the couplings outweigh the diagonal. Otherwise it is that of an equation multiplied by
-   -1. */
-PetscErrorCode DDMatrixMarkDuals(const DDMatrix *m, char field[], PetscInt *duals)
+PetscErrorCode DDMatrixMarkDuals(const DDMatrix *m, char *marks[])
 {
-  PetscInt balance = 0;
-
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < m->n && !m->dominant; i++)
-    if (!m->fixed[i]) balance += (PetscRealPart(m->diagonal[i]) > 0) - (PetscRealPart(m->diagonal[i]) < 0);
-  PetscCall(DDReduceInts(m->comm, MPI_SUM, 1, &balance));
-  *duals = 0;
-  for (PetscInt i = 0; i < m->n; i++) {
-    const PetscReal signed_diagonal = m->dominant ? 0 : (balance < 0 ? -1 : 1) * PetscRealPart(m->diagonal[i]);
-    const int       dual            = !m->fixed[i] && (m->diagonal[i] == 0 || signed_diagonal < 0);
-
-    if (field) field[i] = (char)dual;
-    *duals += dual;
-  }
-  PetscCall(DDReduceInts(m->comm, MPI_SUM, 1, duals));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DDMatrixHasDualField(const DDMatrix *m, PetscBool *found)
-{
-  PetscInt duals = 0;
-
-  PetscFunctionBegin;
-  if (!m->dominant) PetscCall(DDMatrixMarkDuals(m, NULL, &duals));
-  *found = (PetscBool)(duals > m->free_total / 100 && duals < m->free_total);
+  PetscCall(DDMalloc1(m->n + 1, marks));
+  for (PetscInt i = 0; i < m->n; i++) (*marks)[i] = (char)DDMatrixIsDual(m, i);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -178,11 +154,10 @@ PetscErrorCode DDFieldsCreate(const DDProblem *p, DDFields *f)
   const DDMatrix *m        = &p->matrix;
   Declared        declared = {0};
   PetscBool       used     = PETSC_FALSE;
-  PetscInt        duals;
+  const PetscInt  duals    = m->duals;
 
   PetscFunctionBegin;
-  PetscCall(DDMalloc1(m->n, &f->field));
-  PetscCall(DDMatrixMarkDuals(m, f->field, &duals));
+  PetscCall(DDMatrixMarkDuals(m, &f->field));
   PetscCall(FindDeclared(p, &declared, &f->source));
   if (declared.count > 1) PetscCall(MarkByFields(p, duals, &declared, f->field, &used));
   for (PetscInt k = 0; k < declared.count; k++) PetscCall(ISDestroy(&declared.sets[k]));

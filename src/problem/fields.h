@@ -17,10 +17,8 @@ typedef struct {
   Mat         blocks[2][2]; /* without stored zeros. The primal one has its block size and near null space. */
 } DDFields;
 
-/* The owned unknowns whose diagonal entry is zero or has the sign that fewer rows have, and their number on all ranks.
-   field may be NULL. If they are more than a few, the matrix has a dual field. */
-PetscErrorCode DDMatrixMarkDuals(const DDMatrix *matrix, char field[], PetscInt *duals);
-PetscErrorCode DDMatrixHasDualField(const DDMatrix *matrix, PetscBool *found);
+/* DDMatrixIsDual() by owned unknown. The caller frees the marks. */
+PetscErrorCode DDMatrixMarkDuals(const DDMatrix *matrix, char *marks[]);
 
 /* The fields of a MatNest, a DMPlex or the blocks of the matrix are dual if most of their diagonal says so, and else
    the last of them is. Without any of those the diagonal decides for each row. */

@@ -68,6 +68,7 @@ static PetscErrorCode CopyLayout(DDMatrix *matrix)
 static PetscErrorCode Assemble(Mat A, DDMatrix *matrix, PetscBool *changed)
 {
   const uint64_t before = matrix->pattern_hash;
+  const PetscInt blocks = matrix->block_size;
   PetscBool      aij;
 
   PetscFunctionBegin;
@@ -84,7 +85,7 @@ static PetscErrorCode Assemble(Mat A, DDMatrix *matrix, PetscBool *changed)
   PetscCall(DDCsrGet(matrix->A, &matrix->csr));
   matrix->n            = matrix->csr.n;
   matrix->pattern_hash = aij ? HashCounts(&matrix->csr) : HashPattern(&matrix->csr);
-  *changed             = (PetscBool)(!matrix->fixed || matrix->pattern_hash != before);
+  *changed             = (PetscBool)(!matrix->fixed || matrix->pattern_hash != before || matrix->block_size != blocks);
   PetscCall(DDAnyRank(matrix->comm, changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,13 +104,14 @@ static PetscReal SumUpTo(const DDRows *rows, PetscInt i, PetscInt skip, PetscRea
 static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, PetscBool *changed)
 {
   PetscReal extremes[2] = {0, 0}; /* of |d| and of 1 / |d| */
+  PetscInt  counts[4]   = {0};    /* of the free rows, and of those with a zero, positive and negative diagonal */
   Vec       diagonal;
 
   PetscFunctionBegin;
   PetscCall(VecCreateMPIWithArray(m->comm, 1, m->n, m->map->N, m->diagonal, &diagonal));
   PetscCall(MatGetDiagonal(m->A, diagonal));
   PetscCall(VecDestroy(&diagonal));
-  m->fixed_rows.count = m->constraints = 0;
+  m->fixed_rows.count = 0;
   for (PetscInt i = 0; i < m->n; i++) {
     const PetscReal size = PetscAbsScalar(m->diagonal[i]), limit = NEGLIGIBLE * size;
     const PetscReal near  = SumUpTo(&m->csr.own, i, i, limit);
@@ -118,7 +120,9 @@ static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, PetscBool 
     if (fixed != m->fixed[i]) *changed = PETSC_TRUE;
     m->fixed[i] = fixed;
     if (fixed) PetscCall(DDListAppend(&m->fixed_rows, i));
-    m->constraints += !fixed && size == 0;
+    counts[1] += !fixed && size == 0;
+    counts[2] += !fixed && PetscRealPart(m->diagonal[i]) > 0;
+    counts[3] += !fixed && PetscRealPart(m->diagonal[i]) < 0;
     if (fixed && size == 0) m->diagonal[i] = 1;
     if (PetscIsInfOrNanReal(size)) m->finite = PETSC_FALSE;
     if (!fixed && size > extremes[0]) extremes[0] = size;
@@ -127,10 +131,13 @@ static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, PetscBool 
   PetscCall(DDHaloSpread(&m->halo, MPI_SIGNED_CHAR, m->fixed));
   PetscCall(DDHaloSpread(&m->halo, MPIU_SCALAR, m->diagonal));
   PetscCall(DDReduceReals(m->comm, MPIU_MAX, 2, extremes));
-  m->contrast   = extremes[0] * extremes[1];
-  m->free_total = m->n - m->fixed_rows.count;
-  PetscCall(DDReduceInts(m->comm, MPI_SUM, 1, &m->free_total));
-  PetscCall(DDReduceInts(m->comm, MPI_SUM, 1, &m->constraints));
+  m->contrast = extremes[0] * extremes[1];
+  counts[0]   = m->n - m->fixed_rows.count;
+  PetscCall(DDReduceInts(m->comm, MPI_SUM, 4, counts));
+  m->free_total  = counts[0];
+  m->constraints = counts[1];
+  m->duals       = counts[1] + PetscMin(counts[2], counts[3]);
+  m->sign        = counts[2] < counts[3] ? -1 : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,11 +193,11 @@ static PetscErrorCode FinishCoupling(const DDMatrix *m, DDCoupling *coupling)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The totals are y^T A x - x^T A y in two parts, its terms squared, NaNs, rows far from dominant, and the
-   imaginary part of y^T A x + x^T A y, which vanishes for a Hermitian matrix. */
+/* The totals are y^T A x - x^T A y in two parts, its terms squared, NaNs, rows far from dominant, the
+   imaginary part of y^T A x + x^T A y, which vanishes for a Hermitian matrix, the sinks and the entries. */
 static PetscErrorCode SumRows(DDMatrix *m)
 {
-  PetscReal   totals[6] = {0, 0, 0, m->finite ? 0 : 1, 0, 0}, rounding;
+  PetscReal   totals[8] = {0, 0, 0, m->finite ? 0 : 1, 0, 0, 0, 0}, rounding;
   PetscScalar asymmetry = 0;
   Probe      *probe;
 
@@ -215,12 +222,18 @@ static PetscErrorCode SumRows(DDMatrix *m)
     totals[3] += 0 * sums.size;
     totals[5] += PetscImaginaryPart(probe[i].y * sums.x + probe[i].x * sums.y);
     totals[4] += sums.size > (1 + DD_UNDOMINATED) * PetscAbsScalar(m->diagonal[i]);
+    totals[6] += !m->fixed[i] && (PetscRealPart(m->diagonal[i]) < 0 ? 1 : -1) * PetscRealPart(sums.all) >
+                                   PETSC_SQRT_MACHINE_EPSILON * sums.size;
   }
   PetscCall(DDFree(probe));
   totals[0] = PetscRealPart(asymmetry);
   totals[1] = PetscImaginaryPart(asymmetry);
-  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 6, totals));
+  for (int part = 0; part < DDCsrParts(&m->csr); part++) totals[7] += (PetscReal)DDCsrPart(&m->csr, part)->start[m->n];
+  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 8, totals));
+  m->entries   = (double)totals[7];
   m->dominant  = (PetscBool)(totals[4] == 0);
+  m->duals     = m->dominant ? 0 : m->duals;
+  m->sinks     = (PetscInt)totals[6];
   m->finite    = (PetscBool)(totals[3] == 0);
   rounding     = ASSEMBLY_ERROR * PetscSqrtReal(totals[2]);
   m->symmetric = (PetscBool)(PetscAbsReal(totals[0]) + PetscAbsReal(totals[1]) <= rounding);

@@ -5,6 +5,12 @@
 #include "problem/snapshot.h"
 #include "support/halo.h"
 
+/* The rows or nodes of each rank that a guess looks at. */
+#define DD_SAMPLE 1000
+
+/* Flaws at this fraction of the nodes cost a few iterations, which is less than another set-up or a dearer method. */
+#define DD_TOLERATED 2e-3
+
 /* For rows whose arrays are our own. */
 PetscErrorCode DDRowsFree(DDRows *rows);
 
@@ -27,6 +33,22 @@ typedef struct {
 } DDCsr;
 
 PetscErrorCode DDCsrGet(Mat aij, DDCsr *csr);
+
+/* Part 0 is own, and part 1 is far if that is there. In a halo of the far columns, column j of a part is part n + j. */
+static inline int DDCsrParts(const DDCsr *csr)
+{
+  return csr->far.start ? 2 : 1;
+}
+
+static inline PetscInt DDCsrRowLength(const DDCsr *csr, PetscInt i)
+{
+  return csr->own.start[i + 1] - csr->own.start[i] + (csr->far.start ? csr->far.start[i + 1] - csr->far.start[i] : 0);
+}
+
+static inline const DDRows *DDCsrPart(const DDCsr *csr, int part)
+{
+  return part ? &csr->far : &csr->own;
+}
 
 /* Rows with global columns for all the items of a halo over the matrix's rows. With all false, the list of an owned
    row is filled only if another rank has it as a ghost. */
@@ -61,15 +83,34 @@ typedef struct {
   DDSnapshot   kept_own;                /* the free block as DDMatrixKeepValues() found it: in this rank's columns, */
   DDCoupling   kept_far;                /* and in the others' */
   PetscInt     free_total, constraints; /* on all ranks: the free rows, and those of them with a zero diagonal */
+  PetscInt     duals;                   /* on all ranks: the rows of DDMatrixIsDual() */
+  PetscReal    sign;                    /* that most diagonal entries have */
+  PetscInt     sinks; /* on all ranks: the free rows whose sum has the other sign than their diagonal */
   PetscBool    finite, symmetric, hermitian; /* the last two: the block of the free rows and columns */
   PetscBool    dominant;                     /* no row is far from diagonally dominant */
+  double       entries;                      /* on all ranks */
   PetscReal    contrast;                     /* largest over smallest diagonal entry of the free rows */
 } DDMatrix;
 
-/* Are its constraints a field of their own, and not a few multipliers that a direct solver can take? */
-static inline PetscBool DDMatrixIsSaddlePoint(const DDMatrix *matrix)
+/* A row is dual, as that of a pressure or a multiplier is, if its diagonal entry is zero or has the rarer sign. In a
+   dominant matrix such a sign only shows an equation that was multiplied by -1. */
+static inline PetscBool DDMatrixIsDual(const DDMatrix *m, PetscInt i)
 {
-  return (PetscBool)(matrix->constraints > matrix->free_total / 100);
+  return (PetscBool)(!m->fixed[i] && !m->dominant &&
+                     (m->diagonal[i] == 0 || m->sign * PetscRealPart(m->diagonal[i]) < 0));
+}
+
+/* Are its dual rows a field of their own, and not a few multipliers? */
+static inline PetscBool DDMatrixIsSaddlePoint(const DDMatrix *m)
+{
+  return (PetscBool)(m->duals > m->free_total / 100 && m->duals < m->free_total);
+}
+
+/* Has it more zeros on its diagonal than a method for definite matrices can leave to its coarsest problem, or to the
+   Krylov method? */
+static inline PetscBool DDMatrixHasZeroBlock(const DDMatrix *m)
+{
+  return (PetscBool)(m->constraints > PetscMax(100, m->free_total / 100));
 }
 
 typedef enum {
@@ -84,9 +125,12 @@ PetscErrorCode DDMatrixScan(Mat A, DDScanMode mode, DDMatrix *matrix, PetscBool 
 PetscErrorCode DDMatrixReset(DDMatrix *matrix);
 
 /* Block elimination of the fixed unknowns D around a preconditioner of the free ones F, or its transpose.
-   Enter: r_F = b_F - A_FD b_D / d and r_D = 0, with x as scratch. Leave: x_D = (b_D - A_DF x_F) / d. */
-PetscErrorCode DDMatrixEnter(const DDMatrix *matrix, PetscBool transpose, Vec b, Vec r, Vec x);
+   Enter: r_F = b_F - A_FD b_D / d and r_D = 0. Leave: x_D = (b_D - A_DF x_F) / d. */
+PetscErrorCode DDMatrixEnter(const DDMatrix *matrix, PetscBool transpose, Vec b, Vec r);
 PetscErrorCode DDMatrixLeave(const DDMatrix *matrix, PetscBool transpose, Vec b, Vec x);
+
+/* Enter in place, except that v_D becomes b_D / d. */
+PetscErrorCode DDMatrixCondense(const DDMatrix *matrix, PetscBool transpose, PetscScalar v[]);
 
 PetscErrorCode DDMatrixClearFixed(const DDMatrix *matrix, Vec v);
 

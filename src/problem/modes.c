@@ -106,11 +106,9 @@ static PetscErrorCode RigidFromMesh(const DDProblem *p, MatNullSpace *rigid)
 
 static PetscErrorCode CreateRigid(const DDProblem *p, MatNullSpace *rigid)
 {
-
   Vec coordinates = p->coordinates;
 
   PetscFunctionBegin;
-
   if (!coordinates && p->grid && p->dm) PetscCall(DMGetCoordinates(p->dm, &coordinates));
   if (coordinates) PetscCall(RigidFromCoordinates(p, coordinates, rigid));
   else if (p->plex) PetscCall(RigidFromMesh(p, rigid));
@@ -145,6 +143,8 @@ PetscErrorCode DDProblemFindModes(DDProblem *p)
   else if (null) PetscCall(DDModesFromNullSpace(null, p->matrix.n, components, &p->modes));
   else if (p->hidden_components > 1) PetscCall(AllocateHidden(p, &p->modes));
   else PetscCall(Allocate(p->matrix.n, components, components, &p->modes));
+  for (PetscInt k = 0; k < p->matrix.n * p->modes.count && p->units.rows && (near || rigid || null); k++)
+    p->modes.values[k] /= DDUnitsFactor(&p->units, PETSC_TRUE, k / p->modes.count);
   p->modes.source = near    ? "the near null space"
                     : rigid ? "rigid body modes from the coordinates"
                     : null  ? "constants and the null space"

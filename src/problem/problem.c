@@ -76,6 +76,14 @@ PetscErrorCode DDProblemFindGeometry(DDProblem *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DDProblemGetNullSpace(const DDProblem *p, MatNullSpace *null)
+{
+  PetscFunctionBegin;
+  PetscCall(MatGetNullSpace(p->system, null));
+  if (!*null) PetscCall(MatGetNullSpace(p->original, null));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscBool DDProblemOffersSubdomains(const DDProblem *p)
 {
   const char *type = p->dm && p->dm->ops->createdomaindecomposition ? ((PetscObject)p->dm)->type_name : NULL;
@@ -95,6 +103,7 @@ PetscErrorCode DDProblemReset(DDProblem *problem)
 {
   PetscFunctionBegin;
   PetscCall(DDMatrixReset(&problem->matrix));
+  PetscCall(DDUnitsDestroy(&problem->units));
   PetscCall(DDGridDestroy(&problem->grid));
   PetscCall(DDModesDestroy(&problem->modes));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,9 +3,7 @@
 #define PCDD_PROBLEM_H
 
 #include "problem/grid.h"
-
-/* The rows or nodes of each rank that a guess looks at. */
-#define DD_SAMPLE 1000
+#include "problem/units.h"
 
 /* Vectors of low energy: mode m at the owned unknown i is values[i * count + m]. */
 typedef struct {
@@ -24,6 +22,7 @@ typedef struct {
   Vec         coordinates; /* from PCSetCoordinates(), sequential, with the dimension as block size; or NULL */
   PetscBool   plex;        /* the DM is a DMPlex whose unknowns are the matrix's */
   DDMatrix    matrix;
+  DDUnits     units;     /* in which that matrix and the modes are */
   PetscBool   relaxed;   /* by DDProblemRelax() */
   DDGrid     *grid;      /* or NULL */
   PetscInt    dimension; /* of the grid or mesh, or as the graph suggests */
@@ -51,6 +50,9 @@ PetscErrorCode DDMatrixHasHighOrder(const DDMatrix *matrix, PetscBool *high);
 
 /* (lambda + 2 mu) / mu, if the problem is elasticity with its rigid body modes; otherwise 0. */
 PetscErrorCode DDProblemModulusRatio(DDProblem *problem, PetscReal *ratio);
+
+/* That of the operator or else of the matrix, or NULL. */
+PetscErrorCode DDProblemGetNullSpace(const DDProblem *problem, MatNullSpace *null);
 
 /* Finds the grid and the dimension of the application's problem, once its matrix is scanned. */
 PetscErrorCode DDProblemFindGeometry(DDProblem *problem);

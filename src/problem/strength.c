@@ -1,17 +1,18 @@
 /* The weights between nodes, and the largest of each node. */
 #include "problem/strength.h"
 
-/* A node is dominant if the sizes of its couplings add up to less than this fraction of its diagonal. */
+/* A node is dominant if its weights add up to less than this fraction of its diagonal. Positive couplings count against
+   them, so the rows of a mass matrix are dominant: no smooth vector is soft there. */
 static const PetscReal DOMINANT = 0.2;
 
 /* In a stretched quadrilateral or hexahedron the couplings along the diagonals stay at a quarter of the largest, though
-   they only cancel positive ones across, which tend to half of it. So where a positive coupling exceeds the first
-   fraction of the largest weight, a strong one must exceed the second. */
-static const PetscReal CANCELLED = 0.45, MOST_NOISE = 0.3;
+   they only cancel positive ones across. These add up to half the diagonal or more, however the cells are graded. So
+   where they exceed the first fraction of it, a strong coupling must exceed the second of the largest. */
+static const PetscReal CANCELLED = 0.4, MOST_NOISE = 0.3;
 
-/* Over a row's couplings to free unknowns: the sum of their sizes, and the extremes of their real parts. */
+/* Over a row's couplings to free unknowns: the sum of their sizes, and the sum and the extremes of their real parts. */
 typedef struct {
-  PetscReal sizes, lowest, highest;
+  PetscReal sizes, sum, lowest, highest;
 } Survey;
 
 static inline void SurveyRow(const DDRows *rows, PetscInt i, PetscInt diagonal, const char fixed[], Survey *survey)
@@ -21,22 +22,25 @@ static inline void SurveyRow(const DDRows *rows, PetscInt i, PetscInt diagonal, 
   for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
     const PetscScalar a = rows->values[k] * (PetscReal)((rows->col[k] != diagonal) & !fixed[rows->col[k]]);
     s.sizes += PetscAbsScalar(a);
+    s.sum += PetscRealPart(a);
     s.lowest  = PetscMin(s.lowest, PetscRealPart(a));
     s.highest = PetscMax(s.highest, PetscRealPart(a));
   }
   *survey = s;
 }
 
-static void Classify(PetscInt node, PetscScalar diagonal, const Survey *survey, DDStrength *s)
+/* stiff tells that the sum speaks for each component of the node. */
+static void Classify(PetscInt node, PetscScalar diagonal, const Survey *survey, PetscBool stiff, DDStrength *s)
 {
   const PetscReal sign    = PetscRealPart(diagonal) < 0 ? -1 : 1;
   const PetscReal largest = sign < 0 ? survey->highest : -survey->lowest;
-  const PetscReal against = sign < 0 ? -survey->lowest : survey->highest;
-  const PetscReal noise   = against > CANCELLED * largest ? MOST_NOISE * largest : 0;
+  const PetscReal size = PetscAbsScalar(diagonal), against = (survey->sizes + sign * survey->sum) / 2;
+  const PetscReal noise   = against > CANCELLED * size ? MOST_NOISE * largest : 0;
+  const PetscReal weights = stiff ? -sign * survey->sum : survey->sizes;
 
-  s->kind[node] = (char)(diagonal == 0                                         ? DD_NODE_CONSTRAINT
-                         : survey->sizes < DOMINANT * PetscAbsScalar(diagonal) ? DD_NODE_DOMINANT
-                                                                               : DD_NODE_COUPLED);
+  s->kind[node] = (char)(diagonal == 0               ? DD_NODE_CONSTRAINT
+                         : weights < DOMINANT * size ? DD_NODE_DOMINANT
+                                                     : DD_NODE_COUPLED);
   s->scale[node] =
     largest == 0 || diagonal == 0 ? 0 : -sign / PetscMax(largest, s->theta > PETSC_SMALL ? noise / s->theta : 0);
 }
@@ -44,11 +48,11 @@ static void Classify(PetscInt node, PetscScalar diagonal, const Survey *survey, 
 static void SurveyScalars(const DDMatrix *m, DDStrength *s)
 {
   for (PetscInt i = 0; i < m->n; i++) {
-    Survey survey = {0, 0, 0};
+    Survey survey = {0};
     if (m->fixed[i]) continue;
     SurveyRow(&m->csr.own, i, i, m->fixed, &survey);
     if (m->csr.far.start) SurveyRow(&m->csr.far, i, -1, m->fixed + m->n, &survey);
-    Classify(i, m->diagonal[i], &survey, s);
+    Classify(i, m->diagonal[i], &survey, PETSC_TRUE, s);
   }
 }
 
@@ -58,6 +62,7 @@ typedef struct {
   PetscInt    *where;            /* by node: one past its entry in the row at hand */
   PetscInt    *start, *col, *far_start, *far_col;
   PetscScalar *values, *far_values;
+  PetscScalar  sum; /* of what the row at hand has added */
 } Traces;
 
 static void NumberNodes(const DDMatrix *m, Traces *t)
@@ -85,6 +90,7 @@ static PetscInt AddDiagonals(const DDRows *rows, PetscInt offset, PetscInt i, Pe
       t->where[t->node[j]] = ++end;
     }
     t->values[t->where[t->node[j]] - 1] += rows->values[k];
+    t->sum += rows->values[k];
   }
   return end;
 }
@@ -93,18 +99,22 @@ static void SurveyNode(const DDMatrix *m, PetscInt node, Traces *t, DDStrength *
 {
   PetscInt    end = t->start[node], kept = end, far = t->far_start[node], unknowns = 0;
   PetscScalar diagonal = 0;
-  Survey      survey   = {0, 0, 0};
+  Survey      survey   = {0};
+  PetscBool   stiff    = PETSC_TRUE;
 
   for (PetscInt i = node * m->block_size; i < (node + 1) * m->block_size; i++) {
     if (m->fixed[i]) continue;
     unknowns++;
     diagonal += m->diagonal[i];
-    end = AddDiagonals(&m->csr.own, 0, i, end, t);
+    t->sum = 0;
+    end    = AddDiagonals(&m->csr.own, 0, i, end, t);
     if (m->csr.far.start) end = AddDiagonals(&m->csr.far, m->n, i, end, t);
+    if (m->diagonal[i] == 0 || -PetscRealPart(t->sum / m->diagonal[i]) >= DOMINANT) stiff = PETSC_FALSE;
   }
   for (PetscInt k = t->start[node]; k < end; k++) {
     t->where[t->col[k]] = 0;
     survey.sizes += PetscAbsScalar(t->values[k]);
+    survey.sum += PetscRealPart(t->values[k]);
     survey.lowest  = PetscMin(survey.lowest, PetscRealPart(t->values[k]));
     survey.highest = PetscMax(survey.highest, PetscRealPart(t->values[k]));
     if (t->col[k] >= s->nodes) {
@@ -117,7 +127,7 @@ static void SurveyNode(const DDMatrix *m, PetscInt node, Traces *t, DDStrength *
   }
   t->start[node + 1]     = kept;
   t->far_start[node + 1] = far;
-  if (unknowns > 0) Classify(node, diagonal, &survey, s);
+  if (unknowns > 0) Classify(node, diagonal, &survey, stiff, s);
 }
 
 static PetscErrorCode SurveyBlocks(const DDMatrix *m, DDStrength *s)

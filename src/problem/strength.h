@@ -15,7 +15,7 @@
 typedef enum {
   DD_NODE_FIXED,     /* all its unknowns are */
   DD_NODE_COUPLED,   /* an ordinary node */
-  DD_NODE_DOMINANT,  /* its diagonal so outweighs its couplings that a local solve leaves no error there */
+  DD_NODE_DOMINANT,  /* its diagonal so outweighs its weights that local solves leave no smooth error there */
   DD_NODE_CONSTRAINT /* its diagonal is zero, as for a Lagrange multiplier */
 } DDNodeKind;
 

@@ -1,9 +1,9 @@
 /* The events of -log_view, one for each phase of the set-up and of the application. */
 #include "support/support.h"
 
-static const char *const names[DD_EVENT_COUNT] = {"DDScan",        "DDPartition",   "DDSymbolic",   "DDWeights",
-                                                  "DDLocalFactor", "DDCoarseSetUp", "DDLocalSolve", "DDCoarseSolve",
-                                                  "DDTransfer",    "DDTransform"};
+static const char *const names[DD_EVENT_COUNT] = {
+  "DDScan",        "DDPartition", "DDSymbolic",  "DDWeights", "DDLocalFactor", "DDCoarseSetUp",  "DDLocalSolve",
+  "DDCoarseSolve", "DDTransfer",  "DDTransform", "DDTrial",   "DDCheck",       "DDDirectFactor", "DDDirectSolve"};
 
 static PetscLogEvent events[DD_EVENT_COUNT];
 

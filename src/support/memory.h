@@ -20,6 +20,9 @@ PetscErrorCode DDShrink(size_t bytes, void *pointer);
 /* Returns the pool's free pages to the system, as after a set-up or a reset. */
 void DDPoolTrim(void);
 
+/* Lets the BLAS take its buffer, before a set-up takes the room. False if a limit on the address space leaves none. */
+PetscBool DDBlasHasRoom(void);
+
 /* Asks for huge pages under memory that someone else allocated and nobody has touched yet. */
 void DDAdviseHugePages(const void *memory, size_t bytes);
 

@@ -2,22 +2,30 @@
 #include "support/support.h"
 #include <strings.h>
 
-PetscErrorCode DDCreateInnerKSP(MPI_Comm comm, PetscObject parent, const char role[], KSP *ksp)
+PetscErrorCode DDInheritOptions(PetscObject parent, const char role[], PetscObject child)
 {
   PetscOptions database;
   const char  *prefix;
-  PC           pc;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectGetOptions(parent, &database));
+  PetscCall(PetscObjectSetOptions(child, database));
+  PetscCall(PetscObjectGetOptionsPrefix(parent, &prefix));
+  PetscCall(PetscObjectSetOptionsPrefix(child, prefix));
+  PetscCall(PetscObjectAppendOptionsPrefix(child, role));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCreateInnerKSP(MPI_Comm comm, PetscObject parent, const char role[], KSP *ksp)
+{
+  PC pc;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(comm, ksp));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)*ksp, parent, 1));
-  PetscCall(PetscObjectGetOptions(parent, &database));
-  PetscCall(PetscObjectSetOptions((PetscObject)*ksp, database));
   PetscCall(KSPGetPC(*ksp, &pc));
-  PetscCall(PetscObjectSetOptions((PetscObject)pc, database));
-  PetscCall(PetscObjectGetOptionsPrefix(parent, &prefix));
-  PetscCall(KSPSetOptionsPrefix(*ksp, prefix));
-  PetscCall(KSPAppendOptionsPrefix(*ksp, role));
+  PetscCall(DDInheritOptions(parent, role, (PetscObject)*ksp));
+  PetscCall(DDInheritOptions(parent, role, (PetscObject)pc));
   PetscCall(KSPSetType(*ksp, KSPPREONLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

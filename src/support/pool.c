@@ -92,7 +92,7 @@ extern char *openblas_get_config(void) __attribute__((weak));
 
 /* OpenBLAS maps a buffer on its first use, and if there is no room for it, tries again for ever. So it gets its buffer
    before we take any memory, and a later shortage is an error of PETSc's. */
-static PetscErrorCode MakeRoomForBlas(void)
+PetscBool DDBlasHasRoom(void)
 {
   static PetscBool done;
   const size_t     buffer = (size_t)129 << 20;
@@ -100,16 +100,14 @@ static PetscErrorCode MakeRoomForBlas(void)
   PetscScalar      one = 1, x = 1;
   void            *probe;
 
-  PetscFunctionBegin;
   if (!done && openblas_get_config && SpaceIsLimited()) {
     probe = mmap(NULL, buffer, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    PetscCheck(probe != MAP_FAILED, PETSC_COMM_SELF, PETSC_ERR_SYS,
-               "The limit of ulimit -v or -d leaves less than the 129 MB that OpenBLAS needs: raise the limit");
+    if (probe == MAP_FAILED) return PETSC_FALSE;
     (void)munmap(probe, buffer);
-    PetscCallBLAS("BLAStrsm", BLAStrsm_("L", "L", "N", "N", &n, &n, &one, &one, &n, &x, &n));
+    BLAStrsm_("L", "L", "N", "N", &n, &n, &one, &one, &n, &x, &n);
   }
   done = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PETSC_TRUE;
 }
 
 /* Leaves *memory NULL if the request is not for the pool, or the system has no address space to give. */
@@ -121,7 +119,6 @@ static PetscErrorCode PoolTake(size_t bytes, void **memory)
   PetscBool traced;
 
   PetscFunctionBegin;
-  PetscCall(MakeRoomForBlas());
   if (bytes < SMALLEST) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMallocGetDebug(&traced, NULL, NULL));
   if (traced) PetscFunctionReturn(PETSC_SUCCESS);
@@ -202,6 +199,11 @@ void DDAdviseHugePages(const void *memory PETSC_UNUSED, size_t bytes PETSC_UNUSE
 
 void DDPoolTrim(void)
 {
+}
+
+PetscBool DDBlasHasRoom(void)
+{
+  return PETSC_TRUE;
 }
 
   #define PoolTake(bytes, memory)           PETSC_SUCCESS

@@ -32,6 +32,10 @@ typedef enum {
   DD_EVENT_COARSE_SOLVE,
   DD_EVENT_TRANSFER,
   DD_EVENT_TRANSFORM,
+  DD_EVENT_TRIAL,
+  DD_EVENT_CHECK,
+  DD_EVENT_DIRECT_FACTOR,
+  DD_EVENT_DIRECT_SOLVE,
   DD_EVENT_COUNT
 } DDEvent;
 
@@ -50,6 +54,9 @@ PetscErrorCode DDCheckAll(MPI_Comm comm, int ok, PetscErrorCode code, const char
 PetscErrorCode DDReduceInts(MPI_Comm comm, MPI_Op op, PetscInt n, PetscInt values[]);
 PetscErrorCode DDReduceReals(MPI_Comm comm, MPI_Op op, PetscInt n, PetscReal values[]);
 PetscErrorCode DDAnyRank(MPI_Comm comm, PetscBool *flag);
+
+/* Is there room for so many more bytes on each rank, within the limits of its process, container and machine? */
+PetscErrorCode DDMemoryFits(MPI_Comm comm, double bytes, PetscBool *fits);
 
 /* The MPI type of count items in a row. */
 PetscErrorCode DDTypeCreate(PetscInt count, MPI_Datatype item, MPI_Datatype *type);
@@ -71,6 +78,9 @@ PetscErrorCode DDObjectsSet(DDObjects *objects, PetscInt n, const void *items);
 /* Is there any option that starts with the parent's prefix followed by role? As in PETSc, it may leave out the
    numbers in a prefix such as mg_levels_2_. */
 PetscErrorCode DDOptionsHaveRole(PetscObject parent, const char role[], PetscBool *found);
+
+/* Makes an object read the parent's options, under the parent's prefix followed by role. */
+PetscErrorCode DDInheritOptions(PetscObject parent, const char role[], PetscObject child);
 
 /* A KSP of type preonly that reads its options under the parent's prefix followed by role. */
 PetscErrorCode DDCreateInnerKSP(MPI_Comm comm, PetscObject parent, const char role[], KSP *ksp);
@@ -132,6 +142,13 @@ static inline uint64_t DDMix(uint64_t h)
 static inline PetscReal DDNoise(uint64_t key)
 {
   return (PetscReal)((double)(int64_t)DDMix(key) * 0x1p-63);
+}
+
+/* Item k of a sample of 0 .. n - 1 with at most so many: one at random from each of as many runs. */
+static inline PetscInt DDSampleItem(PetscInt n, PetscInt most, PetscInt k)
+{
+  if (n <= most) return k;
+  return (PetscInt)((PetscInt64)n * k / most) + (PetscInt)(DDMix((uint64_t)k) % (uint64_t)(n / most));
 }
 
 #endif

@@ -1,4 +1,5 @@
 #include "solver.h"
+#include "support/compat.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -97,7 +98,7 @@ KSP NewKSP(const Problem *problem)
   if (problem->grid) TRY(PCSetDM(PCOf(ksp), problem->grid));
   TRY(KSPSetType(ksp, KSPGMRES));
   TRY(KSPGMRESSetRestart(ksp, 300));
-  TRY(KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_ALWAYS));
+  TRY(KSPOrthogonalizationSetCGSRefinementType(ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS));
   TRY(KSPSetTolerances(ksp, 1e-9, 0, PETSC_DEFAULT, 600));
   return ksp;
 }

@@ -1,0 +1,241 @@
+/* The search among the candidates.
+
+   1. If nothing vouches for the first candidate and a factorization costs less than trying it, factor.
+   2. Set up and try the iterative candidates in turn. Stop at one whose solve would cost less than looking further.
+   3. Unless that happened, compare the cheapest that passed with the factorization.
+
+   Costs are counts of operations and never times, so that a run can be repeated. */
+#include "driver/driver.h"
+#include <petsc/private/pcimpl.h>
+
+/* A set-up and its trial, or the analysis of a factorization, cost about so many products with the matrix. */
+static const double SEARCH_PRODUCTS = 400;
+
+/* And so many operations more, for their messages and objects. */
+static const double SEARCH_OVERHEAD = 1e7;
+
+/* A factorization is preferred up to this multiple of an iteration's cost. The rate of a trial is optimistic, since
+   GMRES has not yet restarted, and any further solve with a factor is nearly free. */
+static const double PREFERENCE = 2;
+
+/* A slender domain takes as little as this fraction of the guess for a square or a cube. */
+static const double SLENDER = 0.1;
+
+static double SearchCost(const DD *dd)
+{
+  return SEARCH_PRODUCTS * DDProductCost(dd) + SEARCH_OVERHEAD;
+}
+
+static DDCandidate *Factorization(DDChoice *choice)
+{
+  DDCandidate *last = &choice->items[choice->count - 1];
+
+  return last->method->factors ? last : NULL;
+}
+
+static PetscErrorCode Describe(const DDCandidate *c, size_t room, char text[])
+{
+  static const char *const verdicts[] = {
+    [DD_UNTRIED]      = "not tried",
+    [DD_VOUCHED]      = "no trial needed",
+    [DD_PASSED]       = "passed",
+    [DD_STALLED]      = "stalled",
+    [DD_BROKE]        = "its set-up failed",
+    [DD_DISAPPOINTED] = "failed in a solve",
+    [DD_TOO_LARGE]    = "too large for the memory",
+    [DD_DEARER]       = "would take longer",
+  };
+  char figures[96] = "";
+
+  PetscFunctionBegin;
+  if (c->steps > 0)
+    PetscCall(PetscSNPrintf(figures, sizeof figures, ", error times %.2f in each step after %" PetscInt_FMT,
+                            (double)c->rate, c->steps));
+  PetscCall(PetscSNPrintf(text, room, "%s: %s%s", c->method->name, verdicts[c->verdict], figures));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Report(const DD *dd, const DDCandidate *c)
+{
+  char text[160];
+
+  PetscFunctionBegin;
+  PetscCall(Describe(c, sizeof text, text));
+  PetscCall(PetscInfo(dd->pc, "Candidate %s\n", text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the candidate up, and tries it if asked. Its failure is not yet the PC's. */
+static PetscErrorCode Run(DD *dd, DDCandidate *c, PetscBool try)
+{
+  PetscFunctionBegin;
+  dd->choice.chosen = (PetscInt)(c - dd->choice.items);
+  dd->searching     = PETSC_TRUE;
+  PetscCall(DDSetUpMethod(dd, c->method));
+  if (dd->failed) c->verdict = c->method->factors && !dd->factorization.fits ? DD_TOO_LARGE : DD_BROKE;
+  else if (c->method->factors) c->verdict = DD_PASSED;
+  else if (try) PetscCall(DDTry(dd, c));
+  dd->searching = PETSC_FALSE;
+  PetscCall(Report(dd, c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Step 3. It rules the factorization out, or leaves it untried. */
+static PetscErrorCode Compare(DD *dd, const DDCandidate *rival, DDCandidate *direct)
+{
+  const double allowed = PREFERENCE * rival->cost;
+
+  PetscFunctionBegin;
+  direct->verdict = DD_DEARER;
+  if (dd->choice.prescribed || SLENDER * DDFactorizationCost(DDFactorizationGuess(&dd->problem)) > allowed)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDFactorizationAnalyse(&dd->problem, &dd->balance, &dd->factorization));
+  if (!dd->factorization.fits) direct->verdict = DD_TOO_LARGE;
+  else if (DDFactorizationCost(dd->factorization.size) <= allowed) direct->verdict = DD_UNTRIED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Steps 2 and 3, with what is known of the candidates so far. found tells whether the method in use is any good. */
+static PetscErrorCode Search(DD *dd, PetscBool *found)
+{
+  DDChoice    *choice = &dd->choice;
+  DDCandidate *direct = Factorization(choice), *best = NULL;
+
+  PetscFunctionBegin;
+  *found = PETSC_TRUE;
+  for (DDCandidate *c = choice->items; c < choice->items + choice->count && c != direct; c++) {
+    if (c->verdict == DD_UNTRIED) PetscCall(Run(dd, c, PETSC_TRUE));
+    if (c->verdict == DD_PASSED && (!best || c->cost < best->cost)) best = c;
+    if (best && best->cost <= SearchCost(dd)) break;
+  }
+  if (direct && (direct->verdict == DD_UNTRIED || direct->verdict == DD_DEARER)) {
+    direct->verdict = DD_UNTRIED;
+    if (best && best->cost > SearchCost(dd)) PetscCall(Compare(dd, best, direct));
+    if (direct->verdict == DD_UNTRIED && (!best || best->cost > SearchCost(dd)))
+      PetscCall(Run(dd, direct, PETSC_FALSE));
+    if (direct->verdict == DD_PASSED) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(DDFactorizationDestroy(&dd->factorization));
+  *found = (PetscBool)(best != NULL);
+  if (best && best != &choice->items[choice->chosen]) PetscCall(Run(dd, best, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Propose(DD *dd, DDChoice *choice)
+{
+  *choice = (DDChoice){0};
+  return dd->type->propose(dd, choice);
+}
+
+PetscErrorCode DDChoose(DD *dd)
+{
+  const PCDDTrial trial  = dd->settings->options.trial;
+  DDChoice       *choice = &dd->choice;
+  DDCandidate    *first  = choice->items, *direct;
+  PetscBool       found;
+
+  PetscFunctionBegin;
+  if (!dd->type->propose) {
+    PetscCall(DDSetUpMethod(dd, dd->type));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(Propose(dd, choice));
+  direct = Factorization(choice);
+  if (trial == PC_DD_TRIAL_ALWAYS) first->verdict = DD_UNTRIED;
+  if (trial == PC_DD_TRIAL_NEVER || first->verdict == DD_VOUCHED) {
+    PetscCall(DDFactorizationDestroy(&dd->factorization));
+    PetscCall(Run(dd, first, PETSC_FALSE));
+    if (!dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
+  } else if (trial == PC_DD_TRIAL_AUTO && direct && !choice->prescribed &&
+             DDFactorizationCost(DDFactorizationGuess(&dd->problem)) <= SearchCost(dd) / 4) {
+    PetscCall(Run(dd, direct, PETSC_FALSE));
+    if (!dd->failed) direct->reason = "which costs less than a trial";
+    if (!dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(Search(dd, &found));
+  if (!found) dd->failed = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDChooseForKrylov(DD *dd)
+{
+  DDChoice now;
+
+  PetscFunctionBegin;
+  if (!dd->type->propose || dd->problem.relaxed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Propose(dd, &now));
+  if (now.items[0].method != dd->choice.items[0].method) PetscCall(DDChoose(dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool DDCanChooseAgain(const DD *dd)
+{
+  const DDChoice *choice = &dd->choice;
+
+  if (!DDMatrixIsCurrent(dd)) return PETSC_FALSE;
+  for (PetscInt k = 0; k < choice->count; k++) {
+    const DDVerdict verdict = choice->items[k].verdict;
+
+    if (k != choice->chosen && (verdict == DD_UNTRIED || verdict == DD_PASSED || verdict == DD_DEARER))
+      return (PetscBool)!dd->method->factors;
+  }
+  return PETSC_FALSE;
+}
+
+/* A method that is slow and has had no trial gets one, and may win yet. */
+PetscErrorCode DDChooseAgain(DD *dd, PetscBool wrong, PetscBool *switched)
+{
+  DDCandidate *in_use = &dd->choice.items[dd->choice.chosen];
+  PetscBool    found;
+
+  PetscFunctionBegin;
+  dd->searching = PETSC_TRUE;
+  if (wrong || in_use->verdict == DD_PASSED) in_use->verdict = DD_DISAPPOINTED;
+  else PetscCall(DDTry(dd, in_use));
+  dd->searching = PETSC_FALSE;
+  PetscCall(Report(dd, in_use));
+  PetscCall(Search(dd, &found));
+  if (!found && in_use != &dd->choice.items[dd->choice.chosen]) PetscCall(Run(dd, in_use, PETSC_FALSE));
+  *switched = (PetscBool)(in_use != &dd->choice.items[dd->choice.chosen]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDChoiceView(const DD *dd, PetscViewer viewer)
+{
+  const DDChoice *choice = &dd->choice;
+  char            text[160];
+
+  PetscFunctionBegin;
+  if (choice->count == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (dd->failed) PetscCall(PetscViewerASCIIPrintf(viewer, "choice: none\n"));
+  else
+    PetscCall(PetscViewerASCIIPrintf(viewer, "choice: -pc_type %s, %s\n", dd->method->name,
+                                     choice->items[choice->chosen].reason));
+  for (const DDCandidate *c = choice->items; c < choice->items + choice->count; c++) {
+    if (c->verdict == DD_UNTRIED || c->verdict == DD_VOUCHED) continue;
+    PetscCall(Describe(c, sizeof text, text));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  tried %s\n", text));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDChoiceSummarize(const DD *dd, size_t room, char text[])
+{
+  const DDChoice *choice = &dd->choice;
+  char            clause[160];
+
+  PetscFunctionBegin;
+  PetscCall(PetscStrncpy(text, "no method works on this matrix (", room));
+  for (PetscInt k = 0; k < choice->count; k++) {
+    PetscCall(Describe(&choice->items[k], sizeof clause, clause));
+    PetscCall(PetscStrlcat(text, clause, room));
+    PetscCall(PetscStrlcat(text, k + 1 < choice->count ? "; " : "): ", room));
+  }
+  PetscCall(PetscStrlcat(text,
+                         !choice->items[choice->count - 1].method->factors ? "allow -pc_dd_fallback direct"
+                         : choice->items[choice->count - 1].verdict == DD_TOO_LARGE
+                           ? "run it with more memory, or give each field its own solver with -pc_type fieldsplit"
+                           : "check its assembly and its boundary conditions",
+                         room));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
