@@ -31,6 +31,10 @@ requirements:
     - libblas
     - liblapack
     - python
+    # So that the build picks a Python for which they exist.
+    - petsc4py
+    - h5py
+    - matplotlib-base
   run:
     - python
     - numpy

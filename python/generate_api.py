@@ -6,8 +6,8 @@ The macros on standard input say which PETSc the library is built for. The docst
 and from the column "Meaning" of the manual's tables. A function with a parameter of an unknown form is left out with a
 warning, so that the library still builds; tests/python.t then names it.
 """
+import itertools
 import keyword
-import os
 import re
 import sys
 import textwrap
@@ -137,7 +137,8 @@ def function_text(function: Function, text: str, meaning: str) -> str:
 
 
 def class_text(name: str, members: dict[str, int]) -> str:
-    prefix = os.path.commonprefix(list(members)).rpartition("_")[0] + "_"
+    shared = itertools.takewhile(lambda words: len(set(words)) == 1, zip(*(each.split("_")[:-1] for each in members)))
+    prefix = "".join(words[0] + "_" for words in shared)
     return "\n".join([f"class {class_name(name)}(enum.IntEnum):", f'    """The values of {name}."""', "",
                       *(f"    {member.removeprefix(prefix)} = {value}" for member, value in members.items())])
 

@@ -92,7 +92,8 @@ compiled = tap.run([*tap.CC, *tap.CFLAGS, "-I", tap.ROOT / "include", "-fPIC", "
 tap.ok(compiled.succeeded, "the sample's functions compile", compiled.output)
 if tap.has_fortran():
     test_module()
-    test_follows_header()
+    if not tap.SHORT:
+        test_follows_header()
     test_fortran_getters()
 else:
     tap.skip("Fortran", "needs a Fortran compiler and PETSc's modules")

@@ -39,7 +39,8 @@ def test_imports():
             ("after PETSc has started", [start, petsc, "import pcdd"], 2, "kept"),
             ("twice, beside -dll_append", ["import pcdd, importlib, sys; importlib.reload(pcdd)",
                                            "sys.argv += ['-dll_append', pcdd.LIBRARY]", start, petsc], None, "kept")]:
-        result = python("-c", "\n".join(lines) + SELECT, "-word", "kept", ranks=ranks)
+        (HERE / "imports.py").write_text("\n".join(lines) + SELECT)
+        result = python("imports.py", "-word", "kept", ranks=ranks)
         tap.ok(result.succeeded and result.stdout == f"bdd {ranks or 1} {word}\n",
                f"imported {description}, {tap.on(ranks or 1)}", result.output)
     result = python("-c", "import pcdd", packages=tap.ROOT / "python")

@@ -153,14 +153,15 @@ def test_interruption():
 
 
 def test_inner_solves():
-    options = "-ksp_type preonly -pc_type bdd -pc_dd_subdomains 9 -dd_interface_ksp_type cg -m 30 -n 30"
+    options = "-ksp_type preonly -pc_type schur -pc_dd_subdomains 9 -dd_interface_ksp_type cg -m 30 -n 30"
     program = [PLAIN, *tap.PLUGIN]
     result = sweep(options.replace(" -", "\n-"), program)
     direct = tap.run([*program, *options.split(), "-dd_interface_ksp_converged_reason"])
     count = re.search(r"dd_interface_ solve converged .* iterations (\d+)", direct.stdout)
     tap.ok(count and column("iterations") == [count[1]] and int(count[1]) > 1 and float(column("condition")[0]) > 1,
            "the Schur complement iteration is reported from the interface", result.output + direct.output)
-    result = sweep("-ksp_type preonly\n-pc_type ksp\n-ksp_ksp_type cg\n-ksp_ksp_max_it 3\n", [PLAIN], "--prefix", "ksp_")
+    result = sweep("-ksp_type preonly\n-pc_type ksp\n-ksp_ksp_type cg\n-ksp_ksp_max_it 3\n", [PLAIN],
+                   "--prefix", "ksp_")
     tap.ok(column("iterations") == ["3"], "--prefix chooses the KSP", result.output)
     if obstacle := tap.tutorial_obstacle("snes/tutorials/ex19.c"):
         return tap.skip("Newton's method", obstacle)
@@ -168,12 +169,12 @@ def test_inner_solves():
     tap.ok(column("solves") == ["2"], "each Newton step counts as a solve", result.output)
 
 
-def test_python():
+def test_dolfinx():
     if not tap.petsc4py_uses_this_petsc() or not tap.python_has("dolfinx"):
-        return tap.skip("Python scripts", "petsc4py or DOLFINx is not installed for this PETSc")
+        return tap.skip("a script of DOLFINx", "petsc4py or DOLFINx is not installed for this PETSc")
     Path("problem.py").write_text(LINEAR_PROBLEM)
     Path("tolerance").write_text("-ksp_rtol 1e-9\n")
-    result = sweep(f"-dll_append {tap.LIB}\n-pc_type {{jacobi & dd}}\n-pc_dd_overlap 1\n-ksp_rtol 1e-3\n--Cells 40\n",
+    result = sweep(f"-dll_append {tap.LIB}\n-pc_type {{jacobi & dd}}\n-pc_dd_overlap 1\n-ksp_rtol 0.1\n--Cells 40\n",
                    [tap.PYTHON, "problem.py", "-ksp_max_it", "999", "-options_file", "tolerance"], "--ranks", "2")
     solves = [line.split() for line in Path("solves").read_text().splitlines()] if result.succeeded else []
     tap.ok(solves and [[row["pc_type"], row["iterations"], "1e-09"] for row in rows()] == solves
@@ -181,6 +182,10 @@ def test_python():
            "the options reach each LinearProblem, and its figures the rows", result.output)
     tap.ok(column("note") == ["unused: -pc_dd_overlap", ""], "only what no problem used is named", result.output)
 
+
+def test_python():
+    if not tap.petsc4py_uses_this_petsc():
+        return tap.skip("Python scripts", "petsc4py is not installed for this PETSc")
     Path("failing.py").write_text(FAILING_SCRIPT)
     result = sweep("-mode {exit & one rank & nonesuch}\n-mispelt 1\n", [tap.PYTHON, "failing.py"], "--ranks", "2",
                    "--timeout", "60")
@@ -307,6 +312,7 @@ test_figures()
 test_failures()
 test_interruption()
 test_inner_solves()
+test_dolfinx()
 test_python()
 test_values()
 test_spelling()

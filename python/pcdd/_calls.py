@@ -139,11 +139,7 @@ def array_output(kind: Kind) -> tuple[Any, ...]:
 
 def _wrap(kind: str, handle: int) -> Any:
     """A petsc4py object with a reference of its own, made by petsc4py's C interface."""
-    capsule = _petsc().__pyx_capi__[f"PyPetsc{kind}_New"]
-    get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
-    get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-        ("PyCapsule_GetPointer", ctypes.pythonapi))
-    return ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p)(get_pointer(capsule, get_name(capsule)))(handle)
+    return _library.petsc4py_function(_petsc(), f"PyPetsc{kind}_New", ctypes.py_object, ctypes.c_void_p)(handle)
 
 
 def _to_python(kind: Kind, value: Any) -> Any:
@@ -188,6 +184,4 @@ def call(function: str, *arguments: Any) -> None:
     """Calls a function of the library, and raises its error."""
     if _petsc().Sys.isFinalized():
         raise RuntimeError(f"PETSc has been finalized; call {function}() before that")
-    code = getattr(_library.loaded(), function)(*arguments)
-    if code:
-        raise _petsc().Error(code)
+    _library.check(_petsc(), getattr(_library.loaded(), function)(*arguments))

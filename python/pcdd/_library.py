@@ -29,6 +29,22 @@ def _mismatch(cause: str) -> ImportError:
                        f"--no-cache-dir' on its sources or with 'make install {choice}'", name="pcdd", path=PATH)
 
 
+def petsc4py_function(petsc: Any, name: str, result: Any, *parameters: Any) -> Any:
+    """A function of petsc4py's C interface."""
+    capsule = petsc.__pyx_capi__[name]
+    get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi))
+    return ctypes.PYFUNCTYPE(result, *parameters)(get_pointer(capsule, get_name(capsule)))
+
+
+def check(petsc: Any, code: int) -> None:
+    """Has petsc4py raise the error. In recent releases an Error that is made from its code alone has no message."""
+    if code:
+        petsc4py_function(petsc, "PyPetscError_Set", None, ctypes.c_int)(code)
+        raise petsc.Error(code)
+
+
 def _petsc_in(library: ctypes.CDLL) -> Optional[int]:
     """Tells copies of PETSc apart: a symbol is looked up in a library's own dependencies."""
     return ctypes.cast(library.PetscInitialize, ctypes.c_void_p).value
@@ -53,9 +69,7 @@ def _load(petsc: Any, built_for: Build) -> ctypes.PyDLL:
 def _register(petsc: Any, built_for: Build) -> None:
     global _library
     _library = _library or _load(petsc, built_for)
-    code = _library.PCDDInitializePackage()
-    if code:
-        raise petsc.Error(code)
+    check(petsc, _library.PCDDInitializePackage())
 
 
 def _register_after_start(petsc: Any, built_for: Build) -> None:

@@ -135,10 +135,11 @@ contains
 
   ! On one rank, since PETSc's error handler ends all but the first of a communicator.
   subroutine be_refused()
-    PetscCallA(PCCreate(PETSC_COMM_SELF, pc, ierr))
-    call PCDDSetOverlap(pc, -7*one, ierr)
+    PC :: alone
+    PetscCallA(PCCreate(PETSC_COMM_SELF, alone, ierr))
+    call PCDDSetOverlap(alone, -7*one, ierr)
     call check(ierr == PETSC_ERR_ARG_OUTOFRANGE, "a refusal arrives in ierr")
-    PetscCallA(PCDestroy(pc, ierr))
+    PetscCallA(PCDestroy(alone, ierr))
   end subroutine be_refused
 
 end program use_module

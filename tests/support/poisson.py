@@ -4,7 +4,7 @@ from petsc4py import PETSc
 NODES = 100
 
 grid = PETSc.DMDA().create([NODES, NODES], stencil_width=1)
-matrix = grid.createMatrix()
+matrix = grid.createMat()
 row, column = PETSc.Mat.Stencil(), PETSc.Mat.Stencil()
 (left, right), (bottom, top) = grid.getRanges()
 for j in range(bottom, top):
@@ -19,8 +19,6 @@ matrix.assemble()
 exact, computed = matrix.createVecs()
 exact.setRandom()
 solver = PETSc.KSP().create()
-solver.setDM(grid)
-solver.setDMActive(False)
 solver.setOperators(matrix)
 solver.setFromOptions()
 solver.solve(matrix * exact, computed)

@@ -176,11 +176,10 @@ def python_has(*modules: str) -> bool:
 
 def petsc4py_uses_this_petsc() -> bool:
     """A plugin only loads into the PETSc that it was built for."""
-    def petsc_of(binary: Word) -> list[str]:
-        return [os.path.realpath(path) for path in re.findall(r"libpetsc\S* => (\S+)", run(["ldd", binary]).stdout)]
-
-    module = run([PYTHON, "-c", "import petsc4py.lib as lib; print(lib.ImportPETSc().__file__)"])
-    return module.succeeded and petsc_of(module.stdout.strip()) == petsc_of(LIB)
+    linked = re.findall(r"libpetsc\S* => (/\S+)", run(["ldd", LIB]).stdout)
+    # ldd cannot tell for the module, which may find PETSc by the interpreter's search path.
+    loaded = run([PYTHON, "-c", "import petsc4py.lib as lib; lib.ImportPETSc(); print(open('/proc/self/maps').read())"])
+    return any(os.path.realpath(path) in loaded.stdout for path in linked)
 
 
 def has_fortran() -> bool:
