@@ -3,9 +3,9 @@
    A built application needs none of this: -dll_append libpcdd.so -pc_type bdd is enough. A program that links the
    library calls PCDDInitializePackage() once, after PetscInitialize().
 
-   Every function that takes a PC is collective on it. The setters may be called before or after the type is chosen;
-   what they set stays with the PC when the type changes, and a type ignores what it has no use for. A setter called
-   after the set-up causes a new one. Integer settings take PETSC_DECIDE for the default. */
+   Each function has a manual page beside its code. Setters are called on all ranks of the PC, before or after the type
+   is chosen; what they set stays with the PC when the type changes, and a type ignores what it has no use for. A setter
+   called after the set-up causes a new one. Integer settings take PETSC_DECIDE for the default. */
 #ifndef PCDD_H
 #define PCDD_H
 
@@ -248,6 +248,54 @@ PCDD_EXTERN PetscErrorCode PCWRASSetTransmission(PC pc, PCWRASTransmission trans
 /* -pc_wras_robin: Robin's coefficient times the mesh size, so that 1 is Dirichlet's condition. PETSC_DECIDE, or "auto"
    as the option's value, finds it from the matrix. */
 PCDD_EXTERN PetscErrorCode PCWRASSetRobin(PC pc, PetscReal p);
+
+/* ---- What was set, by a setter or an option, or else the default. These are not collective and set nothing up. A
+   default that the set-up settles reads as PETSC_DECIDE or as auto. The PC owns the objects and arrays. ---- */
+
+/* The sets of PCDDSetSubdomains(). PCDDGetSubdomains() has those in use. */
+PCDD_EXTERN PetscErrorCode PCDDGetGivenSubdomains(PC pc, PetscInt *n, const IS *subdomains[]);
+
+PCDD_EXTERN PetscErrorCode PCDDGetNeumannMatrices(PC pc, PetscInt *n, const Mat *neumann[]);
+PCDD_EXTERN PetscErrorCode PCDDGetCellMatrices(PC pc, PetscInt *n, const PetscInt *sizes[], const PetscInt *unknowns[],
+                                               const PetscScalar *values[]);
+PCDD_EXTERN PetscErrorCode PCDDGetWeights(PC pc, PetscInt *n, const Vec *weights[]);
+PCDD_EXTERN PetscErrorCode PCDDGetInterpolations(PC pc, PetscInt *n, const Mat *interpolations[]);
+PCDD_EXTERN PetscErrorCode PCDDGetDiscreteGradient(PC pc, Mat *gradient);
+PCDD_EXTERN PetscErrorCode PCDDGetDiscreteCurl(PC pc, Mat *curl);
+PCDD_EXTERN PetscErrorCode PCDDGetEdgeConstants(PC pc, Vec *x, Vec *y, Vec *z);
+
+PCDD_EXTERN PetscErrorCode PCDDGetSubdomainCounts(PC pc, PetscInt *n, const PetscInt *counts[]);
+PCDD_EXTERN PetscErrorCode PCDDGetSubdomainSize(PC pc, PetscInt *unknowns);
+PCDD_EXTERN PetscErrorCode PCDDGetOverlap(PC pc, PetscInt *elements);
+PCDD_EXTERN PetscErrorCode PCDDGetLevels(PC pc, PetscInt *levels);
+PCDD_EXTERN PetscErrorCode PCDDGetCoarsening(PC pc, PetscInt *ratio);
+PCDD_EXTERN PetscErrorCode PCDDGetStrength(PC pc, PetscReal *theta);
+PCDD_EXTERN PetscErrorCode PCDDGetAdaptiveThreshold(PC pc, PetscReal *tau);
+PCDD_EXTERN PetscErrorCode PCDDGetScaling(PC pc, PCDDScaling *scaling);
+PCDD_EXTERN PetscErrorCode PCDDGetConstraints(PC pc, PCDDConstraints *constraints);
+PCDD_EXTERN PetscErrorCode PCDDGetPrecision(PC pc, PCDDPrecision *precision);
+PCDD_EXTERN PetscErrorCode PCDDGetKernel(PC pc, PCDDKernel *kernel);
+PCDD_EXTERN PetscErrorCode PCDDGetTrial(PC pc, PCDDTrial *trial);
+PCDD_EXTERN PetscErrorCode PCDDGetFallback(PC pc, PCDDFallback *fallback);
+PCDD_EXTERN PetscErrorCode PCDDGetRebuild(PC pc, PCDDRebuild *rebuild);
+PCDD_EXTERN PetscErrorCode PCDDGetViewTarget(PC pc, const char *viewer[]);
+PCDD_EXTERN PetscErrorCode PCDDGetLoadFile(PC pc, const char *path[]);
+
+PCDD_EXTERN PetscErrorCode PCSchurNNGetMass(PC pc, PetscReal *mass);
+PCDD_EXTERN PetscErrorCode PCBDDGetCoarseSpace(PC pc, PCBDDCoarseSpace *space);
+PCDD_EXTERN PetscErrorCode PCBPSGetSymbol(PC pc, PCBPSSymbol *symbol);
+PCDD_EXTERN PetscErrorCode PCWirebasketGetType(PC pc, PCWirebasketType *type);
+PCDD_EXTERN PetscErrorCode PCSchurGetType(PC pc, PCSchurType *type);
+PCDD_EXTERN PetscErrorCode PCWRASGetType(PC pc, PCWRASType *type);
+PCDD_EXTERN PetscErrorCode PCWRASGetWeights(PC pc, PCWRASWeights *weights);
+PCDD_EXTERN PetscErrorCode PCWRASGetCoarseSpace(PC pc, PCWRASCoarseSpace *space);
+PCDD_EXTERN PetscErrorCode PCWRASGetComposition(PC pc, PCWRASComposition *composition);
+PCDD_EXTERN PetscErrorCode PCWRASGetDamping(PC pc, PetscReal *theta);
+PCDD_EXTERN PetscErrorCode PCWRASGetTransmission(PC pc, PCWRASTransmission *transmission);
+PCDD_EXTERN PetscErrorCode PCWRASGetRobin(PC pc, PetscReal *p);
+PCDD_EXTERN PetscErrorCode PCGDSWGetType(PC pc, PCGDSWType *type);
+PCDD_EXTERN PetscErrorCode PCGDSWGetComposition(PC pc, PCGDSWComposition *composition);
+PCDD_EXTERN PetscErrorCode PCFETIGetPreconditioner(PC pc, PCFETIPreconditioner *kind);
 
 /* ---- What the set-up built. Each sets the PC up if need be. The PC owns the results: they last until its next
    set-up or reset. ---- */

@@ -373,37 +373,3 @@ PetscErrorCode DDGet(PC pc, const char caller[], DD **dd)
   (*dd)->problem.system   = pc->mat;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode PCDDGetSubdomains(PC pc, PetscInt *n, const IS *subdomains[])
-{
-  DD *dd = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(DDGet(pc, "PCDDGetSubdomains", &dd));
-  if (dd->cover && !dd->subdomains) {
-    const DDLists *sets = &dd->cover->sets;
-    PetscCall(PetscCalloc1(sets->n, &dd->subdomains));
-    dd->subdomain_count = sets->n;
-    for (PetscInt s = 0; s < sets->n; s++) {
-      PetscInt *indices, count = 0;
-      PetscCall(PetscMalloc1(sets->start[s + 1] - sets->start[s], &indices));
-      for (PetscInt k = sets->start[s]; k < sets->start[s + 1]; k++)
-        if (sets->items[k] >= 0) indices[count++] = sets->items[k];
-      PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count, indices, PETSC_OWN_POINTER, &dd->subdomains[s]));
-    }
-  }
-  if (n) *n = dd->subdomain_count;
-  if (subdomains) *subdomains = dd->subdomains;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PCDDGetCoarseKSP(PC pc, KSP *ksp)
-{
-  DD *dd = NULL;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(ksp, 2);
-  PetscCall(DDGet(pc, "PCDDGetCoarseKSP", &dd));
-  *ksp = dd->coarse ? dd->coarse->ksp : NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

@@ -191,9 +191,49 @@ PetscErrorCode DDDualDestroy(DDDual *d)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCFETISetPreconditioner - Sets the preconditioner of the multipliers of fetidp and feti
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- kind - `PC_FETI_DIRICHLET` or `PC_FETI_LUMPED`
+
+  Options Database Key:
+. -pc_feti_preconditioner <dirichlet,lumped> - the same
+
+  Level: intermediate
+
+  Note:
+  The default, dirichlet, applies the local Schur complements. lumped applies only their interface blocks, which saves a
+  local solve and costs iterations.
+
+.seealso: `PCFETIGetPreconditioner()`, `PCDDSetScaling()`, `PCDDGetInterfaceKSP()`
+@*/
 PetscErrorCode PCFETISetPreconditioner(PC pc, PCFETIPreconditioner kind)
 {
   return DDSetChoice(pc, __func__, kind, PC_FETI_LUMPED, &DDDualOptions, offsetof(Options, preconditioner));
+}
+
+/*@
+  PCFETIGetPreconditioner - Gets the preconditioner of the multipliers of fetidp and feti
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. kind - `PC_FETI_DIRICHLET` or `PC_FETI_LUMPED`
+
+  Level: intermediate
+
+.seealso: `PCFETISetPreconditioner()`
+@*/
+PetscErrorCode PCFETIGetPreconditioner(PC pc, PCFETIPreconditioner *kind)
+{
+  return DDGetSetting(pc, &DDDualOptions, offsetof(Options, preconditioner), sizeof *kind, kind);
 }
 
 PetscErrorCode DDDualReadOptions(PC pc PETSC_UNUSED, void *options, DDOptionItems PetscOptionsObject)

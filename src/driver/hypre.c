@@ -34,6 +34,23 @@ static PetscErrorCode KeepMatrix(PC pc, Mat given, Mat *kept)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCDDSetDiscreteGradient - Sets the discrete gradient, for edge or face elements
+
+  Logically Collective
+
+  Input Parameters:
++ pc       - the preconditioner
+- gradient - a matrix with a row for each edge and a column for each vertex, or NULL for none
+
+  Level: intermediate
+
+  Note:
+  The elements must be of the lowest order. `PCSetCoordinates()` gives the vertices that the rank owns.
+  `PCHYPRESetDiscreteGradient()` has the same effect.
+
+.seealso: `PCDDGetDiscreteGradient()`, `PCDDSetDiscreteCurl()`, `PCDDSetEdgeConstants()`
+@*/
 PetscErrorCode PCDDSetDiscreteGradient(PC pc, Mat gradient)
 {
   DDSettings *settings;
@@ -44,6 +61,51 @@ PetscErrorCode PCDDSetDiscreteGradient(PC pc, Mat gradient)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCDDGetDiscreteGradient - Gets the discrete gradient, for edge or face elements
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. gradient - a matrix with a row for each edge and a column for each vertex, or NULL for none
+
+  Level: intermediate
+
+  Note:
+  The PC holds the reference to it, until the next call of the setter or of `PCReset()`.
+
+.seealso: `PCDDSetDiscreteGradient()`
+@*/
+PetscErrorCode PCDDGetDiscreteGradient(PC pc, Mat *gradient)
+{
+  DDSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(DDSettingsGet(pc, &settings));
+  PetscAssertPointer(gradient, 2);
+  *gradient = settings->de_rham.gradient;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCDDSetDiscreteCurl - Sets the discrete curl, for face elements
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- curl - a matrix with a row for each face and a column for each edge, or NULL for none
+
+  Level: intermediate
+
+  Note:
+  `PCHYPRESetDiscreteCurl()` has the same effect.
+
+.seealso: `PCDDGetDiscreteCurl()`, `PCDDSetDiscreteGradient()`
+@*/
 PetscErrorCode PCDDSetDiscreteCurl(PC pc, Mat curl)
 {
   DDSettings *settings;
@@ -54,6 +116,54 @@ PetscErrorCode PCDDSetDiscreteCurl(PC pc, Mat curl)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCDDGetDiscreteCurl - Gets the discrete curl, for face elements
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. curl - a matrix with a row for each face and a column for each edge, or NULL for none
+
+  Level: intermediate
+
+  Note:
+  The PC holds the reference to it, until the next call of the setter or of `PCReset()`.
+
+.seealso: `PCDDSetDiscreteCurl()`
+@*/
+PetscErrorCode PCDDGetDiscreteCurl(PC pc, Mat *curl)
+{
+  DDSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(DDSettingsGet(pc, &settings));
+  PetscAssertPointer(curl, 2);
+  *curl = settings->de_rham.curl;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCDDSetEdgeConstants - Sets the unit vector fields in the basis of the edge elements
+
+  Logically Collective
+
+  Input Parameters:
++ pc - the preconditioner
+. x  - the field along the first axis
+. y  - the field along the second
+- z  - the field along the third, or NULL in the plane
+
+  Level: intermediate
+
+  Note:
+  They take the place of the coordinates. Three times NULL takes them away. `PCHYPRESetEdgeConstantVectors()` has the
+  same effect.
+
+.seealso: `PCDDGetEdgeConstants()`, `PCDDSetDiscreteGradient()`
+@*/
 PetscErrorCode PCDDSetEdgeConstants(PC pc, Vec x, Vec y, Vec z)
 {
   const Vec   given[3] = {x, y, z};
@@ -68,6 +178,38 @@ PetscErrorCode PCDDSetEdgeConstants(PC pc, Vec x, Vec y, Vec z)
     PetscCall(VecDestroy(&settings->de_rham.constants[d]));
     settings->de_rham.constants[d] = given[d];
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCDDGetEdgeConstants - Gets the unit vector fields in the basis of the edge elements
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameters:
++ x - the field along the first axis
+. y - the field along the second
+- z - the field along the third, or NULL in the plane
+
+  Level: intermediate
+
+  Note:
+  The PC owns the results, until the next call of the setter or of `PCReset()`. Pass NULL for any that is not wanted.
+
+.seealso: `PCDDSetEdgeConstants()`
+@*/
+PetscErrorCode PCDDGetEdgeConstants(PC pc, Vec *x, Vec *y, Vec *z)
+{
+  DDSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(DDSettingsGet(pc, &settings));
+  if (x) *x = settings->de_rham.constants[0];
+  if (y) *y = settings->de_rham.constants[1];
+  if (z) *z = settings->de_rham.constants[2];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

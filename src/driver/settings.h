@@ -38,6 +38,7 @@ typedef struct {
   DDGroupValues *groups;
   DDObjects      subdomains, cores, neumann, weights, interpolations;
   DDCells        cells;
+  PetscInt      *cell_sizes;  /* made on request */
   PetscInt       asm_overlap; /* from PCASMSetOverlap(), in layers of the graph */
   Vec            coordinates; /* from PCSetCoordinates(), sequential, with the dimension as block size */
   DDDeRham       de_rham;
@@ -47,6 +48,7 @@ typedef struct {
 /* The settings of a PC of any type, created on first use. Edit also makes the next use of the PC set it up afresh. */
 PetscErrorCode DDSettingsGet(PC pc, DDSettings **settings);
 PetscErrorCode DDSettingsEdit(PC pc, DDSettings **settings);
+PetscErrorCode DDOptionsEdit(PC pc, DDOptions **options);
 PetscErrorCode DDSettingsDropObjects(DDSettings *settings);
 
 /* Changes if the value of any option does. */
@@ -59,6 +61,9 @@ PetscErrorCode DDGroupEdit(PC pc, const DDOptionGroup *group, void *values);
 /* The body of the setters of enumerations: checks the value and stores it at this offset in the group's struct, or in
    the DDOptions if there is no group. */
 PetscErrorCode DDSetChoice(PC pc, const char setter[], int value, int last, const DDOptionGroup *group, size_t offset);
+
+/* The body of the getters: copies so many bytes from the same place. */
+PetscErrorCode DDGetSetting(PC pc, const DDOptionGroup *group, size_t offset, size_t size, void *value);
 
 /* The integer options, each with its setter, its least value and its offset in the DDOptions. */
 enum {

@@ -302,6 +302,25 @@ static PetscErrorCode GetSubstructuring(PC pc, const char caller[], PetscBool wi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCDDGetSchurComplement - Gets the Schur complement of a substructuring type
+
+  Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. S - the operator on the interface
+
+  Level: advanced
+
+  Note:
+  S is as accurate as the local factors, so from this call on the precision auto means double. It sets the PC up if need
+  be. The PC owns the result, which lasts until its next set-up or reset.
+
+.seealso: `PCDDGetInterface()`, `PCDDGetInterfaceKSP()`, `PCDDSetPrecision()`
+@*/
 PetscErrorCode PCDDGetSchurComplement(PC pc, Mat *S)
 {
   DD *dd = NULL;
@@ -313,6 +332,25 @@ PetscErrorCode PCDDGetSchurComplement(PC pc, Mat *S)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCDDGetInterfaceKSP - Gets the iteration on the interface of a substructuring type
+
+  Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. ksp - the solver, whose PC is the type's interface step
+
+  Level: advanced
+
+  Note:
+  The solver's options have the prefix dd_interface_. It sets the PC up if need be. The PC owns the result, which lasts
+  until its next set-up or reset.
+
+.seealso: `PCDDGetSchurComplement()`, `PCDDGetCoarseKSP()`
+@*/
 PetscErrorCode PCDDGetInterfaceKSP(PC pc, KSP *ksp)
 {
   DD *dd = NULL;
@@ -324,6 +362,25 @@ PetscErrorCode PCDDGetInterfaceKSP(PC pc, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCDDGetInterface - Gets the interface of a substructuring type
+
+  Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. unknowns - for each row of the Schur complement, the unknown of the matrix that it stands for
+
+  Level: advanced
+
+  Note:
+  The set is laid out like the rows of the Schur complement. It sets the PC up if need be. The PC owns the result, which
+  lasts until its next set-up or reset.
+
+.seealso: `PCDDGetSchurComplement()`
+@*/
 PetscErrorCode PCDDGetInterface(PC pc, IS *unknowns)
 {
   DDSubstructuring *s;

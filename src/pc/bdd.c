@@ -83,9 +83,49 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec g, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCBDDSetCoarseSpace - Sets the coarse space of bdd
+
+  Logically Collective
+
+  Input Parameters:
++ pc    - the preconditioner
+- space - `PC_BDD_COARSE_ALL`, `PC_BDD_COARSE_FLOATING` or `PC_BDD_COARSE_DRYJA_WIDLUND`
+
+  Options Database Key:
+. -pc_bdd_coarse_space <all,floating,dryja_widlund> - the same
+
+  Level: intermediate
+
+  Note:
+  With all, the default, every subdomain has coarse vectors, and with floating only those whose Neumann matrix is
+  singular. dryja_widlund adds the coarse correction instead of balancing with it.
+
+.seealso: `PCBDDGetCoarseSpace()`, `PCDDSetAdaptiveThreshold()`
+@*/
 PetscErrorCode PCBDDSetCoarseSpace(PC pc, PCBDDCoarseSpace space)
 {
   return DDSetChoice(pc, __func__, space, PC_BDD_COARSE_DRYJA_WIDLUND, &OPTIONS, offsetof(Options, coarse_space));
+}
+
+/*@
+  PCBDDGetCoarseSpace - Gets the coarse space of bdd
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. space - `PC_BDD_COARSE_ALL`, `PC_BDD_COARSE_FLOATING` or `PC_BDD_COARSE_DRYJA_WIDLUND`
+
+  Level: intermediate
+
+.seealso: `PCBDDSetCoarseSpace()`
+@*/
+PetscErrorCode PCBDDGetCoarseSpace(PC pc, PCBDDCoarseSpace *space)
+{
+  return DDGetSetting(pc, &OPTIONS, offsetof(Options, coarse_space), sizeof *space, space);
 }
 
 static PetscErrorCode ReadOptions(PC pc PETSC_UNUSED, void *options, DDOptionItems PetscOptionsObject)

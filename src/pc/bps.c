@@ -66,9 +66,48 @@ PetscErrorCode DDBPSApply(DD *dd, PetscBool transpose, Vec g, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCBPSSetSymbol - Sets the symbol of the sine transform solves of bps and wirebasket
+
+  Logically Collective
+
+  Input Parameters:
++ pc     - the preconditioner
+- symbol - `PC_BPS_GOLUB_MAYERS` or `PC_BPS_DRYJA`
+
+  Options Database Key:
+. -pc_bps_symbol <golub_mayers,dryja> - the same
+
+  Level: intermediate
+
+  Note:
+  The default is golub_mayers.
+
+.seealso: `PCBPSGetSymbol()`, `PCWirebasketSetType()`
+@*/
 PetscErrorCode PCBPSSetSymbol(PC pc, PCBPSSymbol symbol)
 {
   return DDSetChoice(pc, __func__, symbol, PC_BPS_DRYJA, &OPTIONS, 0);
+}
+
+/*@
+  PCBPSGetSymbol - Gets the symbol of the sine transform solves of bps and wirebasket
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. symbol - `PC_BPS_GOLUB_MAYERS` or `PC_BPS_DRYJA`
+
+  Level: intermediate
+
+.seealso: `PCBPSSetSymbol()`
+@*/
+PetscErrorCode PCBPSGetSymbol(PC pc, PCBPSSymbol *symbol)
+{
+  return DDGetSetting(pc, &OPTIONS, 0, sizeof *symbol, symbol);
 }
 
 PetscErrorCode DDBPSReadOptions(PC pc, void *options PETSC_UNUSED, DDOptionItems PetscOptionsObject)

@@ -13,6 +13,7 @@
 #include "operators/schwarz.h"
 #include "pc/citations.h"
 #include "problem/fields.h"
+#include <petsc/private/pcimpl.h>
 
 typedef struct {
   PCGDSWType        type;
@@ -207,14 +208,101 @@ static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCGDSWSetType - Sets the coarse space of gdsw
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- type - `PC_GDSW_FULL` or `PC_GDSW_REDUCED`
+
+  Options Database Key:
+. -pc_gdsw_type <full,reduced> - the same
+
+  Level: intermediate
+
+  Note:
+  The default is reduced for a saddle point problem, and full otherwise.
+
+.seealso: `PCGDSWGetType()`, `PCGDSWSetComposition()`
+@*/
 PetscErrorCode PCGDSWSetType(PC pc, PCGDSWType type)
 {
   return DDSetChoice(pc, __func__, type, PC_GDSW_REDUCED, &OPTIONS, offsetof(Options, type));
 }
 
+/*@
+  PCGDSWGetType - Gets the coarse space of gdsw
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. type - `PC_GDSW_FULL` or `PC_GDSW_REDUCED`
+
+  Level: intermediate
+
+  Note:
+  If none was set, this is the default for the matrix of the last set-up, and full before the first.
+
+.seealso: `PCGDSWSetType()`
+@*/
+PetscErrorCode PCGDSWGetType(PC pc, PCGDSWType *type)
+{
+  DDSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(DDSettingsGet(pc, &settings));
+  PetscCall(DDGetSetting(pc, &OPTIONS, offsetof(Options, type), sizeof *type, type));
+  if (*type == OPEN) *type = settings->in_use && ((DD *)pc->data)->problem.relaxed ? PC_GDSW_REDUCED : PC_GDSW_FULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCGDSWSetComposition - Sets how gdsw combines the local solves with the coarse correction
+
+  Logically Collective
+
+  Input Parameters:
++ pc          - the preconditioner
+- composition - `PC_GDSW_ADDITIVE` or `PC_GDSW_MULTIPLICATIVE`
+
+  Options Database Key:
+. -pc_gdsw_composition <additive,multiplicative> - the same
+
+  Level: intermediate
+
+  Note:
+  The default is multiplicative.
+
+.seealso: `PCGDSWGetComposition()`, `PCGDSWSetType()`
+@*/
 PetscErrorCode PCGDSWSetComposition(PC pc, PCGDSWComposition composition)
 {
   return DDSetChoice(pc, __func__, composition, PC_GDSW_MULTIPLICATIVE, &OPTIONS, offsetof(Options, composition));
+}
+
+/*@
+  PCGDSWGetComposition - Gets how gdsw combines the local solves with the coarse correction
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. composition - `PC_GDSW_ADDITIVE` or `PC_GDSW_MULTIPLICATIVE`
+
+  Level: intermediate
+
+.seealso: `PCGDSWSetComposition()`
+@*/
+PetscErrorCode PCGDSWGetComposition(PC pc, PCGDSWComposition *composition)
+{
+  return DDGetSetting(pc, &OPTIONS, offsetof(Options, composition), sizeof *composition, composition);
 }
 
 static PetscErrorCode ReadOptions(PC pc PETSC_UNUSED, void *values, DDOptionItems PetscOptionsObject)

@@ -37,6 +37,19 @@ static PetscErrorCode Finalize(void)
   return PETSC_SUCCESS;
 }
 
+/*@
+  PCDDInitializePackage - Registers PCDD's types with PETSc
+
+  Not Collective
+
+  Level: beginner
+
+  Note:
+  A program that links the library calls this on every rank, after `PetscInitialize()`. A second call does nothing. With
+  -dll_append libpcdd.so, PETSc makes the call.
+
+.seealso: `PCSetType()`
+@*/
 PetscErrorCode PCDDInitializePackage(void)
 {
   const PetscErrorCode mismatch = DDCheckBuild();

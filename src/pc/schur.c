@@ -122,9 +122,48 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec g, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCSchurSetType - Sets the preconditioner that schur applies on the interface
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- type - `PC_SCHUR_NONE`, `PC_SCHUR_DIRICHLET_NEUMANN`, `PC_SCHUR_PROBING` or `PC_SCHUR_VERTEX_SPACE`
+
+  Options Database Key:
+. -pc_schur_type <none,dirichlet_neumann,probing,vertex_space> - the same
+
+  Level: intermediate
+
+  Note:
+  The default is none.
+
+.seealso: `PCSchurGetType()`, `PCDDGetSchurComplement()`, `PCDDGetInterfaceKSP()`
+@*/
 PetscErrorCode PCSchurSetType(PC pc, PCSchurType type)
 {
   return DDSetChoice(pc, __func__, type, PC_SCHUR_VERTEX_SPACE, &OPTIONS, 0);
+}
+
+/*@
+  PCSchurGetType - Gets the preconditioner that schur applies on the interface
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. type - `PC_SCHUR_NONE`, `PC_SCHUR_DIRICHLET_NEUMANN`, `PC_SCHUR_PROBING` or `PC_SCHUR_VERTEX_SPACE`
+
+  Level: intermediate
+
+.seealso: `PCSchurSetType()`
+@*/
+PetscErrorCode PCSchurGetType(PC pc, PCSchurType *type)
+{
+  return DDGetSetting(pc, &OPTIONS, 0, sizeof *type, type);
 }
 
 static PetscErrorCode ReadOptions(PC pc PETSC_UNUSED, void *options, DDOptionItems PetscOptionsObject)

@@ -29,6 +29,25 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec g, Vec u)
   return DDNeumannApply(dd->state, transpose, g, u);
 }
 
+/*@
+  PCSchurNNSetMass - Sets the mass term that makes the floating subdomains of schurnn definite
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- mass - the factor, or 0 for the pseudo-inverse
+
+  Options Database Key:
+. -pc_schurnn_mass <mass> - the same
+
+  Level: intermediate
+
+  Note:
+  The term is about mass / H^2 times the mass matrix times the coefficient, so the default of 1 suits any units.
+
+.seealso: `PCSchurNNGetMass()`, `PCBDDSetCoarseSpace()`
+@*/
 PetscErrorCode PCSchurNNSetMass(PC pc, PetscReal mass)
 {
   PetscReal *option = NULL;
@@ -40,6 +59,26 @@ PetscErrorCode PCSchurNNSetMass(PC pc, PetscReal mass)
              (double)mass);
   *option = mass;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCSchurNNGetMass - Gets the mass term that makes the floating subdomains of schurnn definite
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. mass - the factor, or 0 for the pseudo-inverse
+
+  Level: intermediate
+
+.seealso: `PCSchurNNSetMass()`
+@*/
+PetscErrorCode PCSchurNNGetMass(PC pc, PetscReal *mass)
+{
+  return DDGetSetting(pc, &OPTIONS, 0, sizeof *mass, mass);
 }
 
 static PetscErrorCode ReadOptions(PC pc, void *options, DDOptionItems PetscOptionsObject)

@@ -10,9 +10,48 @@ static const DDOptionGroup OPTIONS = {sizeof(Options), &(const Options){.paramet
 
 static const char *const TRANSMISSIONS[] = {"dirichlet", "robin"};
 
+/*@
+  PCWRASSetTransmission - Sets the condition on the artificial boundaries of wras
+
+  Logically Collective
+
+  Input Parameters:
++ pc           - the preconditioner
+- transmission - `PC_WRAS_TRANSMISSION_DIRICHLET` or `PC_WRAS_TRANSMISSION_ROBIN`
+
+  Options Database Key:
+. -pc_wras_transmission <dirichlet,robin> - the same
+
+  Level: intermediate
+
+  Note:
+  The default is dirichlet. With robin, matrices from `PCDDSetNeumannMatrices()` are the local matrices as they are.
+
+.seealso: `PCWRASGetTransmission()`, `PCWRASSetRobin()`
+@*/
 PetscErrorCode PCWRASSetTransmission(PC pc, PCWRASTransmission transmission)
 {
   return DDSetChoice(pc, __func__, transmission, PC_WRAS_TRANSMISSION_ROBIN, &OPTIONS, offsetof(Options, transmission));
+}
+
+/*@
+  PCWRASGetTransmission - Gets the condition on the artificial boundaries of wras
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. transmission - `PC_WRAS_TRANSMISSION_DIRICHLET` or `PC_WRAS_TRANSMISSION_ROBIN`
+
+  Level: intermediate
+
+.seealso: `PCWRASSetTransmission()`
+@*/
+PetscErrorCode PCWRASGetTransmission(PC pc, PCWRASTransmission *transmission)
+{
+  return DDGetSetting(pc, &OPTIONS, offsetof(Options, transmission), sizeof *transmission, transmission);
 }
 
 static PetscErrorCode SetParameter(PC pc, PetscReal p, PetscBool may_decide)
@@ -28,9 +67,48 @@ static PetscErrorCode SetParameter(PC pc, PetscReal p, PetscBool may_decide)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCWRASSetRobin - Sets the coefficient of Robin's condition in wras
+
+  Logically Collective
+
+  Input Parameters:
++ pc - the preconditioner
+- p  - the coefficient times the mesh size, or `PETSC_DECIDE`
+
+  Options Database Key:
+. -pc_wras_robin <p,auto> - the same
+
+  Level: intermediate
+
+  Note:
+  1 is Dirichlet's condition. `PETSC_DECIDE`, or auto as the option's value, is the default and finds p from the matrix.
+
+.seealso: `PCWRASGetRobin()`, `PCWRASSetTransmission()`
+@*/
 PetscErrorCode PCWRASSetRobin(PC pc, PetscReal p)
 {
   return SetParameter(pc, p, PETSC_TRUE);
+}
+
+/*@
+  PCWRASGetRobin - Gets the coefficient of Robin's condition in wras
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. p - the coefficient times the mesh size, or `PETSC_DECIDE`
+
+  Level: intermediate
+
+.seealso: `PCWRASSetRobin()`
+@*/
+PetscErrorCode PCWRASGetRobin(PC pc, PetscReal *p)
+{
+  return DDGetSetting(pc, &OPTIONS, offsetof(Options, parameter), sizeof *p, p);
 }
 
 PetscErrorCode DDTransmissionReadOptions(PC pc, DDOptionItems PetscOptionsObject)

@@ -97,9 +97,48 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec g, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCWirebasketSetType - Sets the variant of wirebasket
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- type - `PC_WIREBASKET_SMITH`, `PC_WIREBASKET_VERTEX` or `PC_WIREBASKET_FACE`
+
+  Options Database Key:
+. -pc_wirebasket_type <smith,vertex,face> - the same
+
+  Level: intermediate
+
+  Note:
+  The variants differ in their coarse space. The default is smith.
+
+.seealso: `PCWirebasketGetType()`, `PCBPSSetSymbol()`
+@*/
 PetscErrorCode PCWirebasketSetType(PC pc, PCWirebasketType type)
 {
   return DDSetChoice(pc, __func__, type, PC_WIREBASKET_FACE, &OPTIONS, 0);
+}
+
+/*@
+  PCWirebasketGetType - Gets the variant of wirebasket
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. type - `PC_WIREBASKET_SMITH`, `PC_WIREBASKET_VERTEX` or `PC_WIREBASKET_FACE`
+
+  Level: intermediate
+
+.seealso: `PCWirebasketSetType()`
+@*/
+PetscErrorCode PCWirebasketGetType(PC pc, PCWirebasketType *type)
+{
+  return DDGetSetting(pc, &OPTIONS, 0, sizeof *type, type);
 }
 
 static PetscErrorCode ReadOptions(PC pc, void *options, DDOptionItems PetscOptionsObject)

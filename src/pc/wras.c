@@ -8,17 +8,8 @@
 #include "operators/schwarz.h"
 #include "pc/citations.h"
 #include "pc/transmission.h"
+#include "pc/wras_options.h"
 #include "problem/conductance.h"
-
-typedef struct {
-  PCWRASType        type;
-  PetscBool         type_given;
-  PCWRASWeights     weights;
-  PCWRASCoarseSpace coarse_space;
-  PCWRASComposition composition;
-  PetscReal         damping;
-  PetscBool         damping_given;
-} Options;
 
 typedef struct {
   DDSchwarz      schwarz[DD_MAX_LEVELS];
@@ -32,13 +23,6 @@ typedef struct {
 /* The local solves of the symmetric composition must magnify no error by 2. They are damped until the estimate of that
    is this, which leaves room for the estimate's error. */
 static const PetscReal SAFE_RADIUS = 1.6;
-
-static const DDOptionGroup OPTIONS = {sizeof(Options), &(const Options){.weights = PC_WRAS_WEIGHTS_AUTO, .damping = 1}};
-
-static const char *const TYPES[]         = {"wras", "wash", "wrash", "ras", "rash", "as", "multiplicative"};
-static const char *const WEIGHTS[]       = {"counting", "linear", "stiffness", "auto"};
-static const char *const COARSE_SPACES[] = {"auto", "none", "grid", "partition_of_unity", "smoothed_aggregation"};
-static const char *const COMPOSITIONS[]  = {"auto", "additive", "multiplicative", "symmetric"};
 
 static const struct {
   PetscBool input, output, cores;
@@ -61,14 +45,14 @@ static PetscBool IsSymmetric(PCWRASType type)
 static PetscBool WantsSymmetry(const DD *dd)
 {
   return (PetscBool)(dd->krylov == DD_KRYLOV_SYMMETRIC ||
-                     (dd->krylov == DD_KRYLOV_TOLERANT && !((Options *)dd->options)->type_given));
+                     (dd->krylov == DD_KRYLOV_TOLERANT && !((DDWRASOptions *)dd->options)->type_given));
 }
 
 /* The variant in use. If the user named none, additive Schwarz takes over where no damping makes the default definite.
  */
 static PCWRASType Variant(const DD *dd)
 {
-  const Options *o = dd->options;
+  const DDWRASOptions *o = dd->options;
 
   return WantsSymmetry(dd) && ((State *)dd->state)->verdict != DD_DEFINITE && !o->type_given &&
              o->composition == PC_WRAS_COMPOSITION_AUTO
@@ -78,7 +62,7 @@ static PCWRASType Variant(const DD *dd)
 
 static PCWRASComposition Composition(const DD *dd)
 {
-  const Options *o = dd->options;
+  const DDWRASOptions *o = dd->options;
 
   if (o->composition != PC_WRAS_COMPOSITION_AUTO) return o->composition;
   if (IsSymmetric(Variant(dd))) return PC_WRAS_COMPOSITION_ADDITIVE;
@@ -96,12 +80,12 @@ static PetscBool KeepsFixedRows(const DD *dd)
   const DDSettings *s = dd->settings;
 
   return (PetscBool)(s->subdomains.given &&
-                     (((Options *)dd->options)->coarse_space == PC_WRAS_COARSE_NONE || s->options.levels == 1));
+                     (((DDWRASOptions *)dd->options)->coarse_space == PC_WRAS_COARSE_NONE || s->options.levels == 1));
 }
 
 static PetscErrorCode FindSource(const DD *dd, const DDCoarseSpace **source)
 {
-  const PCWRASCoarseSpace space = ((Options *)dd->options)->coarse_space;
+  const PCWRASCoarseSpace space = ((DDWRASOptions *)dd->options)->coarse_space;
 
   PetscFunctionBegin;
   PetscCall(DDHierarchyFindSpace(&dd->problem, &dd->settings->interpolations, source));
@@ -116,7 +100,7 @@ static PetscErrorCode FindSource(const DD *dd, const DDCoarseSpace **source)
 
 static DDWeightKind WeightKind(const DD *dd, PetscInt l)
 {
-  const Options *o = dd->options;
+  const DDWRASOptions *o = dd->options;
 
   if (VARIANTS[o->type].cores) return DD_WEIGHTS_CORE;
   if (l == 0 && dd->settings->weights.given) return DD_WEIGHTS_USER;
@@ -129,7 +113,7 @@ static DDWeightKind WeightKind(const DD *dd, PetscInt l)
 
 static PetscErrorCode Weigh(DD *dd, PetscInt l, PetscBool fresh)
 {
-  const PCWRASType  type      = ((Options *)dd->options)->type;
+  const PCWRASType  type      = ((DDWRASOptions *)dd->options)->type;
   const DDWeighting weighting = {WeightKind(dd, l), (PetscBool)(type == PC_WRAS_WRASH), &dd->prescription};
 
   PetscFunctionBegin;
@@ -140,11 +124,11 @@ static PetscErrorCode Weigh(DD *dd, PetscInt l, PetscBool fresh)
 
 static PetscErrorCode CreateLevel(DD *dd, PetscInt l)
 {
-  const Options *o       = dd->options;
-  DDMultilevel  *m       = dd->data;
-  State         *w       = dd->state;
-  DDSchwarz     *schwarz = &w->schwarz[l];
-  PetscInt       q       = 1;
+  const DDWRASOptions *o       = dd->options;
+  DDMultilevel        *m       = dd->data;
+  State               *w       = dd->state;
+  DDSchwarz           *schwarz = &w->schwarz[l];
+  PetscInt             q       = 1;
 
   PetscFunctionBegin;
   PetscCall(DDMultilevelCover(dd, l, &schwarz->cover));
@@ -169,7 +153,7 @@ static PetscErrorCode SetUp(DD *dd)
   w->verdict = DD_DEFINITE;
   for (PetscInt l = 0; l < DD_MAX_LEVELS; l++) w->safeguard[l] = 1;
   PetscCall(FindSource(dd, &request.space));
-  request.leave_grid = (PetscBool)(!prescribed && ((Options *)dd->options)->coarse_space == PC_WRAS_COARSE_AUTO);
+  request.leave_grid = (PetscBool)(!prescribed && ((DDWRASOptions *)dd->options)->coarse_space == PC_WRAS_COARSE_AUTO);
   /* Boxes with overlap are wide enough to smooth the centred differences that coarse grids make of convection. */
   request.keep_coarse = (PetscBool)!dd->problem.matrix.hermitian;
   if (prescribed || request.space == &DDSpaceUnity) PetscCall(DDMultilevelCover(dd, 0, &w->schwarz[0].cover));
@@ -264,13 +248,13 @@ static PetscErrorCode FindSafeguards(DD *dd)
    unless the user chose the damping, more of it is the cure. Irregular subdomains mostly need some. */
 static PetscErrorCode MakeDefinite(DD *dd)
 {
-  const Options  *o        = dd->options;
-  State          *w        = dd->state;
-  const PetscBool may_damp = (PetscBool)(!o->damping_given || o->damping < 0);
-  const PetscBool boxes    = (PetscBool)(dd->cover->boxes && !DDCoverIsPrescribed(&dd->prescription) &&
+  const DDWRASOptions *o        = dd->options;
+  State               *w        = dd->state;
+  const PetscBool      may_damp = (PetscBool)(!o->damping_given || o->damping < 0);
+  const PetscBool      boxes    = (PetscBool)(dd->cover->boxes && !DDCoverIsPrescribed(&dd->prescription) &&
                                       dd->cover->overlap == 1 && o->type <= PC_WRAS_WASH && o->damping <= 1);
-  PetscBool       even     = PETSC_FALSE;
-  DDDefiniteness  verdict;
+  PetscBool            even     = PETSC_FALSE;
+  DDDefiniteness       verdict;
 
   PetscFunctionBegin;
   w->fitted = PETSC_TRUE;
@@ -292,12 +276,12 @@ static PetscErrorCode MakeDefinite(DD *dd)
 
 static PetscErrorCode PreSolve(DD *dd, KSP ksp)
 {
-  const Options  *o     = dd->options;
-  const MPI_Comm  comm  = dd->problem.matrix.comm;
-  DDMultilevel   *m     = dd->data;
-  State          *w     = dd->state;
-  const PetscBool needs = (PetscBool)(dd->krylov == DD_KRYLOV_SYMMETRIC);
-  KSPType         type;
+  const DDWRASOptions *o     = dd->options;
+  const MPI_Comm       comm  = dd->problem.matrix.comm;
+  DDMultilevel        *m     = dd->data;
+  State               *w     = dd->state;
+  const PetscBool      needs = (PetscBool)(dd->krylov == DD_KRYLOV_SYMMETRIC);
+  KSPType              type;
 
   PetscFunctionBegin;
   PetscCall(KSPGetType(ksp, &type));
@@ -316,33 +300,33 @@ static PetscErrorCode PreSolve(DD *dd, KSP ksp)
     comm, PETSC_ERR_ARG_INCOMP,
     "-ksp_type %s needs a symmetric preconditioner, and -pc_wras_type %s with the %s composition is not: use "
     "-pc_wras_composition symmetric, or -ksp_type gmres",
-    type, TYPES[o->type], COMPOSITIONS[Composition(dd)]);
+    type, DDWRASTypeNames[o->type], DDWRASCompositionNames[Composition(dd)]);
   if (o->type_given && o->composition == PC_WRAS_COMPOSITION_AUTO && !IsSymmetric(o->type) && !w->warned) {
     w->warned = PETSC_TRUE;
     PetscCall(PetscFPrintf(comm, PETSC_STDERR,
                            "PCDD warning: -pc_wras_type %s is not symmetric, so under -ksp_type %s it is composed with "
                            "its adjoint. Say -pc_wras_composition symmetric to agree, or use -ksp_type gmres.\n",
-                           TYPES[o->type], type));
+                           DDWRASTypeNames[o->type], type));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode View(DD *dd, PetscViewer viewer)
 {
-  const Options *o       = dd->options;
-  const State   *w       = dd->state;
-  const char    *weights = VARIANTS[o->type].cores                                 ? "0 or 1"
-                           : !VARIANTS[o->type].input && !VARIANTS[o->type].output ? "none"
-                           : dd->settings->weights.given
-                             ? "the user's"
-                             : WEIGHTS[!dd->ready || o->weights != PC_WRAS_WEIGHTS_AUTO ? o->weights
-                                       : WeightKind(dd, 0) == DD_WEIGHTS_STIFFNESS      ? PC_WRAS_WEIGHTS_STIFFNESS
-                                                                                        : PC_WRAS_WEIGHTS_COUNTING];
+  const DDWRASOptions *o       = dd->options;
+  const State         *w       = dd->state;
+  const char          *weights = VARIANTS[o->type].cores                                 ? "0 or 1"
+                                 : !VARIANTS[o->type].input && !VARIANTS[o->type].output ? "none"
+                                 : dd->settings->weights.given
+                                   ? "the user's"
+                                   : DDWRASWeightNames[!dd->ready || o->weights != PC_WRAS_WEIGHTS_AUTO ? o->weights
+                                                       : WeightKind(dd, 0) == DD_WEIGHTS_STIFFNESS ? PC_WRAS_WEIGHTS_STIFFNESS
+                                                                                                   : PC_WRAS_WEIGHTS_COUNTING];
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "variant: %s; weights: %s; composition: %s; coarse space: %s\n",
-                                   TYPES[o->type], weights, COMPOSITIONS[Composition(dd)],
-                                   COARSE_SPACES[o->coarse_space]));
+                                   DDWRASTypeNames[o->type], weights, DDWRASCompositionNames[Composition(dd)],
+                                   DDWRASSpaceNames[o->coarse_space]));
   if (Variant(dd) != o->type)
     PetscCall(
       PetscViewerASCIIPrintf(viewer, "  the symmetric composition would be indefinite, so the variant in use is as\n"));
@@ -360,90 +344,6 @@ static PetscErrorCode Reset(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCWRASSetType(PC pc, PCWRASType type)
-{
-  Options *o = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(DDSetChoice(pc, __func__, type, PC_WRAS_MULTIPLICATIVE, &OPTIONS, offsetof(Options, type)));
-  PetscCall(DDGroupEdit(pc, &OPTIONS, &o));
-  o->type_given = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PCWRASSetWeights(PC pc, PCWRASWeights weights)
-{
-  return DDSetChoice(pc, __func__, weights, PC_WRAS_WEIGHTS_AUTO, &OPTIONS, offsetof(Options, weights));
-}
-
-PetscErrorCode PCWRASSetCoarseSpace(PC pc, PCWRASCoarseSpace space)
-{
-  return DDSetChoice(pc, __func__, space, PC_WRAS_COARSE_SMOOTHED_AGGREGATION, &OPTIONS,
-                     offsetof(Options, coarse_space));
-}
-
-PetscErrorCode PCWRASSetComposition(PC pc, PCWRASComposition composition)
-{
-  return DDSetChoice(pc, __func__, composition, PC_WRAS_COMPOSITION_SYMMETRIC, &OPTIONS,
-                     offsetof(Options, composition));
-}
-
-static PetscErrorCode SetDamping(PC pc, PetscReal theta, PetscBool may_decide)
-{
-  Options *o = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(DDGroupEdit(pc, &OPTIONS, &o));
-  PetscCheck((theta > 0 && !PetscIsInfReal(theta)) || (may_decide && theta == PETSC_DECIDE),
-             PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
-             "-pc_wras_damping (PCWRASSetDamping) is %g: it must be positive, or auto (PETSC_DECIDE) for 1/q",
-             (double)theta);
-  o->damping       = theta;
-  o->damping_given = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PCWRASSetDamping(PC pc, PetscReal theta)
-{
-  return SetDamping(pc, theta, PETSC_TRUE);
-}
-
-static PetscErrorCode ReadDamping(PC pc, const Options *o, DDOptionItems PetscOptionsObject)
-{
-  char      now[64] = "auto", text[64] = "";
-  PetscReal theta = PETSC_DECIDE;
-  PetscBool set, automatic;
-
-  PetscFunctionBegin;
-  if (o->damping > 0) PetscCall(PetscSNPrintf(now, sizeof now, "%g", (double)o->damping));
-  PetscCall(PetscOptionsString("-pc_wras_damping",
-                               "Factor on the subdomain solves; auto is 1/q for q subdomains at an unknown",
-                               "PCWRASSetDamping", now, text, sizeof text, &set));
-  if (!set) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscStrcasecmp(text, "auto", &automatic));
-  if (!automatic) PetscCall(PetscOptionsStringToReal(text, &theta));
-  PetscCall(SetDamping(pc, theta, automatic));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ReadOptions(PC pc, void *options, DDOptionItems PetscOptionsObject)
-{
-  Options *o = options;
-
-  PetscFunctionBegin;
-  PetscCall(DDOptionsChoose(PetscOptionsObject, "-pc_wras_type", "The variant of Schwarz", "PCWRASSetType", TYPES,
-                            PETSC_STATIC_ARRAY_LENGTH(TYPES), (int *)&o->type, &o->type_given));
-  PetscCall(DDOptionsChoice("-pc_wras_weights", "The weights of wras, wash and wrash", "PCWRASSetWeights", WEIGHTS,
-                            &o->weights));
-  PetscCall(ReadDamping(pc, o, PetscOptionsObject));
-  PetscCall(DDOptionsChoice("-pc_wras_coarse_space", "Where the coarse levels come from", "PCWRASSetCoarseSpace",
-                            COARSE_SPACES, &o->coarse_space));
-  PetscCall(DDOptionsChoice("-pc_wras_composition", "How the subdomain solves and the coarse correction combine",
-                            "PCWRASSetComposition", COMPOSITIONS, &o->composition));
-  PetscCall(DDTransmissionReadOptions(pc, PetscOptionsObject));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 const DDMethod DDMethodWRAS = {
   .name             = PCWRAS,
   .alias            = "pcwras",
@@ -454,19 +354,19 @@ const DDMethod DDMethodWRAS = {
   .finds_modes      = PETSC_TRUE,
   .side             = {16, 4, 3},
   .size             = sizeof(State),
-  .options          = &OPTIONS,
+  .options          = &DDWRASGroup,
   .setup            = SetUp,
   .apply            = Apply,
   .reset            = Reset,
-  .read_options     = ReadOptions,
+  .read_options     = DDWRASReadOptions,
   .view             = View,
   .presolve         = PreSolve,
   .keeps_fixed_rows = KeepsFixedRows,
 };
 
 static const DDOptionGroup SYMMETRIC_OPTIONS = {
-  sizeof(Options),
-  &(const Options){.weights = PC_WRAS_WEIGHTS_AUTO, .composition = PC_WRAS_COMPOSITION_SYMMETRIC, .damping = 1}};
+  sizeof(DDWRASOptions),
+  &(const DDWRASOptions){.weights = PC_WRAS_WEIGHTS_AUTO, .composition = PC_WRAS_COMPOSITION_SYMMETRIC, .damping = 1}};
 
 /* What dd runs where it needs overlapping subdomains in an iteration that converges by itself and is definite. */
 const DDMethod DDMethodSymmetricWRAS = {
