@@ -125,7 +125,7 @@ def check_fortran(prefix):
 
 
 def check_cmake(prefix):
-    """With CMake's own choice of compilers, which are not MPI's wrappers."""
+    """With plain compilers. A module can be read only by the Fortran compiler that is behind MPI's wrapper."""
     if not shutil.which("cmake"):
         return tap.skip("a CMake project", "cmake is not installed")
     project = HERE / "project"
@@ -133,9 +133,11 @@ def check_cmake(prefix):
     (project / "CMakeLists.txt").write_text(CMAKE_PROJECT)
     shutil.copy(tap.ROOT / "tests" / "programs" / "use_module.F90", project)
 
+    fortran = (tap.run([*tap.FC, "-show"]).stdout.split() or tap.FC)[0]
+
     def configure(wanted, parts):
         return tap.run(["cmake", "-S", project, "-B", project / "build", f"-DCMAKE_PREFIX_PATH={prefix}",
-                        f"-DWANTED={wanted}", f"-DPARTS={parts}"])
+                        f"-DWANTED={wanted}", f"-DPARTS={parts}"], env={"FC": fortran})
 
     built = configure(VERSION, "fortran" if HAS_FORTRAN else "")
     if built.succeeded:
