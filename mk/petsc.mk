@@ -24,8 +24,10 @@ else
   petsc_hint  := pkg-config does not know it. Set PETSC_DIR and PETSC_ARCH; on Debian, 'make packages' installs it
 endif
 
+# conda's pkg-config searches below PREFIX if that is set, as by 'make install PREFIX=...'.
 PKG_CONFIG     ?= pkg-config
-petsc_query     = $(strip $(shell $(PKG_CONFIG) $(1) $(petsc_pc) 2>/dev/null))
+pkg_config      = $(strip $(shell env -u PREFIX $(PKG_CONFIG) $(1) 2>/dev/null))
+petsc_query     = $(call pkg_config,$(1) $(petsc_pc))
 petsc_libdir   := $(call petsc_query,--variable=libdir)
 petsc_variable  = $(strip $(shell sed -n 's/^$(1) *= *//p' $(petsc_libdir)/petsc/conf/petscvariables 2>/dev/null))
 petsc_rpath    := $(filter -Wl%,$(call petsc_query,--variable=ldflag_rpath))
@@ -45,9 +47,8 @@ MPIEXEC := $(or $(call petsc_variable,MPIEXEC),mpiexec)
 HDF5_CFLAGS := $(call petsc_variable,HDF5_INCLUDE)
 HDF5_LIBS   := $(call petsc_variable,HDF5_LIB)
 LAPACK_LIBS := $(or $(call petsc_variable,BLASLAPACK_LIB),-llapack -lblas)
-FFTW_CFLAGS := $(or $(call petsc_variable,FFTW_INCLUDE),$(strip $(shell $(PKG_CONFIG) --cflags fftw3 2>/dev/null)))
-FFTW_LIBS   := $(or $(filter-out %fftw3_mpi,$(call petsc_variable,FFTW_LIB)),\
-                    $(strip $(shell $(PKG_CONFIG) --libs fftw3 2>/dev/null)),-lfftw3)
+FFTW_CFLAGS := $(or $(call petsc_variable,FFTW_INCLUDE),$(call pkg_config,--cflags fftw3))
+FFTW_LIBS   := $(or $(filter-out %fftw3_mpi,$(call petsc_variable,FFTW_LIB)),$(call pkg_config,--libs fftw3),-lfftw3)
 
 # For recipes, so that the targets which install PETSc, or need none, work without it.
 require_petsc = $(if $(PETSC_VERSION),,$(error PETSc was not found: $(petsc_hint)))
