@@ -136,6 +136,23 @@ static void DescribeFactor(const DDFactorization *f, MatFactorInfo *info)
   info->shiftamount = PETSC_SQRT_MACHINE_EPSILON;
 }
 
+/* SuperLU_DIST fixes its pivots beforehand, and only an option lets it replace one that vanishes. */
+static PetscErrorCode AnalyseWithReplacedPivots(Mat A, const MatFactorInfo *info, Mat F)
+{
+  PetscOptions   own;
+  PetscErrorCode code;
+
+  PetscFunctionBegin;
+  PetscCall(MatSetOptionsPrefix(F, NULL));
+  PetscCall(PetscOptionsCreate(&own));
+  PetscCall(PetscOptionsSetValue(own, "-mat_superlu_dist_replacetinypivot", "true"));
+  PetscCall(PetscOptionsPush(own));
+  code = MatLUFactorSymbolic(F, A, NULL, NULL, info);
+  PetscCall(PetscOptionsPop());
+  PetscCall(PetscOptionsDestroy(&own));
+  PetscFunctionReturn(code);
+}
+
 static PetscErrorCode FactorSymbolically(const DDProblem *p, DDFactorization *f)
 {
   const Mat     A    = Input(f);
@@ -152,8 +169,9 @@ static PetscErrorCode FactorSymbolically(const DDProblem *p, DDFactorization *f)
     PetscCall(MatReorderForNonzeroDiagonal(A, PETSC_SQRT_MACHINE_EPSILON, rows, columns));
   }
   DescribeFactor(f, &info);
-  PetscCall(f->cholesky ? MatCholeskyFactorSymbolic(f->F, A, rows, &info)
-                        : MatLUFactorSymbolic(f->F, A, rows, columns, &info));
+  if (f->singular && Uses(f, MATSOLVERSUPERLU_DIST)) PetscCall(AnalyseWithReplacedPivots(A, &info, f->F));
+  else if (f->cholesky) PetscCall(MatCholeskyFactorSymbolic(f->F, A, rows, &info));
+  else PetscCall(MatLUFactorSymbolic(f->F, A, rows, columns, &info));
   PetscCall(ISDestroy(&rows));
   PetscCall(ISDestroy(&columns));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -230,7 +248,8 @@ PetscErrorCode DDFactorizationAnalyse(const DDProblem *p, const DDBalance *balan
   f->size   = DDFactorizationGuess(p);
   f->margin = FIRST_MARGIN;
   PetscCall(CopyValues(&p->matrix, balance, f));
-  if (named[0]) PetscCall(Begin(p, named, f));
+  f->named = (PetscBool)(named[0] != 0);
+  if (f->named) PetscCall(Begin(p, named, f));
   else if (umfpack && f->size.flops < FEW_OPERATIONS) PetscCall(Begin(p, MATSOLVERUMFPACK, f));
   else {
     PetscCall(Begin(p,
@@ -276,9 +295,14 @@ static PetscErrorCode FactorNumerically(const DDProblem *p, DDFactorization *f)
 static PetscErrorCode SolveScaled(const DDFactorization *f, PetscBool transpose, Vec b, Vec x)
 {
   PetscErrorCode (*const solve)(Mat, Vec, Vec) = transpose && !f->cholesky ? MatSolveTranspose : MatSolve;
+  PetscBool able                               = PETSC_TRUE;
 
   PetscFunctionBegin;
   if (!f->gathered) {
+    if (solve == MatSolveTranspose) PetscCall(MatHasOperation(f->F, MATOP_SOLVE_TRANSPOSE, &able));
+    PetscCheck(able, PetscObjectComm((PetscObject)b), PETSC_ERR_SUP,
+               "%s cannot solve with the transpose: name another with -dd_direct_pc_factor_mat_solver_type",
+               f->package);
     PetscCall(solve(f->F, b, x));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -309,8 +333,7 @@ static PetscErrorCode EstimateCondition(const DDMatrix *m, const DDFactorization
 
 PetscErrorCode DDFactorizationSetUp(const DDProblem *p, const DDBalance *balance, DDFactorization *f)
 {
-  PetscReal       condition = 0;
-  const PetscBool mumps     = Has(MATSOLVERMUMPS, MATSEQAIJ);
+  PetscReal condition = 0;
 
   PetscFunctionBegin;
   if (f->failed || (f->cholesky && !p->matrix.symmetric)) PetscCall(DDFactorizationDestroy(f));
@@ -321,9 +344,11 @@ PetscErrorCode DDFactorizationSetUp(const DDProblem *p, const DDBalance *balance
   PetscCall(DDLogBegin(DD_EVENT_DIRECT_FACTOR));
   PetscCall(FactorNumerically(p, f));
   if (!f->failed) PetscCall(EstimateCondition(&p->matrix, f, &condition));
-  if (mumps && f->fits && !f->singular && (f->failed || !(condition < SINGULAR))) {
+  const MatSolverType again = !f->named && Has(MATSOLVERMUMPS, MATSEQAIJ) ? MATSOLVERMUMPS : f->package;
+  if ((strcmp(again, MATSOLVERMUMPS) == 0 || strcmp(again, MATSOLVERSUPERLU_DIST) == 0) && f->fits && !f->singular &&
+      (f->failed || !(condition < SINGULAR))) {
     f->singular = PETSC_TRUE;
-    PetscCall(Begin(p, MATSOLVERMUMPS, f));
+    PetscCall(Begin(p, again, f));
     PetscCall(FactorNumerically(p, f));
   } else if (PetscIsInfOrNanReal(condition)) f->failed = PETSC_TRUE;
   PetscCall(DDLogEnd(DD_EVENT_DIRECT_FACTOR));

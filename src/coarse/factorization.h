@@ -16,7 +16,7 @@ typedef struct {
   char         package[32];
   PetscBool    alone, cholesky; /* the package runs on the first rank; it uses the symmetry */
   PetscBool    singular;        /* vanishing pivots are being looked for */
-  PetscBool    fits, failed;
+  PetscBool    named, fits, failed;
   PetscInt     margin; /* for pivoting, in percent of the predicted memory */
   DDFactorSize size;
   Mat          scaled, *gathered, F;

@@ -61,7 +61,7 @@ PetscErrorCode DDRefuseSaddlePoint(const DD *dd)
   PetscCall(DDOptionsHaveRole((PetscObject)dd->pc, "dd_", &own_solvers));
   PetscCheck(own_solvers || dd->prescription.file || DDCoverIsPrescribed(&dd->prescription), m->comm, PETSC_ERR_SUP,
              "%s cannot take a zero diagonal block, and %" PetscInt_FMT " of %" PetscInt_FMT
-             " rows have a zero on the diagonal: use -pc_type dd, which finds a method that can",
+             " rows have a zero on the diagonal: use -pc_type saddle, or -pc_type dd if they are no constraints",
              dd->method->name, m->constraints, m->free_total);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

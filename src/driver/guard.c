@@ -19,6 +19,9 @@ static const char ORIGINAL[] = "PCDDOriginalSolve_C";
    rough error more than the smooth solution. */
 static const PetscReal MAGNIFIED = 1e4;
 
+/* No sound preconditioner among those of dd has eigenvalues so large. */
+static const PetscReal INFLATED = 100;
+
 /* A residual below the first multiple of the solution is rounding error. That is an excuse only while the residual is
    below the second fraction of the load: a singular matrix gets its solution as large as it takes. */
 static const PetscReal ROUNDING = 100 * PETSC_MACHINE_EPSILON, EXCUSABLE = 1e-2;
@@ -26,16 +29,24 @@ static const PetscReal ROUNDING = 100 * PETSC_MACHINE_EPSILON, EXCUSABLE = 1e-2;
 /* After so many iterations, and twice those that its trial predicted, a choice is in doubt. */
 static const PetscInt PATIENCE = 300;
 
+/* So many products with noise are unlikely all to vanish in any one row. */
+#define PROBES 3
+
+typedef struct {
+  PetscReal weighted, plain; /* the second is 0 unless the operator is another matrix */
+} Norms;
+
 typedef struct {
   DD       *dd;
   KSP       ksp;
   Solver   *solve;
   Vec       b, x;
   PetscBool standard;  /* the convergence test is PETSc's, so that the tolerance means what it says */
-  PetscReal initial;   /* the norm of the residual of a nonzero guess */
+  Norms     initial;   /* of the residual of a nonzero guess */
   PetscReal tolerance; /* relative, as the first leg understood it */
   PetscReal reached;   /* by the legs since the last start, in the Krylov method's own norm */
   PetscInt  iterations, from_start;
+  Vec       softness; /* by row, of the operator beside the preconditioner's matrix; mostly NULL */
 } Solve;
 
 static PetscErrorCode MeasureSolution(const Solve *s, PetscReal *norm)
@@ -63,8 +74,19 @@ static PetscErrorCode FormResidual(const Solve *s, Vec r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* r is lost. */
+static PetscErrorCode Weigh(const Solve *s, Vec r, Norms *norms)
+{
+  PetscFunctionBegin;
+  norms->plain = 0;
+  if (s->softness) PetscCall(VecPointwiseMult(r, r, s->softness));
+  else if (s->dd->pc->mat != s->dd->pc->pmat) PetscCall(VecNorm(r, NORM_2, &norms->plain));
+  PetscCall(DDMeasureResidual(s->dd, s->ksp->transpose_solve, r, &norms->weighted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The norms of the residual and, unless it is NULL, of the load. */
-static PetscErrorCode Measure(const Solve *s, PetscReal *residual, PetscReal *load)
+static PetscErrorCode Measure(const Solve *s, Norms *residual, Norms *load)
 {
   PetscBool plain;
   Vec       r = s->dd->residual;
@@ -74,26 +96,67 @@ static PetscErrorCode Measure(const Solve *s, PetscReal *residual, PetscReal *lo
   PetscCall(PetscObjectTypeCompareAny((PetscObject)s->b, &plain, VECSEQ, VECMPI, ""));
   if (!plain) PetscCall(VecDuplicate(s->b, &r));
   PetscCall(FormResidual(s, r));
-  PetscCall(DDMeasureResidual(s->dd, s->ksp->transpose_solve, r, residual));
+  PetscCall(Weigh(s, r, residual));
   if (load) PetscCall(VecCopy(s->b, r));
-  if (load) PetscCall(DDMeasureResidual(s->dd, s->ksp->transpose_solve, r, load));
+  if (load) PetscCall(Weigh(s, r, load));
   if (!plain) PetscCall(VecDestroy(&r));
   PetscCall(DDLogEnd(DD_EVENT_CHECK));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Step 1: the factor by which the true residual is too large, or at most 1. Half the digits are always enough, and a
-   residual above the load never is. Of the user's own test nothing is known but that it wants some progress. */
-static PetscErrorCode FindExcess(const Solve *s, PetscReal *excess)
+/* The weights come from the preconditioner's matrix, and hide a row in which that is far stiffer than the operator.
+   Products with noise show the size of the operator's rows, even if it has no entries to read. */
+static PetscErrorCode FindSoftness(Solve *s)
 {
-  const PetscReal far = PetscMax(MAGNIFIED * s->tolerance, PetscSqrtReal(s->tolerance));
-  PetscReal       residual, load, solution;
-  PetscBool       differenced;
+  const DDMatrix *m         = &s->dd->problem.matrix;
+  const PetscBool transpose = s->ksp->transpose_solve;
+  PetscScalar    *v;
+  Vec             noise, image;
 
   PetscFunctionBegin;
-  PetscCall(Measure(s, &residual, &load));
-  load    = PetscMax(load, s->initial);
-  *excess = residual == 0 ? 0 : residual / ((s->standard ? PetscMin(far, 1) : 1) * load);
+  PetscCall(VecDuplicate(s->x, &noise));
+  PetscCall(VecDuplicate(s->b, &image));
+  PetscCall(VecDuplicate(s->b, &s->softness));
+  PetscCall(VecZeroEntries(s->softness));
+  for (uint64_t probe = 0; probe < PROBES; probe++) {
+    PetscCall(VecGetArray(noise, &v));
+    for (PetscInt i = 0; i < m->n; i++)
+      v[i] = DDWeight(s->dd, (PetscBool)!transpose, i) * DDNoise(PROBES * (uint64_t)(m->halo.first + i) + probe);
+    PetscCall(VecRestoreArray(noise, &v));
+    PetscCall(KSP_MatMult(s->ksp, s->dd->pc->mat, noise, image));
+    PetscCall(VecAbs(image));
+    PetscCall(VecAXPY(s->softness, 1, image));
+  }
+  PetscCall(VecGetArray(s->softness, &v));
+  for (PetscInt i = 0; i < m->n; i++) {
+    const PetscReal size = DDWeight(s->dd, transpose, i) * PetscRealPart(v[i]);
+
+    v[i] = size > 0 ? PetscMax(1, 1 / size) : 1;
+  }
+  PetscCall(VecRestoreArray(s->softness, &v));
+  PetscCall(VecDestroy(&noise));
+  PetscCall(VecDestroy(&image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Step 1: the factor by which the true residual is too large, or at most 1. Half the digits are always enough, and a
+   residual above the load never is. Of the user's own test nothing is known but that it wants some progress. */
+static PetscErrorCode FindExcess(Solve *s, PetscReal *excess)
+{
+  const PetscReal far = s->standard ? PetscMin(1, PetscMax(MAGNIFIED * s->tolerance, PetscSqrtReal(s->tolerance))) : 1;
+  PetscReal       residual, load, solution;
+  PetscBool       differenced;
+  Norms           r, b;
+
+  PetscFunctionBegin;
+  PetscCall(Measure(s, &r, &b));
+  if (r.plain > far * PetscMax(b.plain, s->initial.plain)) {
+    PetscCall(FindSoftness(s));
+    PetscCall(Measure(s, &r, &b));
+  }
+  residual = r.weighted;
+  load     = PetscMax(b.weighted, s->initial.weighted);
+  *excess  = residual == 0 ? 0 : residual / (far * load);
   if (*excess <= 1 || !(residual <= EXCUSABLE * load)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MeasureSolution(s, &solution));
   PetscCall(PetscObjectTypeCompare((PetscObject)s->dd->pc->mat, MATMFFD, &differenced));
@@ -179,6 +242,23 @@ static PetscBool ClaimsTolerance(const Solve *s)
                      s->tolerance < 1);
 }
 
+/* The preconditioned residual stands for the error, and its tolerance is relative to M b, which stands for the
+   solution. For the methods that dd chooses both hold, unless M magnifies some vector, as it does the kernel of a
+   primal block. */
+static PetscErrorCode MakeUpForInflation(Solve *s)
+{
+  const KSP ksp = s->ksp;
+  PetscReal wanted;
+
+  PetscFunctionBegin;
+  if (!s->dd->type->propose || !s->standard || ksp->normtype != KSP_NORM_PRECONDITIONED || s->iterations >= ksp->max_it)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(s->x, NORM_2, &wanted));
+  wanted = PetscMax(ksp->abstol, ksp->rtol * wanted);
+  if (wanted > 0 && ksp->rnorm > INFLATED * wanted) PetscCall(Correct(s, PetscMax(ksp->rtol, wanted / ksp->rnorm)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Steps 1 and 2. A correction that gains less than a factor of 2 ends them. */
 static PetscErrorCode Verify(Solve *s)
 {
@@ -186,6 +266,7 @@ static PetscErrorCode Verify(Solve *s)
   PetscReal                excess, before = PETSC_MAX_REAL;
 
   PetscFunctionBegin;
+  PetscCall(MakeUpForInflation(s));
   PetscCall(FindExcess(s, &excess));
   while (excess > 1 && 2 * excess < before && s->standard && s->iterations < s->ksp->max_it) {
     PetscCall(PetscInfo(s->dd->pc, "The true residual is %.1e times too large: correcting\n", (double)excess));
@@ -278,6 +359,7 @@ static PetscErrorCode GuardedSolve(KSP ksp)
   if (!code) code = SolveAndCheck(&s);
   ksp->vec_rhs = b;
   PetscCall(VecDestroy(&load));
+  PetscCall(VecDestroy(&s.softness));
   PetscCall(code);
   if (s.standard) DDLedgerAddSolve(&s.dd->ledger, s.iterations, s.reached);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -97,8 +97,7 @@ static PetscBool HasSeenEnough(Trial *t)
   const PetscInt  run         = t->steps / RUN;
   const PetscReal by_residual = Iterations(t->residuals[run - 1], t->residuals[run], RUN);
 
-  t->singular =
-    (PetscBool)(t->residuals[run] <= NULL_VECTOR * t->errors[t->steps] && t->errors[t->steps] <= 2 * t->errors[0]);
+  t->singular = (PetscBool)(t->residuals[run] <= NULL_VECTOR * PetscMin(t->errors[t->steps], t->errors[0]));
   if (t->singular || run == RUNS) return PETSC_TRUE;
   if (run == 1) return (PetscBool)(PetscMin(IterationsByError(t), by_residual) > MOST_ITERATIONS);
   return (PetscBool)(by_residual > RUN * RUNS || IterationsByError(t) < RUN * RUNS);
@@ -119,6 +118,8 @@ static PetscErrorCode Observe(KSP ksp, PetscInt step, PetscReal norm, KSPConverg
   if (*reason || step % RUN) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MultiplyMatrix(t, error));
   PetscCall(DDMeasureResidual(t->dd, PETSC_FALSE, t->work[1], &t->residuals[step / RUN]));
+  PetscCall(PetscInfo(t->dd->pc, "Trial, step %" PetscInt_FMT ": error %.1e, residual %.1e\n", step,
+                      (double)t->errors[step], (double)t->residuals[step / RUN]));
   if (step > 0 && HasSeenEnough(t)) *reason = KSP_CONVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,7 +20,7 @@ static PetscErrorCode View(DD *dd, PetscViewer viewer)
 
   return PetscViewerASCIIPrintf(viewer, "factorization: %s by %s%s%s\n", f->cholesky ? "L D L^T" : "LU", f->package,
                                 f->gathered ? ", on the first rank" : "",
-                                f->singular ? "; the matrix is singular, and its vanishing pivots are set aside" : "");
+                                f->singular ? "; some pivots vanish, and are set aside" : "");
 }
 
 /* The factorization is the driver's, which analyses it while another method is still set up. */
