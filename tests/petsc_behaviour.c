@@ -166,6 +166,15 @@ static void TestKeptValues(const char name[], Model model, PetscReal decades)
   TRY(VecAssemblyBegin(scales));
   TRY(VecAssemblyEnd(scales));
   TRY(MatDiagonalScale(problem->A, scales, scales));
+  if (decades > 0) { /* the smooth vector is no constant any more, and a coarse space without it magnifies any change */
+    MatNullSpace mode;
+
+    TRY(VecReciprocal(scales));
+    TRY(VecNormalize(scales, NULL));
+    TRY(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, 1, &scales, &mode));
+    OWN(mode);
+    TRY(MatSetNearNullSpace(problem->A, mode));
+  }
   CheckSameOperator(Solver(problem, Text("%s single", options)), Solver(problem, Text("%s double", options)), 1e-4);
 }
 
