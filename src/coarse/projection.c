@@ -26,7 +26,8 @@ static PetscErrorCode CreateTestVectors(DDProjection *q)
 
 PetscErrorCode DDProjectionSetUp(DDSchur *schur, PetscBool keep_images, DDProjection *q)
 {
-  DDCoarseHints hints = {q->basis.positions, q->basis.modes.values ? &q->basis.modes : NULL, 0};
+  DDCoarseHints hints = {q->basis.positions, q->basis.modes.values ? &q->basis.modes : NULL, 0,
+                         schur->sub->request.coarse_cycle};
 
   PetscFunctionBegin;
   q->schur = schur;

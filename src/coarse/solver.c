@@ -8,7 +8,7 @@ static const PetscReal MOST_DIRECT_ENTRIES = 1e6;
    is only a few times its own size. */
 static const PetscReal FEWEST_STENCILS = 12;
 
-/* Of mlms, on a larger problem. */
+/* Of the multilevel method, on a larger problem. */
 static const PetscInt CYCLES = 3;
 
 /* Aggregation knows the modes, and not the further vectors of low energy that eigenvectors bring. A few cycles may then
@@ -61,14 +61,14 @@ static PetscErrorCode Shift(Mat A)
 }
 
 /* A fixed number of cycles is a linear operator. */
-static PetscErrorCode ChooseMultilevel(const DDProblem *problem, PetscBool spectral, KSP ksp)
+static PetscErrorCode ChooseMultilevel(const DDProblem *problem, PCType cycle, PetscBool spectral, KSP ksp)
 {
   PetscBool own_ksp, own_pc;
   PC        pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCSetType(pc, PCMLMS));
+  PetscCall(PCSetType(pc, cycle));
   PetscCall(DDOptionsHaveRole(problem->parent, "dd_coarse_ksp_type", &own_ksp));
   PetscCall(DDOptionsHaveRole(problem->parent, "dd_coarse_pc_type", &own_pc));
   if (own_ksp || own_pc || !problem->matrix.hermitian) PetscFunctionReturn(PETSC_SUCCESS);
@@ -106,7 +106,7 @@ PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, const DDArithmetic 
     PetscCall(KSPSetOperators(solver->ksp, A, A));
     PetscCall(KSPGetPC(solver->ksp, &pc));
     PetscCall(IsSmall(problem, A, solver, &small));
-    PetscCall(small ? PCSetType(pc, PCSHELL) : ChooseMultilevel(problem, solver->spectral, solver->ksp));
+    PetscCall(small ? PCSetType(pc, PCSHELL) : ChooseMultilevel(problem, hints->cycle, solver->spectral, solver->ksp));
     PetscCall(KSPSetFromOptions(solver->ksp));
   }
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &direct));

@@ -1,5 +1,6 @@
 /* The solver of a coarsest problem: a KSP with the prefix dd_coarse_. By default a small problem is factored on one
-   rank and a large one gets a few cycles of mlms. Either way it may be singular, if consistent. */
+   rank and a large one gets a few cycles of the multilevel method that the caller names. Either way it may be singular,
+   if consistent. */
 #ifndef PCDD_COARSE_SOLVER_H
 #define PCDD_COARSE_SOLVER_H
 
@@ -9,8 +10,7 @@ typedef struct {
   KSP       ksp;
   PetscInt  unknowns; /* without the rows that only fill a block or stand for Dirichlet nodes */
   PetscBool symmetric, failed;
-  PetscBool
-    spectral; /* set by the owner: a few cycles are not enough, as with local eigenvectors or in a dual method */
+  PetscBool spectral; /* set by the owner: a few cycles are not enough, as with eigenvectors or in a dual method */
 } DDCoarseSolver;
 
 /* What is known of a coarse matrix. positions has three grid coordinates for each owned row. Both may be NULL. */
@@ -18,6 +18,7 @@ typedef struct {
   const PetscInt *positions;
   const DDModes  *modes;
   PetscInt        unknowns;
+  PCType          cycle; /* the multilevel method for a matrix that is too large to factor */
 } DDCoarseHints;
 
 PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, const DDArithmetic *arithmetic, Mat A,

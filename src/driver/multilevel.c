@@ -1,4 +1,5 @@
 /* What the Schwarz and multilevel types share. */
+#include "driver/coarse_cycle.h"
 #include "driver/multilevel.h"
 
 /* Successive aggregates share a subdomain up to this size, below which the work on one is mostly overhead. */
@@ -101,6 +102,7 @@ PetscErrorCode DDMultilevelSetUpLevels(DD *dd, DDLevelRequest request)
   request.interpolations = &dd->settings->interpolations;
   request.strength       = dd->settings->options.strength;
   request.arithmetic     = &dd->arithmetic;
+  request.coarse_cycle   = DD_COARSE_CYCLE;
   DDChoosePrecision(dd, PETSC_FALSE);
   if (m->hierarchy.count == 0) PetscCall(DDHierarchyCreate(&dd->problem, &request, &m->hierarchy));
   else PetscCall(DDHierarchyUpdate(&m->hierarchy, &m->stale));

@@ -1,4 +1,5 @@
 /* The block factorization around an interface step, and the iteration on the interface. */
+#include "driver/coarse_cycle.h"
 #include "driver/substructuring.h"
 #include "partition/route.h"
 #include "problem/fields.h"
@@ -167,7 +168,8 @@ static PetscErrorCode CreateStructure(DD *dd, const DDCells *cells)
   DDSubstructuresRequest request = {
     {.user = &dd->prescription, .closed = PETSC_TRUE, .whole_rows = dd->method->reads_stencils, .cells = cells},
     dd->settings->options.scaling,
-    &dd->arithmetic};
+    &dd->arithmetic,
+    DD_COARSE_CYCLE};
   PetscReal moduli = 0;
 
   PetscFunctionBegin;

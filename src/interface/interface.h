@@ -45,6 +45,7 @@ typedef struct {
   DDCoverRequest      cover;
   PCDDScaling         scaling;
   const DDArithmetic *arithmetic;
+  PCType              coarse_cycle; /* as in DDCoarseHints */
 } DDSubstructuresRequest;
 
 typedef struct DDSubstructures DDSubstructures;

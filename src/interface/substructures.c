@@ -1,6 +1,6 @@
 /* Closed subdomains and their weights on the interface. A subdomain's stiffness at an interface unknown is its
    strongest coupling from there to its own interior, which the assembled matrix holds unmixed with the neighbours'. */
-#include "partition/aggregate.h"
+#include "partition/graph.h"
 #include "interface/interface.h"
 #include "problem/fields.h"
 #include "problem/symmetrize.h"
@@ -71,7 +71,7 @@ PetscErrorCode DDSubstructuresCreate(DDProblem *problem, const DDSubstructuresRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline PetscReal Strength(const DDValues *v, PetscInt item)
+static inline PetscReal CouplingSize(const DDValues *v, PetscInt item)
 {
   return PetscMax(PetscAbsScalar(v->lower[item]), PetscAbsScalar(v->upper[item]));
 }
@@ -87,8 +87,8 @@ static void Propagate(const DDBatch *batch, const DDValues *v, const char direct
     for (PetscInt e = s->outer[0]; e < s->entries; e++)
       for (PetscInt l = 0; l < w; l++) {
         const PetscInt i = (s->row[e] - s->interior) * w + l, j = (s->col[e] - s->interior) * w + l;
-        if (!direct[i]) stiffness[i] = PetscMax(stiffness[i], PetscMin(Strength(v, e * w + l), stiffness[j]));
-        if (!direct[j]) stiffness[j] = PetscMax(stiffness[j], PetscMin(Strength(v, e * w + l), stiffness[i]));
+        if (!direct[i]) stiffness[i] = PetscMax(stiffness[i], PetscMin(CouplingSize(v, e * w + l), stiffness[j]));
+        if (!direct[j]) stiffness[j] = PetscMax(stiffness[j], PetscMin(CouplingSize(v, e * w + l), stiffness[i]));
       }
 }
 
@@ -121,7 +121,7 @@ static void EstimateStiffness(const DDSubstructures *sub, PetscInt b, DDValues *
   for (PetscInt k = 0; k < count; k++) stiffness[k] = 0;
   for (PetscInt e = s->coupling[0]; e < s->outer[0]; e++) {
     PetscReal *row = stiffness + (s->row[e] - s->interior) * w;
-    for (PetscInt l = 0; l < w; l++) row[l] = PetscMax(row[l], Strength(v, e * w + l));
+    for (PetscInt l = 0; l < w; l++) row[l] = PetscMax(row[l], CouplingSize(v, e * w + l));
   }
   for (PetscInt k = 0; k < count; k++) {
     const PetscReal noise = NOISE * DiagonalSize(&sub->interface, sub->outer[b][k]);
@@ -160,7 +160,7 @@ static PetscErrorCode FindStiffness(DDSubstructures *sub)
       for (PetscInt l = 0; l < batch->lanes; l++) {
         const PetscInt k     = i * batch->width + l,
                        entry = DDMembersFind(&f->members, sub->outer[b][k], sub->cover.first + batch->subdomain[l]);
-        f->share[entry]      = exact ? Strength(&values, (s->outer[i + 1] - 1) * batch->width + l) : stiffness[k];
+        f->share[entry]      = exact ? CouplingSize(&values, (s->outer[i + 1] - 1) * batch->width + l) : stiffness[k];
       }
     PetscCall(PetscLogFlops((double)((s->entries - s->coupling[0]) * batch->lanes)));
   }

@@ -2,13 +2,11 @@
    its rows of R few coarse nodes. So their product is a small dense matrix, which is then added to those nodes' rows.
  */
 #include "multilevel/galerkin.h"
+#include "partition/graph.h"
 #include <petsc/private/petscimpl.h>
 
 /* A column of P with less than this fraction of its diagonal energy is a null vector of the matrix. */
 static const PetscReal NO_ENERGY = 1e3 * PETSC_MACHINE_EPSILON;
-
-/* A row that is so many times longer than the aggregate's, as a hub's is, is searched and not run through. */
-static const PetscInt LONG_ROW = 16;
 
 /* The first slots stay zero. They stand for the empty places of P, and for the columns that the aggregate lacks. */
 #define SPARE DD_ROW_WIDTH
@@ -161,7 +159,8 @@ DD_INLINE void AddLine(const Product *p, int32_t line, int part, PetscInt bs, Pe
   const PetscScalar *blocks  = p->dense + (size_t)line * (size_t)p->width * (size_t)(k * k);
   const char        *touched = p->touched + (size_t)(line + 1) * (size_t)p->width;
 
-  if (run.end - run.first <= LONG_ROW * p->count) {
+  /* A hub's row is searched, and any other is run through. */
+  if (!DDIsHub(run.end - run.first, (PetscReal)p->count)) {
     for (PetscInt e = run.first; e < run.end; e++) {
       const size_t s = (size_t)p->slot_of_column[columns[e]];
       if (bs * k == 1 || touched[s]) AddBlock(&run, e, blocks + s * (size_t)(k * k), k);

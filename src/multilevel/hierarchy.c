@@ -89,9 +89,10 @@ static PetscErrorCode SetUpCoarsest(DDHierarchy *h)
     idle += above->tensor.fine ? above->problem->matrix.fixed[above->tensor.injected[i]] : 0;
   PetscCall(DDReduceInts(last->matrix.comm, MPI_SUM, 1, &idle));
   if (last->grid) PetscCall(DDGridPositions(last->grid, &positions));
-  PetscCall(DDCoarseSolverSetUp(last, DDLevelIsAlgebraic(above) ? &exact : h->request.arithmetic, last->matrix.A,
-                                &(DDCoarseHints){positions, last->modes.values ? &last->modes : NULL, unknowns - idle},
-                                &h->solver));
+  PetscCall(DDCoarseSolverSetUp(
+    last, DDLevelIsAlgebraic(above) ? &exact : h->request.arithmetic, last->matrix.A,
+    &(DDCoarseHints){positions, last->modes.values ? &last->modes : NULL, unknowns - idle, h->request.coarse_cycle},
+    &h->solver));
   PetscCall(DDFree(positions));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,6 +1,6 @@
 /* The coarse space of smoothed aggregation. */
 #include "multilevel/level.h"
-#include "partition/aggregate.h"
+#include "partition/graph.h"
 #include "problem/convection.h"
 #include "problem/symmetrize.h"
 
@@ -22,7 +22,8 @@ static PetscErrorCode AggregateByRatio(const DDProblem *problem, PetscInt ratio,
   DDWeightedGraph graph;
 
   PetscFunctionBegin;
-  PetscCall(DDGraphFromMatrix(m, m->block_size, &graph));
+  PetscCall(DDGraphFromMatrix(m, &graph));
+  PetscCall(DDGraphWeigh(m, &graph));
   PetscCall(DDMalloc1(graph.n, &aggregates->label));
   PetscCall(DDGraphPartitionBySize(&graph, size, aggregates->label, &aggregates->count));
   PetscCall(DDGraphDestroy(&graph));

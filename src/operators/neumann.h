@@ -1,6 +1,15 @@
 /* The Neumann-Neumann sum on the interface: sum of R_i^T D_i P_i S_i^-1 P_i D_i R_i. D_i is a partition of unity,
    S_i^-1 a solve with the subdomain's Neumann matrix, and P_i the orthogonal projection that removes the subdomain's
-   basis. */
+   basis.
+
+   A subdomain floats if its Neumann matrix is singular. The test for that is a vanishing pivot, whose null vector joins
+   the basis; it needs no modes, and finds the kernel of each loose piece. Two other tests serve where the pivots
+   cannot:
+
+   - Before the factorization, the matrix may have to be changed: by a mass term if its row sums are far smaller than
+     that (neumann_matrices.c), or by well-placed springs if the modes are its kernel (neumann_anchors.c).
+   - A matrix that is shared out from the assembled one does not keep the rotations in its kernel, and a blend hides
+     even the constants. torn.c then asks whether the modes satisfy the subdomain's rows of the assembled matrix. */
 #ifndef PCDD_NEUMANN_H
 #define PCDD_NEUMANN_H
 

@@ -2,6 +2,7 @@
    space can take over its negative eigenvectors. Otherwise it is (1 - beta) N + beta A with the principal submatrix A,
    and beta is doubled until that is definite. */
 #include "operators/neumann.h"
+#include "partition/graph.h"
 
 /* Beside the eigenproblem a blend only saves vectors, and it hides motions that are softer than it. This much spares
    two thirds of the coarse space of elasticity on tetrahedra. */
@@ -13,9 +14,6 @@ static const PetscReal SAFE_BLEND = 0.4;
 
 /* The weight of the Laplacian that stands for a blend of 1. Less leaves P2 subdomains nearly singular. */
 static const PetscReal LAPLACIAN_BLEND = 4;
-
-/* No vertex of a mesh lies in more subdomains. A hub that does has all its weight in the first. */
-static const PetscInt MOST_SHARERS = 64;
 
 /* A subdomain floats, for the purpose of the mass, if its own zero-order term is below this fraction of the mass. */
 static const PetscReal NEARLY_FLOATING = 0.01;
@@ -58,7 +56,8 @@ static void ScaleDiagonal(const DDBatch *batch, PetscInt i, PetscInt lane, Petsc
   v->upper[item] = v->lower[item] = v->lower[item] * factor;
 }
 
-/* Otherwise the coarse vectors of all its subdomains would be coupled with each other, in each of them. */
+/* An interface unknown usually lies in two subdomains. A hub gets all its weight in its first: otherwise the coarse
+   vectors of all its subdomains would be coupled with each other, in each of them. */
 static void ConcentrateHubs(DDNeumann *nn, PetscInt b)
 {
   const DDSubstructures *sub     = nn->sub;
@@ -67,7 +66,7 @@ static void ConcentrateHubs(DDNeumann *nn, PetscInt b)
 
   for (PetscInt k = 0; k < (batch->shape->n - batch->shape->interior) * batch->width; k++) {
     const PetscInt *start = members->start + sub->outer[b][k];
-    if (start[1] - start[0] > MOST_SHARERS)
+    if (DDIsHub(start[1] - start[0], 2))
       nn->batches[b].weight[k] = members->items[start[0]] == sub->cover.first + batch->subdomain[k % batch->width];
   }
 }

@@ -1,5 +1,5 @@
 /* Recursive bisection by breadth-first search, for when the number of parts is prescribed. */
-#include "partition/aggregate.h"
+#include "partition/graph.h"
 
 /* Reorders the vertices of a part by their distance from its last, piece after piece. While they are visited their
    label is -1. */

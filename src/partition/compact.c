@@ -1,12 +1,12 @@
 /* A multilevel partitioner without a prescribed number of parts.
 
-   1. Match the vertices in pairs along their heaviest edges, and contract, until they have the size of a part.
+   1. Match the vertices in pairs along their heaviest edges, and contract, until they have the size of a part. On a
+      denser stencil than a star, one grouping of whole neighbourhoods takes the place of the first matchings.
    2. On the way back, move each vertex to the part that it is joined to most, which smooths the boundaries.
    3. Split the parts into connected pieces, and let small pieces join their neighbours.
 
    The cut then runs through weak edges: parts are long where the cells are flat, and end at jumps of the material. */
-#include "partition/compact.h"
-#include <float.h>
+#include "partition/graph.h"
 
 /* An edge must be this much heavier than another to be preferred. Ties go by the numbering, so a smooth coefficient
    leaves the parts of a regular mesh alike. */
@@ -22,61 +22,11 @@ static const PetscReal GROWN = 0.69, LARGEST = 1.5, SMALLEST = 0.3;
 /* A vertex changes its part only for a pull so much stronger, which rounding errors and ties never give. */
 static const float STRONGER = 1.02f;
 
+/* With more entries in a row than a star stencil has, the edges do not tell the sides of a cell from its diagonals. */
+static const PetscReal STAR_DEGREE = 7.5;
+
 /* Of the smoothing on each level, which only revisits the neighbours of what moved. */
 static const int SWEEPS = 3;
-
-typedef struct {
-  PetscInt        n;
-  const PetscInt *start, *adjacent, *size;
-  const float    *weight;
-} Graph;
-
-static PetscErrorCode DestroyGraph(Graph *g)
-{
-  PetscFunctionBegin;
-  PetscCall(DDFree(g->start));
-  PetscCall(DDFree(g->adjacent));
-  PetscCall(DDFree(g->size));
-  PetscCall(DDFree(g->weight));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The graph of the parts: sizes and the weights of parallel edges add up. */
-static PetscErrorCode Contract(const Graph *g, const PetscInt label[], PetscInt count, Graph *parts)
-{
-  PetscInt *start, *adjacent, *size, *where, edges = 0;
-  float    *weight;
-  DDLists   members;
-
-  PetscFunctionBegin;
-  PetscCall(DDListsFromLabels(g->n, label, count, &members));
-  PetscCall(DDCalloc1(count + 1, &start));
-  PetscCall(DDCalloc1(count, &size));
-  PetscCall(DDCalloc1(count, &where)); /* one past the edge to that part */
-  PetscCall(DDMalloc1(g->start[g->n], &adjacent));
-  PetscCall(DDMalloc1(g->start[g->n], &weight));
-  for (PetscInt a = 0; a < count; a++) {
-    for (PetscInt m = members.start[a]; m < members.start[a + 1]; m++) {
-      const PetscInt i = members.items[m];
-      size[a] += g->size[i];
-      for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++) {
-        const PetscInt b = label[g->adjacent[k]];
-        if (b < 0 || b == a || g->weight[k] == 0) continue;
-        if (where[b] <= start[a]) {
-          adjacent[edges] = b;
-          weight[edges]   = 0;
-          where[b]        = ++edges;
-        }
-        weight[where[b] - 1] += g->weight[k];
-      }
-    }
-    start[a + 1] = edges;
-  }
-  *parts = (Graph){count, start, adjacent, size, weight};
-  PetscCall(DDFree(where));
-  PetscCall(DDListsDestroy(&members));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* The heaviest edges from a vertex to a neighbour that has a label and to one that has none. */
 typedef struct {
@@ -85,7 +35,8 @@ typedef struct {
   PetscBool isolated;
 } Choice;
 
-static Choice Choose(const Graph *g, PetscInt i, const PetscInt label[], const PetscInt filled[], PetscReal room)
+static Choice Choose(const DDWeightedGraph *g, PetscInt i, const PetscInt label[], const PetscInt filled[],
+                     PetscReal room)
 {
   Choice best = {{-1, -1}, {0, 0}, PETSC_TRUE};
 
@@ -106,7 +57,7 @@ static Choice Choose(const Graph *g, PetscInt i, const PetscInt label[], const P
 
 /* Vertices below the size seeking pair up, to at most largest. One that finds no partner joins a pair if it is no
    larger than small. Those without edges gather with each other. filled gets the sizes of the parts. */
-static void Match(const Graph *g, PetscReal seeking, PetscReal small, PetscReal largest, PetscInt label[],
+static void Match(const DDWeightedGraph *g, PetscReal seeking, PetscReal small, PetscReal largest, PetscInt label[],
                   PetscInt filled[], PetscInt *count)
 {
   PetscInt gathering = -1;
@@ -133,7 +84,7 @@ static void Match(const Graph *g, PetscReal seeking, PetscReal small, PetscReal 
 
 /* The part other than its own to which a vertex is joined most, if that is by clearly more; or else its own. pull is
    zero before and after. */
-static PetscInt Attractor(const Graph *g, PetscInt i, const PetscInt label[], float pull[])
+static PetscInt Attractor(const DDWeightedGraph *g, PetscInt i, const PetscInt label[], float pull[])
 {
   PetscInt best = label[i];
   float    most;
@@ -149,7 +100,7 @@ static PetscInt Attractor(const Graph *g, PetscInt i, const PetscInt label[], fl
   return best;
 }
 
-static PetscErrorCode Smooth(const Graph *g, PetscReal largest, PetscInt count, PetscInt label[])
+static PetscErrorCode Smooth(const DDWeightedGraph *g, PetscReal largest, PetscInt count, PetscInt label[])
 {
   PetscInt *filled;
   float    *pull;
@@ -174,26 +125,26 @@ static PetscErrorCode Smooth(const Graph *g, PetscReal largest, PetscInt count, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Coarsen(const Graph *g, PetscReal size, PetscInt label[], PetscInt *count);
+static PetscErrorCode Coarsen(const DDWeightedGraph *g, PetscReal size, PetscInt label[], PetscInt *count);
 
 /* Goes on from groups of vertices, which label holds at first. */
-static PetscErrorCode Merge(const Graph *g, PetscReal size, PetscInt label[], PetscInt *count)
+static PetscErrorCode Merge(const DDWeightedGraph *g, PetscReal size, PetscInt label[], PetscInt *count)
 {
-  PetscInt *coarse;
-  Graph     groups;
+  PetscInt       *coarse;
+  DDWeightedGraph groups;
 
   PetscFunctionBegin;
-  PetscCall(Contract(g, label, *count, &groups));
+  PetscCall(DDGraphContract(g, label, *count, &groups));
   PetscCall(DDMalloc1(groups.n, &coarse));
   PetscCall(Coarsen(&groups, size, coarse, count));
   for (PetscInt i = 0; i < g->n; i++) label[i] = label[i] < 0 ? -1 : coarse[label[i]];
   PetscCall(DDFree(coarse));
-  PetscCall(DestroyGraph(&groups));
+  PetscCall(DDGraphDestroy(&groups));
   PetscCall(Smooth(g, LARGEST * size, *count, label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Coarsen(const Graph *g, PetscReal size, PetscInt label[], PetscInt *count)
+static PetscErrorCode Coarsen(const DDWeightedGraph *g, PetscReal size, PetscInt label[], PetscInt *count)
 {
   PetscInt *filled, vertices = 0;
   PetscReal total = 0;
@@ -211,7 +162,7 @@ static PetscErrorCode Coarsen(const Graph *g, PetscReal size, PetscInt label[], 
 }
 
 /* Gives each connected piece of a part a label of its own. */
-static PetscErrorCode SplitPieces(const Graph *g, PetscInt label[], PetscInt *count)
+static PetscErrorCode SplitPieces(const DDWeightedGraph *g, PetscInt label[], PetscInt *count)
 {
   PetscInt *piece, *queue;
 
@@ -234,23 +185,23 @@ static PetscErrorCode SplitPieces(const Graph *g, PetscInt label[], PetscInt *co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AbsorbSmall(const Graph *g, PetscReal size, PetscInt label[], PetscInt *count)
+static PetscErrorCode AbsorbSmall(const DDWeightedGraph *g, PetscReal size, PetscInt label[], PetscInt *count)
 {
-  Graph     parts, next;
-  PetscInt *step, *filled;
+  DDWeightedGraph parts, next;
+  PetscInt       *step, *filled;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(*count, &step, *count, &filled));
-  PetscCall(Contract(g, label, *count, &parts));
+  PetscCall(DDGraphContract(g, label, *count, &parts));
   for (;;) {
     Match(&parts, SMALLEST * size, SMALLEST * size, (LARGEST + SMALLEST) * size, step, filled, count);
     if (*count == parts.n) break;
     for (PetscInt i = 0; i < g->n; i++) label[i] = label[i] < 0 ? -1 : step[label[i]];
-    PetscCall(Contract(&parts, step, *count, &next));
-    PetscCall(DestroyGraph(&parts));
+    PetscCall(DDGraphContract(&parts, step, *count, &next));
+    PetscCall(DDGraphDestroy(&parts));
     parts = next;
   }
-  PetscCall(DestroyGraph(&parts));
+  PetscCall(DDGraphDestroy(&parts));
   PetscCall(PetscFree2(step, filled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -271,53 +222,63 @@ static PetscErrorCode Renumber(PetscInt n, PetscInt count, PetscInt label[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDGraphPartitionCompact(const DDWeightedGraph *graph, const float strength[], PetscReal size,
-                                       PetscInt label[], PetscInt *count)
+static inline PetscBool SameMaterial(const DDWeightedGraph *g, PetscInt i, PetscInt j)
 {
-  const Graph     g       = {graph->n, graph->start, graph->adjacent, graph->size, strength};
-  const PetscReal degree  = (PetscReal)g.start[g.n] / (PetscReal)PetscMax(g.n, 1);
+  return (PetscBool)(g->size[j] && !(g->magnitude && DDIsJump(g->magnitude[i], g->magnitude[j])));
+}
+
+/* Are there neighbours in the vertex's own material, and has none of them a label? */
+static PetscBool HasFreeNeighbourhood(const DDWeightedGraph *g, PetscInt i, const PetscInt label[])
+{
+  PetscBool any = PETSC_FALSE;
+
+  for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++) {
+    if (g->adjacent[k] == i || !SameMaterial(g, i, g->adjacent[k])) continue;
+    if (label[g->adjacent[k]] >= 0) return PETSC_FALSE;
+    any = PETSC_TRUE;
+  }
+  return any;
+}
+
+/* Groups vertices with all their neighbours in the same material; the rest join their first neighbour in a group. It
+   goes by the pattern alone, unlike the aggregates of strong.c, and so gives the boxes of a regular mesh. */
+static void GroupNeighbourhoods(const DDWeightedGraph *g, PetscInt label[], PetscInt *count)
+{
+  *count = 0;
+  for (PetscInt i = 0; i < g->n; i++) label[i] = -1;
+  for (PetscInt i = 0; i < g->n; i++) {
+    if (!g->size[i] || label[i] >= 0 || !HasFreeNeighbourhood(g, i, label)) continue;
+    for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++)
+      if (SameMaterial(g, i, g->adjacent[k])) label[g->adjacent[k]] = *count;
+    label[i] = (*count)++;
+  }
+  /* Labels below -1 keep those that have joined from attracting others in turn. */
+  for (PetscInt i = 0; i < g->n; i++) {
+    PetscInt first = g->n;
+
+    if (!g->size[i] || label[i] >= 0) continue;
+    for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++)
+      if (label[g->adjacent[k]] >= 0 && SameMaterial(g, i, g->adjacent[k])) first = PetscMin(first, g->adjacent[k]);
+    label[i] = first < g->n ? -2 - label[first] : (*count)++;
+  }
+  for (PetscInt i = 0; i < g->n; i++)
+    if (label[i] < -1) label[i] = -2 - label[i];
+}
+
+PetscErrorCode DDGraphPartitionBySize(const DDWeightedGraph *g, PetscReal size, PetscInt label[], PetscInt *count)
+{
+  const PetscReal degree  = (PetscReal)g->start[g->n] / (PetscReal)PetscMax(g->n, 1);
   PetscReal       largest = 0; /* of a vertex with its neighbours */
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < g.n; i++)
-    largest = PetscMax(largest, (PetscReal)(g.start[i + 1] - g.start[i]) * (PetscReal)g.size[i]);
-  if (degree > DD_STAR_DEGREE && largest <= LARGEST * size) {
-    PetscCall(DDGraphAggregate(graph, label, count));
-    PetscCall(Merge(&g, size, label, count));
-  } else PetscCall(Coarsen(&g, size, label, count));
-  PetscCall(SplitPieces(&g, label, count));
-  PetscCall(AbsorbSmall(&g, size, label, count));
-  PetscCall(Renumber(g.n, *count, label));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DDGraphStrengths(const DDMatrix *m, const DDWeightedGraph *graph, float *strength[])
-{
-  const DDRows   *rows = &m->csr.own;
-  const PetscInt  bs   = m->block_size;
-  const PetscReal mean = (PetscReal)graph->start[graph->n] / (PetscReal)PetscMax(graph->n, 1);
-  PetscReal      *scale, *squares;
-
-  PetscFunctionBegin;
-  PetscCall(DDMalloc1(graph->start[graph->n], strength));
-  PetscCall(DDCalloc1(graph->n, &scale));
-  PetscCall(DDCalloc1(graph->n, &squares));
-  for (PetscInt p = 0; p < graph->n; p++)
-    if (!DDIsHub(graph->start[p + 1] - graph->start[p], mean))
-      scale[p] = graph->magnitude[p] > 0 ? 1 / PetscSqrtReal(graph->magnitude[p]) : 1;
-  for (PetscInt p = 0; p < graph->n; p++) {
-    for (PetscInt k = rows->start[p * bs]; bs > 1 && k < rows->start[(p + 1) * bs]; k++)
-      squares[rows->col[k] / bs] += PetscSqr(scale[p] * PetscAbsScalar(rows->values[k]) * scale[rows->col[k] / bs]);
-    for (PetscInt k = graph->start[p]; k < graph->start[p + 1]; k++) {
-      const PetscInt  q = graph->adjacent[k];
-      const PetscReal s = bs > 1 ? PetscSqrtReal(squares[q]) : scale[p] * PetscAbsScalar(rows->values[k]) * scale[q];
-
-      (*strength)[k] = scale[p] > 0 && scale[q] > 0 ? sqrtf((float)PetscClipInterval(s, FLT_EPSILON, 1)) : 0;
-      squares[q]     = 0;
-    }
-    squares[p] = 0;
-  }
-  PetscCall(DDFree(scale));
-  PetscCall(DDFree(squares));
+  for (PetscInt i = 0; i < g->n; i++)
+    largest = PetscMax(largest, (PetscReal)(g->start[i + 1] - g->start[i]) * (PetscReal)g->size[i]);
+  if (degree > STAR_DEGREE && largest <= LARGEST * size) {
+    GroupNeighbourhoods(g, label, count);
+    PetscCall(Merge(g, size, label, count));
+  } else PetscCall(Coarsen(g, size, label, count));
+  PetscCall(SplitPieces(g, label, count));
+  PetscCall(AbsorbSmall(g, size, label, count));
+  PetscCall(Renumber(g->n, *count, label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,12 +1,12 @@
 /* Subdomains of whole cells, each of which is the unknowns of its cells. Every rank groups its own cells. */
-#include "partition/compact.h"
+#include "partition/graph.h"
 #include "partition/cover.h"
 
 /* A neighbour across a face shares more than this fraction of the most that any shares; one across an edge has at most
    two thirds, as between linear tetrahedra. */
 static const PetscReal FACE = 0.7;
 
-/* The strength of a face between two materials, where that of others is 1. */
+/* The weight of a face between two materials, where that of others is 1. */
 static const float ACROSS_JUMP = 0.1f;
 
 /* Drops the other neighbours from the last list of edges, which is cell c's and starts at first. */
@@ -53,7 +53,8 @@ static PetscErrorCode CreateCellGraph(const DDLists *cells, PetscInt unknowns, P
     if (faces_only) KeepFaces(c, start[c], where, &adjacent, &weight);
     start[c + 1] = adjacent.count;
   }
-  *graph = (DDWeightedGraph){cells->n, start, adjacent.items, weight.items, size, NULL, PETSC_FALSE};
+  *graph = (DDWeightedGraph){cells->n, start, adjacent.items, size, NULL, NULL, PETSC_FALSE};
+  PetscCall(DDFree(weight.items));
   PetscCall(DDFree(where));
   PetscCall(DDListsDestroy(&around));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,18 +98,18 @@ static PetscErrorCode Localize(const DDLists *cells, const DDHalo *halo, PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PartitionAlongFaces(const DDWeightedGraph *graph, const PetscReal stiffness[], PetscReal size,
+static PetscErrorCode PartitionAlongFaces(DDWeightedGraph *graph, const PetscReal stiffness[], PetscReal size,
                                           PetscInt label[], PetscInt *count)
 {
-  float *strength;
+  float *weight;
 
   PetscFunctionBegin;
-  PetscCall(DDMalloc1(graph->start[graph->n], &strength));
+  PetscCall(DDMalloc1(graph->start[graph->n], &weight));
   for (PetscInt c = 0; c < graph->n; c++)
     for (PetscInt k = graph->start[c]; k < graph->start[c + 1]; k++)
-      strength[k] = DDIsJump(stiffness[c], stiffness[graph->adjacent[k]]) ? ACROSS_JUMP : 1;
-  PetscCall(DDGraphPartitionCompact(graph, strength, size, label, count));
-  PetscCall(DDFree(strength));
+      weight[k] = DDIsJump(stiffness[c], stiffness[graph->adjacent[k]]) ? ACROSS_JUMP : 1;
+  graph->weight = weight;
+  PetscCall(DDGraphPartitionBySize(graph, size, label, count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,8 +136,8 @@ static PetscErrorCode FindStiffness(const DDMatrix *m, const DDHalo *halo, const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Into count parts or, if that is 0, into parts of size cells. */
-static PetscErrorCode Group(const DDMatrix *m, const DDLists *cells, const DDCells *matrices, PetscBool compact,
+/* Into count parts or, if that is 0, into parts of size cells. With by_faces, only a common face joins two cells. */
+static PetscErrorCode Group(const DDMatrix *m, const DDLists *cells, const DDCells *matrices, PetscBool by_faces,
                             PetscInt count, PetscReal size, DDCover *cover)
 {
   DDWeightedGraph graph;
@@ -147,13 +148,12 @@ static PetscErrorCode Group(const DDMatrix *m, const DDLists *cells, const DDCel
 
   PetscFunctionBegin;
   PetscCall(DDHaloCreate(m->map, cells->start[cells->n], cells->items, &halo));
-  PetscCall(Localize(cells, &halo, compact ? m->block_size : 1, &local));
-  PetscCall(CreateCellGraph(&local, halo.size, compact, &graph));
+  PetscCall(Localize(cells, &halo, by_faces ? m->block_size : 1, &local));
+  PetscCall(CreateCellGraph(&local, halo.size, by_faces, &graph));
   PetscCall(PetscMalloc2(cells->n, &label, cells->n, &stiffness));
-  if (compact) PetscCall(FindStiffness(m, &halo, &local, matrices, stiffness));
+  PetscCall(FindStiffness(m, &halo, &local, matrices, stiffness));
   if (count > 0) PetscCall(DDGraphPartitionByCount(&graph, count, label));
-  else if (compact) PetscCall(PartitionAlongFaces(&graph, stiffness, size, label, &count));
-  else PetscCall(DDGraphPartitionBySize(&graph, size, label, &count));
+  else PetscCall(PartitionAlongFaces(&graph, stiffness, size, label, &count));
   PetscCall(DDListsFromLabels(cells->n, label, count, &cover->cells));
   PetscCall(DDListsDestroy(&local));
   PetscCall(Localize(cells, &halo, 1, &local));
@@ -186,7 +186,7 @@ PetscErrorCode DDCoverFromCellLists(DDProblem *problem, const DDCoverRequest *re
   if (sums[1] <= (PetscReal)m->map->N || (total > 0 && ((PetscReal)total < sums[2] || (PetscReal)total > sums[0])))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (total > 0) PetscCall(DDShareOut(m->comm, total, used, &count));
-  PetscCall(Group(m, cells, matrices, (PetscBool)(request->closed && (total == 0 || matrices)), count,
+  PetscCall(Group(m, cells, matrices, (PetscBool)(total == 0 || (request->closed && matrices)), count,
                   DDRequestSize(request, problem) * sums[0] / (PetscReal)m->map->N, cover));
   cover->matrices = matrices;
   cover->source   = matrices ? matrices->source : "the cells of the DMPlex";

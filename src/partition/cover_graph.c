@@ -1,6 +1,6 @@
 /* Disjoint subdomains from the matrix graph. Each rank partitions the nodes that it owns, unless those lie scattered
    over the mesh. */
-#include "partition/compact.h"
+#include "partition/graph.h"
 #include "partition/cover.h"
 
 /* With fewer subdomains than ranks, consecutive ranks send all their unknowns to the first of their group. */
@@ -45,31 +45,20 @@ static PetscErrorCode ListParts(const DDMatrix *m, const PetscInt label[], Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PartitionByStrength(const DDMatrix *m, const DDWeightedGraph *graph, PetscReal size,
-                                          PetscInt label[], PetscInt *count)
-{
-  float *strength;
-
-  PetscFunctionBegin;
-  PetscCall(DDGraphStrengths(m, graph, &strength));
-  PetscCall(DDGraphPartitionCompact(graph, strength, size, label, count));
-  PetscCall(DDFree(strength));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Into count parts or, if that is negative, into parts of the given size. */
-static PetscErrorCode PartitionNodes(const DDMatrix *m, PetscBool compact, PetscInt count, PetscReal size,
-                                     DDLists *sets)
+static PetscErrorCode PartitionNodes(const DDMatrix *m, PetscInt count, PetscReal size, DDLists *sets)
 {
   DDWeightedGraph graph;
   PetscInt       *label;
 
   PetscFunctionBegin;
-  PetscCall(DDGraphFromMatrix(m, m->block_size, &graph));
+  PetscCall(DDGraphFromMatrix(m, &graph));
   PetscCall(DDMalloc1(graph.n, &label));
   if (count >= 0) PetscCall(DDGraphPartitionByCount(&graph, count, label));
-  else if (compact) PetscCall(PartitionByStrength(m, &graph, size, label, &count));
-  else PetscCall(DDGraphPartitionBySize(&graph, size, label, &count));
+  else {
+    PetscCall(DDGraphWeigh(m, &graph));
+    PetscCall(DDGraphPartitionBySize(&graph, size, label, &count));
+  }
   PetscCall(ListParts(m, label, count, sets));
   PetscCall(DDFree(label));
   PetscCall(DDGraphDestroy(&graph));
@@ -126,7 +115,7 @@ static PetscErrorCode PartitionOnFirstRank(const DDMatrix *m, PetscReal size, DD
   if (rank == 0) {
     PetscCall(DDMatrixScan(copy[0], DD_SCAN_DEFAULT, &whole, &changed));
     whole.block_size = m->block_size;
-    PetscCall(PartitionNodes(&whole, PETSC_TRUE, -1, size, &all));
+    PetscCall(PartitionNodes(&whole, -1, size, &all));
     PetscCall(DDMatrixReset(&whole));
   }
   PetscCall(MatDestroySubMatrices(1, &copy));
@@ -153,7 +142,7 @@ PetscErrorCode DDCoverFromGraph(DDProblem *problem, const DDCoverRequest *reques
   }
   PetscCall(DDRanksAreScattered(problem, request, &scattered));
   if (scattered) PetscCall(PartitionOnFirstRank(m, size, &cover->sets));
-  else if (separate) PetscCall(PartitionNodes(m, request->closed, count, size, &cover->sets));
+  else if (separate) PetscCall(PartitionNodes(m, count, size, &cover->sets));
   else PetscCall(JoinRanks(m, total, (PetscBool)(nodes > 0), &cover->sets));
   cover->source = "the matrix graph";
   PetscCall(DDCoverNumber(m->comm, cover));

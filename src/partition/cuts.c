@@ -1,6 +1,6 @@
 /* Where to cut a grid. Only integers are summed over the ranks, so the cuts do not depend on their number. */
 #include "partition/cuts.h"
-#include "partition/aggregate.h"
+#include "partition/graph.h"
 
 /* Neighbouring diagonal entries that differ by this factor vote for the plane of the larger one. On an interface
    the diagonal is the mean of those of the two materials. */

@@ -1,5 +1,5 @@
 /* Sets that take in their neighbours in the matrix graph: for overlap, and to close a partition. */
-#include "partition/compact.h"
+#include "partition/graph.h"
 #include "partition/cover.h"
 
 /* Which neighbours a set takes. With members, it takes only those that share no set with the unknown they touch, and

@@ -1,12 +1,10 @@
 /* Overlap along the strong couplings. */
+#include "partition/graph.h"
 #include "partition/strong.h"
 
 /* A subdomain takes in at most as many nodes as it has, and at most these. More would cost more in the dense solves
    than they save. */
 static const PetscInt MOST_NODES = 14;
-
-/* No subdomain takes in an unknown whose row is this much longer than the mean: it would be read for each of them. */
-static const PetscInt64 HUB = 20;
 
 typedef struct {
   PetscReal weight;
@@ -22,17 +20,18 @@ typedef struct {
   PetscInt        count;
 } Growth;
 
+/* No subdomain takes in a hub, whose long row would be read for each of them. */
 static PetscErrorCode FindOrdinary(Growth *g)
 {
-  const DDMatrix  *m   = g->m;
-  const PetscInt  *own = m->csr.own.start, *far = m->csr.far.start;
-  const PetscInt64 longest = HUB * (1 + (own[m->n] + (far ? far[m->n] : 0)) / PetscMax(m->n, 1));
+  const DDMatrix *m   = g->m;
+  const PetscInt *own = m->csr.own.start, *far = m->csr.far.start;
+  const PetscReal mean = (PetscReal)(own[m->n] + (far ? far[m->n] : 0)) / (PetscReal)PetscMax(m->n, 1);
 
   PetscFunctionBegin;
   PetscCall(DDMalloc1(m->halo.size + 1, &g->ordinary));
   for (PetscInt i = 0; i < m->n; i++)
-    g->ordinary[i] = (char)(g->strength.kind[i / m->block_size] == DD_NODE_COUPLED &&
-                            own[i + 1] - own[i] + (far ? far[i + 1] - far[i] : 0) <= longest);
+    g->ordinary[i] =
+      (char)(g->strength.kind[i / m->block_size] == DD_NODE_COUPLED && !DDIsHub(DDCsrRowLength(&m->csr, i), mean));
   PetscCall(DDHaloSpread(&m->halo, MPI_SIGNED_CHAR, g->ordinary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,6 +7,7 @@
 
    P adds the forces that give equilibrium, and P^T the rigid motions that make the jumps least. This Q keeps the bound
    C (1 + log H/h)^2 free of the jumps in the coefficient. */
+#include "driver/coarse_cycle.h"
 #include "coarse/solver.h"
 #include "driver/dual.h"
 #include "operators/torn_blocks.h"
@@ -174,7 +175,7 @@ static PetscErrorCode SetUp(DD *dd)
 {
   const DDArithmetic exact  = {.kernel = dd->arithmetic.kernel};
   State             *s      = dd->state;
-  DDCoarseHints      hints  = {0};
+  DDCoarseHints      hints  = {.cycle = DD_COARSE_CYCLE};
   DDTornBlocks       blocks = {0};
   Mat                E      = NULL;
 

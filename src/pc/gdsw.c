@@ -8,6 +8,7 @@
 
    It needs no Neumann matrices, and both forms are definite whenever the matrix is. For a saddle point problem it is
    monolithic: each subdomain and the coarse space have both fields (Heinlein, Hochmuth and Klawonn). */
+#include "driver/coarse_cycle.h"
 #include "coarse/projection.h"
 #include "driver/driver.h"
 #include "operators/schwarz.h"
@@ -83,9 +84,10 @@ static PetscErrorCode GrowSubdomains(const DDSubstructures *sub, PetscInt overla
 static PetscErrorCode CreateStructure(DD *dd, PetscBool saddle)
 {
   State                 *s       = dd->data;
-  DDSubstructuresRequest request = {{.user = &s->user, .closed = PETSC_TRUE}, PC_DD_SCALING_STIFFNESS, &dd->arithmetic};
-  Vec *const             interface[] = {&s->g, &s->u, &s->v, &s->work};
-  char                  *duals       = NULL;
+  DDSubstructuresRequest request = {
+    {.user = &s->user, .closed = PETSC_TRUE}, PC_DD_SCALING_STIFFNESS, &dd->arithmetic, DD_COARSE_CYCLE};
+  Vec *const interface[] = {&s->g, &s->u, &s->v, &s->work};
+  char      *duals       = NULL;
 
   PetscFunctionBegin;
   PetscCheck(dd->prescription.overlap != 0, dd->problem.matrix.comm, PETSC_ERR_ARG_OUTOFRANGE,

@@ -4,6 +4,7 @@
    dirichlet_neumann  Neumann solves, each interface unknown belonging to its subdomain of the lowest colour
    probing            M is the inverse of a sparse matrix that agrees with S on a few vectors
    vertex_space       exact blocks of S on the faces and around the wire basket, and bps's coarse problem */
+#include "driver/coarse_cycle.h"
 #include "coarse/projection.h"
 #include "driver/substructuring.h"
 #include "operators/blocks.h"
@@ -51,7 +52,8 @@ static PetscErrorCode SetUpProbing(DD *dd)
   if (s->sub.interface.map->N == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDSchurProbe(&s->schur, (Vec[]){s->g, s->u}, &probed));
   PetscCall(DDCoarseSolverSetUp(&dd->problem, &dd->arithmetic, probed,
-                                &(DDCoarseHints){.unknowns = s->sub.interface.map->N}, &step->probed));
+                                &(DDCoarseHints){.unknowns = s->sub.interface.map->N, .cycle = DD_COARSE_CYCLE},
+                                &step->probed));
   PetscCall(MatDestroy(&probed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
