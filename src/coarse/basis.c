@@ -1,8 +1,6 @@
 /* Sparse matrices whose columns are coarse basis vectors. */
 #include "coarse/solver.h"
-
-/* A basis vector with less than this fraction of its diagonal energy is a null vector of the matrix. */
-static const PetscReal NO_ENERGY = 1e3 * PETSC_MACHINE_EPSILON;
+#include "problem/rounding.h"
 
 PetscErrorCode DDBasisBegin(const DDHalo *halo, PetscInt columns, PetscInt block_size, Mat *P, DDBasisBuilder *b)
 {
@@ -102,7 +100,7 @@ PetscErrorCode DDCoarsePinIdle(Mat P, const PetscScalar diagonal[], Mat A, Petsc
   PetscCall(VecGetArray(coarse, &entries));
   *active = 0;
   for (PetscInt i = 0; i < n; i++) {
-    if (PetscAbsScalar(entries[i]) <= NO_ENERGY * reference[i]) entries[i] = reference[i] > 0 ? reference[i] : 1;
+    if (PetscAbsScalar(entries[i]) <= DD_ZERO_ENERGY * reference[i]) entries[i] = reference[i] > 0 ? reference[i] : 1;
     *active += reference[i] > 0;
   }
   PetscCall(VecRestoreArray(coarse, &entries));

@@ -2,6 +2,8 @@
    solvers, that one copes with the singular matrices of dependent coarse bases and of pure Neumann problems. */
 #include "coarse/solver.h"
 
+/* A pivot below this multiple of its diagonal entry counts as zero. It is stricter than a subdomain's, since the
+   coarse problem alone sees the whole contrast between the materials. */
 static const PetscReal SINGULAR = 1e5 * PETSC_MACHINE_EPSILON;
 
 typedef struct {

@@ -1,10 +1,7 @@
 /* The primal constraints, each subdomain's small saddle point matrix, and the coarse matrix. */
 #include "coarse/primal.h"
+#include "problem/rounding.h"
 #include <petscblaslapack.h>
-
-/* The constraints hold a null vector of length 1 if they see at least this much of it. Less is rounding in the kernel.
- */
-static const PetscReal HELD = 1e-4;
 
 static PetscInt Count(const DDPrimal *p, PetscInt s)
 {
@@ -34,9 +31,10 @@ static PetscInt FindHeld(PetscInt count, PetscInt z, PetscReal H[])
     PetscReal square = 0;
 
     for (PetscInt m = 0; m < z; m++) square += PetscSqr(H[c * z + m]);
-    if (square < HELD * HELD) continue;
+    /* The constraints hold a null vector only if they see more of it than its errors. */
+    if (square < DD_FEW_DIGITS * DD_FEW_DIGITS) continue;
     for (PetscInt m = 0; m < z; m++) H[held * z + m] = H[c * z + m];
-    held += DDOrthonormalize(z, held, H, HELD / PetscSqrtReal(square), NULL);
+    held += DDOrthonormalize(z, held, H, DD_FEW_DIGITS / PetscSqrtReal(square), NULL);
   }
   return held;
 }

@@ -1,5 +1,6 @@
 /* The choice and the use of the coarse KSP. */
 #include "coarse/solver.h"
+#include "problem/rounding.h"
 
 /* Up to this many nonzeros a factorization takes some ten GFlop at most: 10,000 boxes in 3D, or 40,000 in 2D. */
 static const PetscReal MOST_DIRECT_ENTRIES = 1e6;
@@ -16,9 +17,6 @@ static const PetscInt CYCLES = 3;
    that it is as good as a linear operator. */
 static const PetscReal SPECTRAL_ALLOWANCE = 10, SPECTRAL_TOLERANCE = 1e-7;
 static const PetscInt  SPECTRAL_ITERATIONS = 1000;
-
-/* Coarse bases may be linearly dependent. Any solver but the built-in one gets this multiple of the diagonal added. */
-static const PetscReal SHIFT = 1e4 * PETSC_MACHINE_EPSILON;
 
 /* A solver that is itself a coarse solver's has been coarsened as far as it goes. */
 static PetscErrorCode IsSmall(const DDProblem *problem, Mat A, const DDCoarseSolver *solver, PetscBool *small)
@@ -47,6 +45,7 @@ static PetscErrorCode AttachModes(const DDModes *modes, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Coarse bases may be linearly dependent, which only the built-in solver can bear. Any other gets a shifted matrix. */
 static PetscErrorCode Shift(Mat A)
 {
   Vec diagonal;
@@ -54,7 +53,7 @@ static PetscErrorCode Shift(Mat A)
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(A, NULL, &diagonal));
   PetscCall(MatGetDiagonal(A, diagonal));
-  PetscCall(VecScale(diagonal, SHIFT));
+  PetscCall(VecScale(diagonal, DD_ZERO_ENTRY));
   PetscCall(MatDiagonalSet(A, diagonal, ADD_VALUES));
   PetscCall(VecDestroy(&diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);

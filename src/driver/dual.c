@@ -1,5 +1,6 @@
 /* The iteration on the multipliers, and the options of the dual and constrained methods. */
 #include "driver/dual.h"
+#include "problem/rounding.h"
 #include <petsc/private/petscimpl.h>
 
 typedef struct {
@@ -11,9 +12,6 @@ static const char *const PRECONDITIONERS[] = {"dirichlet", "lumped"};
 
 /* Under preonly this iteration is the whole solver, so its default is that tight. */
 static const PetscReal DEFAULT_TOLERANCE = 1e-10;
-
-/* Jumps below this fraction of the torn solution are rounding errors, on which CG would break down. */
-static const PetscReal NO_JUMPS = 1e4 * PETSC_MACHINE_EPSILON;
 
 /* The iteration measures the jumps, and not the residual. But a residual beyond this multiple of the root of its
    tolerance shows that the torn problem is not the user's. */
@@ -154,7 +152,8 @@ static PetscErrorCode Solve(DDDual *d, Vec g, Vec u)
   PetscCall(VecNorm(d->jumps, NORM_2, &size));
   PetscCall(DDTornJump(&d->torn, PETSC_FALSE, d->jumps));
   PetscCall(VecNorm(d->jumps, NORM_2, &jumps));
-  if (jumps <= NO_JUMPS * size) PetscCall(VecZeroEntries(d->jumps));
+  /* CG would break down on jumps that are only rounding errors. */
+  if (jumps <= DD_ZERO_ENTRY * size) PetscCall(VecZeroEntries(d->jumps));
   PetscCall(KSPSolve(dd->interface, d->jumps, d->forces));
   PetscCall(KSPGetConvergedReason(dd->interface, &reason));
   broken = (PetscBool)(reason < 0 && reason != KSP_DIVERGED_ITS);

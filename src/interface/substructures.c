@@ -4,9 +4,7 @@
 #include "interface/interface.h"
 #include "problem/fields.h"
 #include "problem/symmetrize.h"
-
-/* A coupling below this multiple of the diagonal is rounding noise in a zero. */
-static const PetscReal NOISE = 1e5 * PETSC_MACHINE_EPSILON;
+#include "problem/rounding.h"
 
 /* About the strongest coupling in a row, as a fraction of its diagonal entry. */
 static const PetscReal TYPICAL = 0.1;
@@ -124,7 +122,7 @@ static void EstimateStiffness(const DDSubstructures *sub, PetscInt b, DDValues *
     for (PetscInt l = 0; l < w; l++) row[l] = PetscMax(row[l], CouplingSize(v, e * w + l));
   }
   for (PetscInt k = 0; k < count; k++) {
-    const PetscReal noise = NOISE * DiagonalSize(&sub->interface, sub->outer[b][k]);
+    const PetscReal noise = DD_ZERO_ENTRY * DiagonalSize(&sub->interface, sub->outer[b][k]);
     direct[k]             = (char)(stiffness[k] > noise);
     indirect += !direct[k];
   }
@@ -134,7 +132,7 @@ static void EstimateStiffness(const DDSubstructures *sub, PetscInt b, DDValues *
   /* With no path at all, nothing tells this subdomain from the others, and it gets a typical coupling. */
   for (PetscInt k = 0; k < count; k++) {
     const PetscReal size = DiagonalSize(&sub->interface, sub->outer[b][k]);
-    if (stiffness[k] <= NOISE * size) stiffness[k] = TYPICAL * size;
+    if (stiffness[k] <= DD_ZERO_ENTRY * size) stiffness[k] = TYPICAL * size;
   }
 }
 

@@ -1,8 +1,6 @@
 /* The arithmetic on dense records, for any Quad: dense_reference.c says what to define first. The arguments tile,
    single and symmetric are constants wherever these functions are inlined. */
-
-/* A pivot below this multiple of its diagonal entry is that of a singular subdomain, such as a closed pocket. */
-static const PetscReal VANISHING_PIVOT = 1e4 * PETSC_MACHINE_EPSILON;
+#include "problem/rounding.h"
 
 /* Step k on one side. Row k holds its row of L^-1 to the left of the diagonal, and its row of U is column k of the
    other side; so one pass over each later row updates both L^-1 and the Schur complement. */
@@ -33,9 +31,10 @@ FUNCTION void Invert(DDDenseMatrix *a)
     const PetscScalar pivot    = a->sides[0][k * stride + k];
     const PetscReal   fraction = PetscAbsScalar(pivot) / PetscAbsScalar(diagonal[k]);
 
-    a->spring[k]  = fraction > VANISHING_PIVOT ? 0 : diagonal[k];
+    /* A pivot vanishes in a singular subdomain, such as a closed pocket. */
+    a->spring[k]  = fraction > DD_ZERO_ENTRY ? 0 : diagonal[k];
     a->inverse[k] = 1 / (pivot + a->spring[k]);
-    if (fraction > VANISHING_PIVOT && fraction * a->condition < 1) a->condition = 1 / fraction;
+    if (fraction > DD_ZERO_ENTRY && fraction * a->condition < 1) a->condition = 1 / fraction;
     for (int s = 0; s < sides; s++) {
       for (PetscInt j = 0; j <= k; j++) pivot_rows[s][j] = a->sides[s][k * stride + j];
       for (PetscInt j = k + 1; j < stride; j++) pivot_rows[s][j] = a->sides[1 - s][j * stride + k];

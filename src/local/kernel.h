@@ -16,6 +16,10 @@
   #define DD_HAVE_PORTABLE_KERNEL
 #endif
 
+/* A negative pivot counts as zero up to this many tolerances: one that should vanish is more often spoilt than a true
+   one is negative and that small. */
+#define DD_NEGATIVE_MARGIN 100
+
 #define DD_MAX_WIDTH 8
 #define DD_BLOCK     4 /* solves and products take 1 vector or this many */
 

@@ -1,11 +1,6 @@
 /* The treatment of pivots, which all kernels share. */
 #include "local/kernel.h"
-
-/* Rounding errors grow with the pivots; beyond this factor single precision would keep too few digits. */
-static const PetscReal LARGEST_GROWTH = 1e4;
-
-/* A pivot that should vanish is more often spoilt than a true one is negative and this small. */
-static const PetscReal NEGATIVE_MARGIN = 100;
+#include "problem/rounding.h"
 
 /* Pivots are measured against their own diagonal entry, so neither the scale nor the sign of the matrix matters. */
 void DDPivotsInspect(DDPivots *pivots, PetscInt width, PetscInt unknown, PetscScalar pivot[])
@@ -15,7 +10,7 @@ void DDPivotsInspect(DDPivots *pivots, PetscInt width, PetscInt unknown, PetscSc
     const PetscReal   size     = PetscAbsScalar(ratio);
     const PetscBool   negative = (PetscBool)(PetscRealPart(ratio) < 0);
 
-    if (size <= pivots->tolerance * (negative ? NEGATIVE_MARGIN : 1)) {
+    if (size <= pivots->tolerance * (negative ? DD_NEGATIVE_MARGIN : 1)) {
       pivot[l]                            = scale;
       pivots->pinned[unknown * width + l] = 1;
       pivots->pins[l]++;
@@ -23,6 +18,6 @@ void DDPivotsInspect(DDPivots *pivots, PetscInt width, PetscInt unknown, PetscSc
       if (negative) pivots->negative[l]++;
       if (size < pivots->smallest) pivots->smallest = size;
     }
-    if (!(size < (pivots->may_grow ? PETSC_MAX_REAL : LARGEST_GROWTH))) pivots->unstable[l] = PETSC_TRUE;
+    if (!(size < (pivots->may_grow ? PETSC_MAX_REAL : 1 / DD_FEW_DIGITS))) pivots->unstable[l] = PETSC_TRUE;
   }
 }

@@ -1,27 +1,23 @@
 /* The life of a set of factors: scratch space, storage, sharing among equal batches, recovery from bad pivots. */
 #include "local/solver.h"
+#include "problem/rounding.h"
 
-/* A pivot below this multiple of its diagonal entry is rounding noise. Only a singular problem has singular principal
-   submatrices; elsewhere a small pivot is a true one. */
-static const PetscReal ZERO_PIVOT = 1e2 * PETSC_MACHINE_EPSILON, ZERO_PIVOT_IF_SINGULAR = 1e6 * PETSC_MACHINE_EPSILON;
+/* Only a singular problem has singular principal submatrices. In any other a small pivot is a true one, down to this
+   multiple of its diagonal entry. */
+static const PetscReal LEAST_TRUE_PIVOT = 1e2 * PETSC_MACHINE_EPSILON;
 
 /* A matrix is ill-conditioned by its kind, as for a slender beam, or by a local accident, such as a stiff inclusion.
    The first shows in any sample of the batches, and one in so many costs no measurable time. The second shows in a
-   pivot below this multiple of its diagonal entry. */
-static const PetscInt  SAMPLE_SPACING = 16;
-static const PetscReal SUSPECT_PIVOT  = 1e-4;
+   small pivot. */
+static const PetscInt SAMPLE_SPACING = 16;
 
 /* Batches whose values differ nearly always do so within their first cache lines. */
 static const size_t HEAD_BYTES = 256;
 
-/* At its pin a null vector is 1, up to the rounding errors of single precision and up to the energy that a pivot at the
-   tolerance may stand for. A vector that is none misses by about 1. */
-static const PetscReal PIN_ROUNDING = 1e-4, PIN_TOLERANCES = 200;
-
 DDSolverOptions DDSolverOptionsOf(const DDProblem *p, const DDArithmetic *arithmetic, const char *role)
 {
   return (DDSolverOptions){
-    arithmetic->single,    p->matrix.symmetric, p->relaxed, p->singular ? ZERO_PIVOT_IF_SINGULAR : ZERO_PIVOT,
+    arithmetic->single,    p->matrix.symmetric, p->relaxed, p->singular ? DD_ZERO_PIVOT : LEAST_TRUE_PIVOT,
     arithmetic->condition, p->parent,           role};
 }
 
@@ -220,8 +216,10 @@ PetscErrorCode DDSolverNullVector(DDSolver *solver, const DDFactor *factor, Pets
   }
   PetscCall(DDSolverSolve(solver, factor, PETSC_FALSE, 1, x));
   for (PetscInt l = 0; l < width; l++)
-    genuine[l] =
-      (PetscBool)(pin[l] < 0 || PetscAbsScalar(x[pin[l]] - 1) < PIN_ROUNDING + PIN_TOLERANCES * pivots->tolerance);
+    /* At its pin a null vector is 1, up to single precision and to the energy that a pinned pivot may stand for. A
+       vector that is none misses by about 1. */
+    genuine[l] = (PetscBool)(pin[l] < 0 || PetscAbsScalar(x[pin[l]] - 1) <
+                                             DD_FEW_DIGITS + 2 * DD_NEGATIVE_MARGIN * pivots->tolerance);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -293,7 +291,7 @@ PetscErrorCode DDSolverFactor(DDSolver *solver, DDFactor *factor, const PetscSca
     PetscCall(NeedsPivoting(solver, factor, &needs_ksp));
     if (needs_ksp) solver->pivoted += factor->lanes;
     else if (solver->options.condition &&
-             (solver->factored % SAMPLE_SPACING == 0 || solver->scratch.pivots.smallest < SUSPECT_PIVOT))
+             (solver->factored % SAMPLE_SPACING == 0 || solver->scratch.pivots.smallest < DD_FEW_DIGITS))
       PetscCall(EstimateCondition(solver, factor));
     solver->factored++;
   }

@@ -3,10 +3,8 @@
  */
 #include "multilevel/galerkin.h"
 #include "partition/graph.h"
+#include "problem/rounding.h"
 #include <petsc/private/petscimpl.h>
-
-/* A column of P with less than this fraction of its diagonal energy is a null vector of the matrix. */
-static const PetscReal NO_ENERGY = 1e3 * PETSC_MACHINE_EPSILON;
 
 /* The first slots stay zero. They stand for the empty places of P, and for the columns that the aggregate lacks. */
 #define SPARE DD_ROW_WIDTH
@@ -336,7 +334,8 @@ static PetscErrorCode PinIdle(const Product *p)
     const PetscInt first    = rows->start[i];
     PetscScalar   *diagonal = p->values[0] + first + DDFindInterval(rows->start[i + 1] - first, rows->col + first, i);
 
-    if (reference[i] > 0 && PetscAbsScalar(*diagonal) <= NO_ENERGY * reference[i]) *diagonal = reference[i];
+    /* A column of P without energy is a null vector of the matrix. */
+    if (reference[i] > 0 && PetscAbsScalar(*diagonal) <= DD_ZERO_ENERGY * reference[i]) *diagonal = reference[i];
     if (reference[i] == 0 && IsEmpty(p, i)) *diagonal = 1;
   }
   PetscCall(DDFree(reference));

@@ -1,12 +1,10 @@
 /* The rows of a prolongator, and the ranks that its coarse nodes go to. */
 #include "multilevel/prolongator.h"
+#include "problem/rounding.h"
 
 /* A level moves to fewer ranks until each has about so many unknowns. With fewer, a sweep would take less time than
    its exchange, and too many couplings would lie between the ranks for the sweeps and the aggregates to be good. */
 static const PetscInt64 FEWEST_UNKNOWNS = 2000;
-
-/* A mode below this fraction of the largest on an aggregate is rounding noise in a zero. */
-static const PetscReal VANISHING_MODE = 1e-11;
 
 /* Two weights that cancel differ by the weak couplings, which are less than this allows. */
 static const PetscReal CANCELLING = 1.1;
@@ -75,7 +73,7 @@ static void Orthogonalize(PetscInt n, const PetscInt unknowns[], PetscInt k, Pet
     for (PetscInt m = 0; m < k; m++) largest = PetscMax(largest, PetscAbsReal(T[unknowns[i] * k + m]));
   for (PetscInt m = 0; m < k; m++) {
     for (PetscInt i = 0; i < n; i++)
-      vectors[m * n + i] = PetscAbsReal(T[unknowns[i] * k + m]) > VANISHING_MODE * largest ? T[unknowns[i] * k + m] : 0;
+      vectors[m * n + i] = PetscAbsReal(T[unknowns[i] * k + m]) > DD_ZERO_PIVOT * largest ? T[unknowns[i] * k + m] : 0;
     DDOrthonormalize(n, m, vectors, DD_DEPENDENT, column);
     for (PetscInt i = 0; i < n; i++) T[unknowns[i] * k + m] = column[m] * vectors[m * n + i];
     for (PetscInt c = 0; c <= m; c++) R[c * k + m] = column[c];

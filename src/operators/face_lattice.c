@@ -1,8 +1,6 @@
 /* The shape of a face, its boundary conditions and its stencil, all read from the matrix. */
 #include "operators/faces.h"
-
-/* No conductance counts as smaller than this, whatever the signs in the stencil, so that the symbol stays positive. */
-static const PetscReal WEAKEST = 1e-8;
+#include "problem/rounding.h"
 
 /* Along fewer unknowns, each is at an end, where the stencil tells neither the directions apart nor a mass term from a
    boundary condition. */
@@ -220,10 +218,11 @@ static PetscErrorCode AppendLattice(const Face *face, DDLattice lattice, DDLatti
   if (lattice.mass < PETSC_SMALL || lattice.size[0] < SHORTEST_TELLING ||
       (lattice.free_ends[1] >= 0 && lattice.size[1] < SHORTEST_TELLING))
     lattice.mass = 0;
-  lattice.across = PetscMax(lattice.across, WEAKEST);
+  /* The symbol must stay positive, whatever the signs in the stencil. */
+  lattice.across = PetscMax(lattice.across, DD_ZERO_PIVOT);
   for (int t = 0; t < 2; t++)
     lattice.along[t] =
-      lattice.size[t] > 1 ? PetscMax(lattice.along[t], WEAKEST) : PetscMax(lattice.along[t], lattice.across);
+      lattice.size[t] > 1 ? PetscMax(lattice.along[t], DD_ZERO_PIVOT) : PetscMax(lattice.along[t], lattice.across);
   if (all->count == all->capacity) {
     all->capacity = 2 * all->capacity + 64;
     PetscCall(PetscRealloc((size_t)all->capacity * sizeof lattice, &all->lattices));

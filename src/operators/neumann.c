@@ -1,11 +1,10 @@
 /* The Neumann-Neumann sum: its weights, its bases and its application. */
 #include "operators/neumann.h"
+#include "problem/rounding.h"
 
-/* A pivot below this multiple of its diagonal entry marks a floating subdomain. */
-static const PetscReal SINGULAR = 1e6 * PETSC_MACHINE_EPSILON;
-
-/* The threshold where the basis becomes a coarse space. It also catches the parts that nearly float, such as a stiff
-   inclusion: pinning one changes the solve only along its null vector, which the coarse space then takes over. */
+/* The tolerance of the pivots where the basis becomes a coarse space. It also catches the parts that nearly float, such
+   as a stiff inclusion: pinning one changes the solve only along its null vector, which the coarse space then takes
+   over. */
 static const PetscReal NEARLY_SINGULAR = 1e-5;
 
 /* In place of DD_DEPENDENT: null vectors come from the stored factor, which may have single precision. */
@@ -265,7 +264,7 @@ PetscErrorCode DDNeumannSetUp(DDSubstructures *sub, const DDNeumannOptions *opti
   PetscCall(DDFree(nn->coefficients));
   PetscCall(DDCalloc1(sub->cover.sets.n * PetscSqr(sub->problem->modes.count), &nn->coefficients));
   PetscCall(DDArenaFree(&nn->storage));
-  solver.tolerance = options->basis >= DD_BASIS_FLOATING ? NEARLY_SINGULAR : SINGULAR;
+  solver.tolerance = options->basis >= DD_BASIS_FLOATING ? NEARLY_SINGULAR : DD_ZERO_PIVOT;
   PetscCall(DDSolverBegin(&nn->solver, &solver));
   PetscCall(FactorBatches(nn));
   PetscCall(DDSolverEnd(&nn->solver));

@@ -102,10 +102,6 @@ static inline PetscReal DDInterfaceFraction(const DDShape *shape)
 PetscErrorCode DDNeumannFactorBatch(DDNeumann *neumann, PetscInt b, PetscBool definite, DDValues *values,
                                     DDValues *metric, DDNeumannLanes *lanes);
 
-/* A mode satisfies an equation if its residual is below this fraction of the diagonal entry times its size. A stiff
-   inclusion leaves more than that, with any contrast that double precision can bear. */
-#define DD_AT_REST (1e4 * PETSC_MACHINE_EPSILON)
-
 /* If the modes are the kernel of the lane's matrix, adds a spring for each. */
 PetscErrorCode DDNeumannAnchor(DDNeumann *neumann, PetscInt b, PetscInt lane, DDValues *values, PetscBool *anchored);
 

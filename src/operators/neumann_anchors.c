@@ -2,6 +2,7 @@
    pinned pivot does. But the last pivots belong to unknowns that lie close together, where the rotations hardly differ,
    and those that should vanish then come out as large as true ones. These springs lie far apart. */
 #include "operators/neumann.h"
+#include "problem/rounding.h"
 
 /* Do all the modes satisfy the lane's equations? residuals has room for its unknowns. */
 static PetscBool Floats(const DDBatch *batch, PetscInt lane, PetscInt k, const PetscReal modes[], const DDValues *v,
@@ -21,7 +22,7 @@ static PetscBool Floats(const DDBatch *batch, PetscInt lane, PetscInt k, const P
     }
     for (PetscInt i = 0; i < s->n; i++)
       if (PetscAbsScalar(residuals[i]) >
-          DD_AT_REST * size * PetscAbsScalar(v->lower[s->neumann->diagonal[i] * w + lane]))
+          DD_ZERO_ENTRY * size * PetscAbsScalar(v->lower[s->neumann->diagonal[i] * w + lane]))
         return PETSC_FALSE;
   }
   return PETSC_TRUE;

@@ -3,6 +3,7 @@
    and beta is doubled until that is definite. */
 #include "operators/neumann.h"
 #include "partition/graph.h"
+#include "problem/rounding.h"
 
 /* Beside the eigenproblem a blend only saves vectors, and it hides motions that are softer than it. This much spares
    two thirds of the coarse space of elasticity on tetrahedra. */
@@ -17,9 +18,6 @@ static const PetscReal LAPLACIAN_BLEND = 4;
 
 /* A subdomain floats, for the purpose of the mass, if its own zero-order term is below this fraction of the mass. */
 static const PetscReal NEARLY_FLOATING = 0.01;
-
-/* In multiples of the diagonal: what is left of a row without couplings, and what makes a singular matrix regular. */
-static const PetscReal DETACHED = 100 * PETSC_MACHINE_EPSILON, SHIFT = 1e6 * PETSC_MACHINE_EPSILON;
 
 /* With the user's own solver, matrices that cost more flops than this are not factored just to be judged. */
 static const double DEAREST_TRIAL = 2e9;
@@ -80,7 +78,7 @@ static void AttachRows(const DDSubstructures *sub, PetscInt b, DDValues *v, char
     for (PetscInt l = 0; l < batch->width; l++, k++) {
       const PetscInt    item     = DiagonalItem(batch, i, l);
       const PetscScalar diagonal = sub->interface.diagonal[sub->outer[b][k]];
-      detached[k]                = (char)(PetscAbsScalar(v->lower[item]) <= DETACHED * PetscAbsScalar(diagonal));
+      detached[k]                = (char)(PetscAbsScalar(v->lower[item]) <= DD_ZERO_ENERGY * PetscAbsScalar(diagonal));
       if (detached[k]) v->upper[item] = v->lower[item] = diagonal;
     }
 }
@@ -251,7 +249,7 @@ static PetscErrorCode ChooseWithoutFactoring(DDNeumann *nn, PetscInt b, DDValues
     PetscCall(Build(nn, b, lanes, v, metric));
   }
   for (PetscInt k = 0; k < batch->shape->n * batch->width; k++)
-    ScaleDiagonal(batch, k / batch->width, k % batch->width, 1 + SHIFT, v);
+    ScaleDiagonal(batch, k / batch->width, k % batch->width, 1 + DD_ZERO_PIVOT, v);
   lanes->analysed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

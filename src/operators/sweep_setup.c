@@ -1,10 +1,11 @@
 /* From the rows of the matrix to the records of a sweep, in one pass. */
 #include "operators/sweep.h"
+#include "problem/rounding.h"
 
-/* Rounding the couplings to single precision changes energies by some 1e-7 of the diagonal. A subdomain with a pivot
-   below the first fraction of its diagonal may have softer vectors than that, as a nearly dependent coarse basis does,
-   and a sweep would then blow up. So it gets springs of the second fraction. */
-static const PetscReal SOFT_PIVOT = 1e-4, ROUNDING_SPRING = 2e-6;
+/* Rounding the couplings to single precision changes energies by some 1e-7 of the diagonal. A subdomain with a small
+   pivot may have softer vectors than that, as a nearly dependent coarse basis does, and a sweep would then blow up. So
+   this fraction of its diagonal is added. */
+static const PetscReal ROUNDING_SPRING = 2e-6;
 
 typedef struct {
   const DDMatrix *m;
@@ -222,7 +223,7 @@ static PetscErrorCode AddRecord(Builder *b, PetscInt s, DDSweep *sweep)
     DDDenseClear(&b->writer, b->sets->start[s + 1] - b->sets->start[s]);
     for (int side = 0; side < (sweep->set.symmetric ? 1 : 2); side++) PetscCall(Extract(b, s, sweep->set.tile, side));
     Factor(b, s, attempt > 0 ? ROUNDING_SPRING : 0, sweep);
-    if (!sweep->set.single || b->writer.matrix.condition * SOFT_PIVOT < 1) break;
+    if (!sweep->set.single || b->writer.matrix.condition * DD_FEW_DIGITS < 1) break;
   }
   PetscCall(Store(b, s, sweep));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,9 +1,7 @@
 /* The dense blocks of the classes, and deluxe scaling. */
 #include "operators/torn_blocks.h"
+#include "problem/rounding.h"
 #include <petscblaslapack.h>
-
-/* A kernel keeps this fraction of the subdomain's least stiffness, so that the total is regular if nothing is held. */
-static const PetscReal SPRING = 1e6 * PETSC_MACHINE_EPSILON;
 
 static PetscErrorCode LayOut(const DDTorn *t, DDTornBlocks *b)
 {
@@ -117,7 +115,8 @@ static PetscErrorCode FillSubdomain(DDTorn *t, const DDTornPart *part, PetscInt 
   for (size_t i = 0; i < n; i++) Y[i * n + i] = 1;
   PetscCall(Divide(part->n, X, Y, &regular));
   if (!regular) t->neumann.solver.failed = PETSC_TRUE;
-  AddKernel(t, part, (SPRING - 1) / softest, -1, 0, Y);
+  /* A kernel keeps a trace of the subdomain's least stiffness, so that the total is regular if nothing is held. */
+  AddKernel(t, part, (DD_ZERO_PIVOT - 1) / softest, -1, 0, Y);
   KeepBlocks(t, s, Y, b, DD_BLOCK_STIFFNESS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,9 +6,6 @@
    two thirds, as between linear tetrahedra. */
 static const PetscReal FACE = 0.7;
 
-/* The weight of a face between two materials, where that of others is 1. */
-static const float ACROSS_JUMP = 0.1f;
-
 /* Drops the other neighbours from the last list of edges, which is cell c's and starts at first. */
 static void KeepFaces(PetscInt c, PetscInt first, PetscInt where[], DDList *adjacent, DDList *weight)
 {
@@ -98,6 +95,7 @@ static PetscErrorCode Localize(const DDLists *cells, const DDHalo *halo, PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* All faces weigh the same, except that one between two materials is cheap to cut. */
 static PetscErrorCode PartitionAlongFaces(DDWeightedGraph *graph, const PetscReal stiffness[], PetscReal size,
                                           PetscInt label[], PetscInt *count)
 {
@@ -107,7 +105,7 @@ static PetscErrorCode PartitionAlongFaces(DDWeightedGraph *graph, const PetscRea
   PetscCall(DDMalloc1(graph->start[graph->n], &weight));
   for (PetscInt c = 0; c < graph->n; c++)
     for (PetscInt k = graph->start[c]; k < graph->start[c + 1]; k++)
-      weight[k] = DDIsJump(stiffness[c], stiffness[graph->adjacent[k]]) ? ACROSS_JUMP : 1;
+      weight[k] = DDIsJump(stiffness[c], stiffness[graph->adjacent[k]]) ? 1.0f / DD_JUMP : 1;
   graph->weight = weight;
   PetscCall(DDGraphPartitionBySize(graph, size, label, count));
   PetscFunctionReturn(PETSC_SUCCESS);

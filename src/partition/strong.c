@@ -2,7 +2,7 @@
 #include "partition/strong.h"
 
 /* Labels of the nodes that are in no aggregate: those that will stay so, and those that are waiting for one. A node
-   that has chosen aggregate a in the round at hand has the label JOINING - a, so that it attracts no others yet. */
+   that has chosen aggregate a to join has the label JOINING - a, so that it attracts no others yet. */
 enum {
   OUTSIDE = -1,
   WAITING = -2,
@@ -12,9 +12,6 @@ enum {
 /* Where few couplings are strong, as along the lines of stretched cells, a root and its neighbours are two or three
    nodes, and the levels would hardly shrink. So an aggregate goes on growing until it has this many. */
 #define SMALLEST_AGGREGATE 4
-
-/* A node that depends only on other left-over nodes finds an aggregate in the second round. */
-static const int JOINING_ROUNDS = 2;
 
 static inline PetscBool IsMutual(const DDStrength *s, PetscInt i, PetscInt k)
 {
@@ -79,11 +76,9 @@ PetscErrorCode DDAggregatesCreate(const DDMatrix *matrix, PetscReal theta, DDAgg
   for (PetscInt i = 0; i < s.nodes; i++) label[i] = s.kind[i] == DD_NODE_COUPLED ? WAITING : OUTSIDE;
   for (PetscInt i = 0; i < s.nodes; i++)
     if (label[i] == WAITING && CanBeRoot(&s, i, label)) Gather(&s, i, a);
-  for (int round = 0; round < JOINING_ROUNDS; round++) {
-    for (PetscInt i = 0; i < s.nodes; i++)
-      if (label[i] == WAITING) label[i] = Join(&s, i, label);
-    for (PetscInt i = 0; i < s.nodes; i++) label[i] = label[i] <= JOINING ? JOINING - label[i] : label[i];
-  }
+  for (PetscInt i = 0; i < s.nodes; i++)
+    if (label[i] == WAITING) label[i] = Join(&s, i, label);
+  for (PetscInt i = 0; i < s.nodes; i++) label[i] = label[i] <= JOINING ? JOINING - label[i] : label[i];
   /* A constraint stays a node of its own on every level, down to the direct solver. */
   for (PetscInt i = 0; i < s.nodes; i++)
     if (label[i] == WAITING || s.kind[i] == DD_NODE_CONSTRAINT) Gather(&s, i, a);

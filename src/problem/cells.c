@@ -1,11 +1,9 @@
 /* Cell matrices: their storage, and the test that they are the matrix's. */
 #include "problem/cells.h"
+#include "problem/rounding.h"
 
 /* A larger block of a MATIS is a subdomain and no cell, and too large to be stored as a dense matrix. */
 static const PetscInt LARGEST_CELL = 400;
-
-/* In units of the diagonal. Far above the rounding errors of an assembly, and far below any change of a coefficient. */
-static const PetscReal MISMATCH = 1e5 * PETSC_MACHINE_EPSILON;
 
 PetscErrorCode DDCellsAllocate(PetscInt n, const PetscInt sizes[], const char *source, DDCells *cells)
 {
@@ -147,7 +145,7 @@ PetscErrorCode DDCellsMatch(const DDCells *cells, const DDMatrix *m, PetscBool *
   PetscCall(SubtractCells(cells, &halo, x, y));
   for (PetscInt i = 0; i < m->n; i++) {
     const PetscReal size = PetscAbsScalar(m->diagonal[i]);
-    if (!m->fixed[i] && !(PetscAbsScalar(y[i]) <= MISMATCH * (size > 0 ? PetscSqrtReal(size) : 1)))
+    if (!m->fixed[i] && !(PetscAbsScalar(y[i]) <= DD_ZERO_PIVOT * (size > 0 ? PetscSqrtReal(size) : 1)))
       differs = PETSC_TRUE;
   }
   PetscCall(DDAnyRank(m->comm, &differs));

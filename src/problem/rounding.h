@@ -1,0 +1,23 @@
+/* What counts as zero. Each of these is a fraction of the size that the quantity would have without cancellation,
+   usually its diagonal entry. A true value can be as small as the inverse contrast of the coefficients, so each
+   tolerance is also a limit on that contrast, and none is wider than its computation needs. */
+#ifndef PCDD_ROUNDING_H
+#define PCDD_ROUNDING_H
+
+#include "support/support.h"
+
+/* An energy v^H A v. Its terms are many, but their errors have random signs. */
+#define DD_ZERO_ENERGY (1e3 * PETSC_MACHINE_EPSILON)
+
+/* The result of a short computation: an entry or a row sum after assembly, or a pivot of a small dense matrix. */
+#define DD_ZERO_ENTRY (1e4 * PETSC_MACHINE_EPSILON)
+
+/* The result of a long one, such as the last pivot of a subdomain, which collects the errors of all its unknowns. So
+   this much on the diagonal also makes a singular matrix safely regular. */
+#define DD_ZERO_PIVOT (1e6 * PETSC_MACHINE_EPSILON)
+
+/* Factors in single precision have seven digits, and at this fraction three are left. A pivot below it, or above its
+   inverse, is suspect, and a part of a null vector below it may be noise. */
+#define DD_FEW_DIGITS 1e-4
+
+#endif
