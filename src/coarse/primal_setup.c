@@ -1,4 +1,9 @@
-/* The primal constraints, each subdomain's small saddle point matrix, and the coarse matrix. */
+/* The set-up of the partly assembled problem of primal.h.
+
+   1. Choose the constraints: the averages of the modes over the classes that the user asked for, more where a subdomain
+      would still float, and those of the eigenproblems.
+   2. For each subdomain, solve with its constraints as loads, and invert the small saddle point matrix.
+   3. Add the leading blocks of those inverses up to the coarse matrix, and hand that to the coarse solver. */
 #include "coarse/primal.h"
 #include "problem/rounding.h"
 #include <petscblaslapack.h>

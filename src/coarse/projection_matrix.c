@@ -1,8 +1,15 @@
-/* The coarse matrix Z^T S Z as a sum of small dense blocks Z_i^T S_i Z_i, one for each subdomain. */
+/* The coarse matrix Z^T S Z. The Schur complement is a sum of one S_i for each subdomain, and so this is a sum of small
+   dense blocks Z_i^T S_i Z_i, where Z_i is the part of the basis on that subdomain's interface.
+
+   1. List the basis vectors that do not vanish on each subdomain, which gives the pattern of the coarse matrix.
+   2. Factor the interiors batch by batch. While a factor is in cache, apply S_i to Z_i: the result is the image of Z_i.
+   3. Add Z_i^T times the image to the coarse matrix.
+   4. Keep the images if that is cheaper than applying S to a coarse vector in each iteration. */
 #include "coarse/projection.h"
 
-/* An entry of a sparse matrix with a pattern of its own takes as long to apply as so many of a dense one. */
-static const PetscReal ALONE = 4;
+/* A subdomain whose pattern no other shares is solved without the lanes of a batch, and with an index for each entry.
+   An entry of its factor then takes as long as so many entries of a dense image. */
+static const PetscReal UNBATCHED_COST = 4;
 
 typedef struct {
   DDProjection *q;
@@ -215,7 +222,7 @@ static PetscErrorCode ImagesPay(const DDProjection *q, PetscBool *pay)
     for (PetscInt l = 0; l < batch->lanes; l++) {
       sizes[0] += (PetscReal)(batch->shape->n - batch->shape->interior) *
                   (PetscReal)(q->columns.start[batch->subdomain[l] + 1] - q->columns.start[batch->subdomain[l]]);
-      sizes[1] += batch->width > 1 ? (PetscReal)stored : ALONE * (PetscReal)(stored + entries);
+      sizes[1] += batch->width > 1 ? (PetscReal)stored : UNBATCHED_COST * (PetscReal)(stored + entries);
     }
   }
   PetscCall(DDReduceReals(q->halo.comm, MPIU_SUM, 2, sizes));

@@ -1,4 +1,8 @@
-/* The block factorization around an interface step, and the iteration on the interface. */
+/* The block factorization around an interface step (Zumbusch, section 6), and the iteration on the interface.
+
+   1. Solve the interiors for the load, which leaves a residual on the interface alone.
+   2. Apply the type's interface step to that, or iterate on the Schur complement with the step as preconditioner.
+   3. Solve the interiors again, with the result as their boundary values. */
 #include "driver/coarse_cycle.h"
 #include "driver/substructuring.h"
 #include "partition/route.h"

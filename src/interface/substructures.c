@@ -1,5 +1,10 @@
-/* Closed subdomains and their weights on the interface. A subdomain's stiffness at an interface unknown is its
-   strongest coupling from there to its own interior, which the assembled matrix holds unmixed with the neighbours'. */
+/* Closed subdomains and their weights on the interface, which must follow the stiffness of the material.
+
+   1. Make the subdomains, and number the unknowns that lie in more than one.
+   2. Find each subdomain's stiffness at each of those. With exact Neumann matrices it is the diagonal entry. Otherwise
+   it is the strongest coupling from there to the subdomain's own interior, which the assembled matrix holds unmixed
+   with the neighbours'.
+   3. Divide the stiffnesses at an unknown by their sum. */
 #include "partition/graph.h"
 #include "interface/interface.h"
 #include "problem/fields.h"

@@ -1,4 +1,9 @@
-/* Grouping subdomains by a hash of their patterns. */
+/* Grouping subdomains into batches, so that one instruction works on several of them.
+
+   1. Number each subdomain's unknowns, the interior first, and hash its pattern.
+   2. Subdomains with one hash share a shape, and with it an ordering and a symbolic factor.
+   3. Deal the subdomains of a shape out to batches, one for each lane of the kernel. The few that are left over are
+      solved one by one. */
 #include "local/batch.h"
 
 /* So few subdomains are solved one by one rather than in a batch of mostly idle lanes. */

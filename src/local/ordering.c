@@ -1,4 +1,14 @@
-/* Fill-reducing orderings: nested dissection where the unknowns have grid positions, minimum degree otherwise. */
+/* The order in which the unknowns of a sparse matrix are eliminated. Eliminating one couples all its neighbours, so a
+   good order keeps the factor small.
+
+   1. Make a few candidates. With grid positions: nested dissection, which cuts the box in two by a plane, orders each
+      half likewise, and puts the plane last. Without them: minimum degree, which always takes the unknown with the
+      fewest neighbours. PETSc's orderings cost more, and are tried if enough matrices share the pattern to repay that.
+   2. For each, find the elimination tree and the number of entries in each column, without forming the factor.
+   3. Keep the one with the least cost: the stored entries, which every solve reads, plus a little for the flops.
+
+   The first unknowns of a pattern may be "condensed": no solve has a load there or asks for their values, so only the
+   columns that the others depend on are stored. */
 #include "local/symbolic.h"
 
 #if defined(PETSC_HAVE_SUITESPARSE)
@@ -13,10 +23,12 @@ static const double FLOPS_PER_ENTRY = 400;
 /* Up to this size, minimum degree on rows of bits takes a fraction of the time of PETSc's, for about the same fill. */
 #define LARGEST_BITWISE 2048
 
-/* A dearer ordering is tried if so many matrices share it: from the first on star stencils and off the grid, where it
-   often wins, and from the second on other grids. Nested dissection of a graph needs this many flops to pay. */
+/* PETSc's minimum degree is tried if so many matrices share the pattern. It often wins on star stencils and off the
+   grid, and seldom on other grids, where it must promise more. */
 static const PetscInt SOME_USES = 8, MANY_USES = 64;
-static const double   DISSECTION_FLOPS = 1e8;
+
+/* PETSc's nested dissection of a graph is slow, and pays only if the factorizations take this many flops together. */
+static const double DISSECTION_FLOPS = 1e8;
 
 /* So few unknowns fill in whatever their order. */
 static const PetscInt TINY = 8;

@@ -1,4 +1,11 @@
-/* Building the levels one below the other, and moving vectors between them. */
+/* Building the levels one below the other, and moving vectors between them.
+
+   1. The coarse space of a level (see level.h) chooses the coarse unknowns and their interpolation P.
+   2. The next level's matrix is the Galerkin product P^T A P.
+   3. Repeat until the level is small, no longer shrinks, or the user's number of levels is reached.
+   4. Hand the last matrix to the coarse solver.
+
+   New values in the same pattern keep the coarse unknowns, and repeat the rest. */
 #include "multilevel/hierarchy.h"
 #include "problem/conductance.h"
 #include "problem/convection.h"

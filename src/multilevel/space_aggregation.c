@@ -1,4 +1,10 @@
-/* The coarse space of smoothed aggregation. */
+/* The coarse space of smoothed aggregation.
+
+   1. Group the nodes into aggregates: along the strong couplings, or by size if the user gave a ratio.
+   2. Restrict the modes to each aggregate, and smooth them by one step of Jacobi (prolongator.h). That is P.
+   3. The restriction is P^T. Under strong convection it is smoothed with A^T instead, and for a symmetric matrix with
+      scaled rows it undoes that scaling.
+   4. Form the coarse matrix (galerkin.h). */
 #include "multilevel/level.h"
 #include "partition/graph.h"
 #include "problem/convection.h"

@@ -1,4 +1,12 @@
-/* The Neumann-Neumann sum: its weights, its bases and its application. */
+/* The Neumann-Neumann sum (Zumbusch, section 3). The set-up, batch by batch:
+
+   1. Find the weights D_i on the interface.
+   2. Choose the Neumann matrices and factor them (neumann_matrices.c).
+   3. Collect each subdomain's basis: the modes, the null vectors that the pivots show, and the eigenvectors of low
+      energy (neumann_spectrum.c), as far as the options ask for them.
+
+   An application weighs the residual, removes its part along the basis, solves, removes that part again, weighs the
+   result and adds it up. */
 #include "operators/neumann.h"
 #include "problem/rounding.h"
 

@@ -1,6 +1,15 @@
-/* The matrix that each subdomain factors. It is the Neumann matrix N, even if that is indefinite, as long as the coarse
-   space can take over its negative eigenvectors. Otherwise it is (1 - beta) N + beta A with the principal submatrix A,
-   and beta is doubled until that is definite. */
+/* The matrix that each subdomain factors.
+
+   1. Take its Neumann matrix N: the exact one, or one that is shared out from the assembled matrix and may be
+   indefinite.
+   2. Blend it with the principal submatrix A, to (1 - beta) N + beta A. Mostly beta starts at 0.
+   3. Factor it. If a pivot is unstable, or negative where the matrix must be definite, double beta and go back to 2.
+
+   The eigenproblem of neumann_spectrum.c deals with an indefinite N better, by giving its negative eigenvectors to the
+   coarse space, and where it runs beta is raised only if the factorization or the eigenproblem fails. But it cannot
+   replace the blends. That way needs a Hermitian matrix, the built-in factorization and a balancing coarse space, which
+   convection, the user's solvers, schurnn and dd_bddc lack. Nor can one blend replace the doubling: going straight to
+   A holds the stiff inclusions that the interface cuts, and dd_bddc then takes several times the iterations. */
 #include "operators/neumann.h"
 #include "partition/graph.h"
 #include "problem/rounding.h"

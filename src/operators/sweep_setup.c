@@ -1,4 +1,14 @@
-/* From the rows of the matrix to the records of a sweep, in one pass. */
+/* The set-up of a block Gauss-Seidel sweep. It reads the matrix once, and writes a record (see local/dense.h) for each
+   subdomain, in the order of the sweep:
+
+   1. Sort the entries of the subdomain's rows. Those within it go into a small dense matrix, and those to earlier
+      subdomains into a list of couplings. Those to later ones are left to their records. A nonsymmetric matrix gets the
+      same for its transpose.
+   2. Add "springs", which are extra terms on the diagonal, where the sweep might otherwise diverge: at couplings to
+   other ranks, at constraints, and where convection outweighs the diagonal. They are listed, since the residual that a
+   sweep leaves must be that of the true matrix.
+   3. Factor the dense matrix. If it is too ill-conditioned for single precision, start again with a further spring.
+   4. Append the unknowns, the factors and the couplings to the stream. */
 #include "operators/sweep.h"
 #include "problem/rounding.h"
 

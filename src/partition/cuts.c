@@ -1,4 +1,10 @@
-/* Where to cut a grid. Only integers are summed over the ranks, so the cuts do not depend on their number. */
+/* Where to cut a grid into boxes, so that few boxes hold two materials.
+
+   1. Each jump between the diagonal entries of two neighbouring nodes is a vote for the plane of the larger one.
+   2. A plane with many votes, and far more than the planes beside it, is a material interface and becomes a cut.
+   3. Further cuts divide the spaces between those evenly.
+
+   Only integers are summed over the ranks, so the cuts do not depend on their number. */
 #include "partition/cuts.h"
 #include "partition/graph.h"
 

@@ -1,4 +1,9 @@
-/* Greedy aggregation along strong couplings, in the order of the nodes. */
+/* The aggregates of smoothed aggregation, along the strong couplings and in the order of the nodes.
+
+   1. A node whose strong neighbours are all still free becomes a root, and forms an aggregate with them. Here a
+   coupling must be strong as seen from both its ends.
+   2. Each node that is left joins the aggregate that it depends on most.
+   3. Those that depend on none form aggregates of their own. */
 #include "partition/strong.h"
 
 /* Labels of the nodes that are in no aggregate: those that will stay so, and those that are waiting for one. A node

@@ -1,4 +1,7 @@
-/* Overlap along the strong couplings. */
+/* Overlap along the strong couplings. For each subdomain:
+
+   1. Give each node outside it the sum of the strong couplings by which the subdomain's nodes depend on it.
+   2. Take in the nodes with the largest sums. */
 #include "partition/graph.h"
 #include "partition/strong.h"
 

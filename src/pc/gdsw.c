@@ -2,7 +2,7 @@
 
    1. Split the interface of the closed subdomains into its vertices, edges and faces.
    2. Restrict the modes to each of them, which gives Z, and extend those into the interiors with the least energy,
-   which gives Phi. Then Phi^T A Phi = Z^T S Z.
+      which gives Phi. Then Phi^T A Phi = Z^T S Z.
    3. With M = sum of R_i^T A_i^-1 R_i over the grown subdomains and Q = Phi (Phi^T A Phi)^-1 Phi^T, apply M + Q, or
       Q + (I - Q A) M (I - A Q).
 

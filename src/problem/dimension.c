@@ -1,13 +1,22 @@
-/* The dimension and the order that the graph of a matrix suggests. The volume of a ball grows like radius^dimension, so
-   twice the radius gives at most 2 times the volume on a line, and at most about 4 times in a plane. */
+/* The dimension of a mesh and the order of its elements, guessed from the graph of the matrix alone.
+
+   1. Pick a node, and count the nodes within 2, 4 and 8 couplings of it. These sets are the balls of that radius.
+   2. The volume of a ball grows like radius^dimension. So twice the radius gives at most 2 times the volume on a line,
+      at most about 4 times in a plane, and more only in space. That ratio is the growth.
+   3. A ball that has reached the boundary grows less. Then its volume at radius 4 decides.
+   4. Do this for a few nodes, and take the median.
+
+   The order is high if most nodes have a neighbour that touches all that they touch. */
 #include "problem/problem.h"
 
-/* An irregular plane mesh stays below the first growth. A line stays below the second, and has fewer nodes than the
-   third number within radius 4. */
-static const PetscReal PLANE_GROWTH = 4.5, LINE_GROWTH = 1.9, LINE_VOLUME = 9;
+/* The largest growth in a plane. It is above 4 since a graded mesh has more nodes further out. */
+static const PetscReal PLANE_GROWTH = 4.5;
 
-/* A ball that grows by less has filled the domain. If it holds more nodes than a plane of low order does within radius
-   4, the domain is a small solid. */
+/* On a line the ball of radius 4 has 9 nodes, and that of radius 8 has 17. */
+static const PetscReal LINE_GROWTH = 1.9, LINE_VOLUME = 9;
+
+/* A ball that grows by less than a plane's ever does has filled the domain. That domain is a small solid if the ball of
+   radius 4 has more nodes than in a plane of low order, where it has at most about 81. */
 static const PetscReal FULL_GROWTH = 3, PLANE_VOLUME = 100;
 
 /* The median of so many balls counts, since one may lie in a corner or in a refined region. */
