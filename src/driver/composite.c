@@ -11,10 +11,17 @@ static PetscErrorCode SetUp(DD *dd)
              "%s makes its own subdomains: leave their sets, number and size open, or use -pc_type wras",
              dd->method->name);
   dd->cover = NULL;
-  PetscCall(dd->method->reset(dd));
   PetscCall(dd->method->setup(dd));
   PetscCheck(dd->cover || !dd->prescription.file, dd->problem.matrix.comm, PETSC_ERR_SUP,
              "%s has no subdomains of its own to load: leave out -pc_dd_load, or use -pc_type gdsw", dd->method->name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpAfresh(DD *dd)
+{
+  PetscFunctionBegin;
+  PetscCall(dd->method->reset(dd));
+  PetscCall(SetUp(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,13 +43,36 @@ static PetscErrorCode Reset(DD *dd PETSC_UNUSED)
   return PETSC_SUCCESS;
 }
 
-const DDFamily DDFamilyComposite = {0, SetUp, Apply, View, Reset};
+const DDFamily DDFamilyComposite        = {.setup = SetUpAfresh, .apply = Apply, .view = View, .reset = Reset};
+const DDFamily DDFamilyCompositeKeeping = {.setup = SetUp, .apply = Apply, .view = View, .reset = Reset};
+
+static PetscErrorCode HasFailed(KSP ksp, PetscBool *failed)
+{
+  PCFailedReason reason;
+  PC             pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCGetFailedReason(pc, &reason));
+  *failed = (PetscBool)(reason != PC_NOERROR);
+  PetscCall(DDAnyRank(PetscObjectComm((PetscObject)ksp), failed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpInner(DD *dd, KSP ksp)
+{
+  PetscBool failed;
+
+  PetscFunctionBegin;
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(HasFailed(ksp, &failed));
+  if (failed) dd->failed = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscErrorCode DDInnerCreate(DD *dd, const char role[], Mat A, PetscInt levels, KSP *ksp)
 {
   const DDOptions *o = &dd->settings->options;
-  PCFailedReason   reason;
-  PetscBool        failed;
   PC               pc;
 
   PetscFunctionBegin;
@@ -54,12 +84,23 @@ PetscErrorCode DDInnerCreate(DD *dd, const char role[], Mat A, PetscInt levels, 
   PetscCall(PCDDSetKernel(pc, o->kernel));
   PetscCall(PCDDSetPrecision(pc, o->precision));
   PetscCall(PCDDSetStrength(pc, o->strength));
+  PetscCall(PCDDSetRebuild(pc, o->rebuild));
   PetscCall(KSPSetFromOptions(*ksp));
-  PetscCall(KSPSetUp(*ksp));
-  PetscCall(PCGetFailedReason(pc, &reason));
-  failed = (PetscBool)(reason != PC_NOERROR);
-  PetscCall(DDAnyRank(dd->problem.matrix.comm, &failed));
-  if (failed) dd->failed = PETSC_TRUE;
+  PetscCall(SetUpInner(dd, *ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A solver that has failed is replaced, since PETSc's own types do not all forget a failure. */
+PetscErrorCode DDInnerSetUp(DD *dd, const char role[], Mat A, PetscInt levels, KSP *ksp)
+{
+  PetscBool failed = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (*ksp) PetscCall(HasFailed(*ksp, &failed));
+  if (failed) PetscCall(KSPDestroy(ksp));
+  if (!*ksp) PetscFunctionReturn(DDInnerCreate(dd, role, A, levels, ksp));
+  PetscCall(KSPSetOperators(*ksp, A, A));
+  PetscCall(SetUpInner(dd, *ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
