@@ -1,5 +1,6 @@
 /* One PC through changes of values, pattern, size and type, and the other ways to solve with it. */
 #include "support/formulas.h"
+#include "support/staggered.h"
 
 /* Two set-ups from the same data agree to this, with single-precision factors too. */
 #define REPEATABLE 1e-6
@@ -251,6 +252,89 @@ static void TestOtherSolves(const Method *method)
   Check(Norm(PCTimes(PCOf(ksp), Zeros(problem->count, 1))) == 0, "zero goes to zero");
 }
 
+/* These two cannot run on the problems of methods[]. */
+static const Method composites[] = {{PCAUXMS, OWN_SUBDOMAINS | SYMMETRIC, 22}, {PCSADDLE, OWN_SUBDOMAINS, 18}};
+
+static Staggered ProblemFor(const Method *method, PetscInt cells)
+{
+  return NewStaggered(cells, (PetscBool)!strcmp(method->name, PCSADDLE));
+}
+
+static KSP CompositeSolver(const Method *method, const Staggered *staggered, const char options[])
+{
+  const KSP ksp = NewSolver(staggered->problem, Text("-pc_type %s %s", method->name, options));
+
+  DescribeStaggered(staggered, ksp);
+  TRY(KSPSetUp(ksp));
+  return ksp;
+}
+
+static void CheckCompositeAsFresh(KSP ksp, const Method *method, const Staggered *staggered, const char options[])
+{
+  CheckSolve(ksp, staggered->problem, method->ceiling);
+  CheckSameOperator(ksp, CompositeSolver(method, staggered, options), REPEATABLE);
+}
+
+static void TestCompositeValues(const Method *method)
+{
+  Staggered staggered;
+  Dense     before;
+  int       events;
+  KSP       ksp;
+
+  if (!Case("%s, reuse and new values", method->name)) return;
+  staggered = ProblemFor(method, 24);
+  ksp       = CompositeSolver(method, &staggered, "-pc_dd_rebuild never");
+  CheckSolve(ksp, staggered.problem, method->ceiling);
+  before = Response(ksp);
+  events = EventCount("DDLocalFactor") + EventCount("DDCoarseSetUp");
+  TRY(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
+  TRY(MatScale(staggered.problem->A, 8));
+  CheckSolve(ksp, staggered.problem, method->ceiling);
+  Check(EventCount("DDLocalFactor") + EventCount("DDCoarseSetUp") == events, "nothing is set up again");
+  CheckAtMost(Distance(Response(ksp), before), REPEATABLE, "distance of the reused operator from the first");
+  TRY(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
+  CheckCompositeAsFresh(ksp, method, &staggered, "");
+  AssembleStaggered(&staggered, staggered.problem->A, 2);
+  CheckSolve(ksp, staggered.problem, method->ceiling);
+}
+
+static void TestCompositeReset(const Method *method)
+{
+  Staggered first, larger;
+  KSP       ksp;
+
+  if (!Case("%s, a change of type, a reset and a new size", method->name)) return;
+  first  = ProblemFor(method, 12);
+  larger = ProblemFor(method, 24);
+  ksp    = CompositeSolver(method, &first, "");
+  TRY(PCSetType(PCOf(ksp), PCJACOBI));
+  TRY(PCSetUp(PCOf(ksp)));
+  TRY(PCSetType(PCOf(ksp), method->name));
+  CheckCompositeAsFresh(ksp, method, &first, "");
+  TRY(PCReset(PCOf(ksp)));
+  TRY(KSPReset(ksp));
+  TRY(KSPSetOperators(ksp, larger.problem->A, larger.problem->A));
+  DescribeStaggered(&larger, ksp);
+  CheckCompositeAsFresh(ksp, method, &larger, "");
+}
+
+static void TestCompositeSolves(const Method *method)
+{
+  Staggered staggered;
+  KSP       ksp;
+
+  if (!Case("%s, transposed, block, warm and right-preconditioned solves", method->name)) return;
+  staggered = ProblemFor(method, 16);
+  ksp       = CompositeSolver(method, &staggered, "");
+  CheckTransposedSolve(ksp, staggered.problem, method->ceiling);
+  CheckBlockSolve(ksp, staggered.problem);
+  CheckNonzeroGuess(ksp, staggered.problem, method->ceiling);
+  CheckSolve(CompositeSolver(method, &staggered, "-ksp_pc_side right -ksp_rtol 1e-11"), staggered.problem,
+             method->ceiling);
+  Check(Norm(PCTimes(PCOf(ksp), Zeros(staggered.problem->count, 1))) == 0, "zero goes to zero");
+}
+
 int main(int argc, char **argv)
 {
   TestsBegin(&argc, &argv);
@@ -266,6 +350,12 @@ int main(int argc, char **argv)
     TestReuse(method);
     TestNeverSetUp(method);
     TestOtherSolves(method);
+  }
+  for (const Method *method = composites; method < composites + COUNT(composites); method++) {
+    TestNeverSetUp(method);
+    TestCompositeValues(method);
+    TestCompositeReset(method);
+    TestCompositeSolves(method);
   }
   TestNewKindOfValues(MethodNamed(PCWRAS), "convection", (Model){.cells = {20, 16}, .equation = CONVECTION});
   TestChangesOfType();

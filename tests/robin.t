@@ -17,7 +17,7 @@ refuses(f"diffusion -cells 16 {OPTIONS} -pc_wras_robin -1", "it must be positive
 
 if tap.petsc_has("PETSC_USE_COMPLEX"):
     report = solve(f"helmholtz -cells 120 -wavelengths 10 {OPTIONS}", ranks=2)
-    tap.ok(report["iterations"] < 100 and report["relative residual"] < 1e-5,
+    tap.ok(report["iterations"] <= 52 and report["relative residual"] < 1e-5,
            f"Helmholtz, ten wavelengths across: {report['iterations']:g} iterations", report.output)
 else:
     refuses("helmholtz", "needs complex scalars")

@@ -4,6 +4,7 @@ import sys
 from typing import NoReturn, Sequence
 
 from . import tap
+from .counts import Counts
 
 MOST_LAUNCHES = 12
 CASE_TIMEOUT = 90
@@ -23,12 +24,15 @@ def _relay(name: str, ranks: int, leak_check: bool) -> None:
     label = tap.on(ranks)
     command: list[tap.Word] = [tap.BUILD / "tests" / name, "-case_timeout", CASE_TIMEOUT, *sys.argv[1:]]
     command += ["-malloc_dump"] if leak_check else []
+    counts = Counts(name)
     first_case = 1
     for _ in range(MOST_LAUNCHES):
         result = tap.run([*command, "-first_case", first_case], ranks, timeout=1200)
         checks = re.findall(r"^(ok|not ok) \d+ - (.*)", result.stdout, re.MULTILINE)
         for verdict, description in checks:
-            tap.ok(verdict == "ok", f"{label}, {description}")
+            complaint = counts.complaint(description) if verdict == "ok" else ""
+            tap.ok(verdict == "ok" and not complaint, f"{label}, {description}", complaint)
+        counts.save()
         if f"\n1..{len(checks)}\n" in "\n" + result.stdout:
             clean = result.succeeded == all(verdict == "ok" for verdict, _ in checks)
             tap.ok(clean and "runtime error:" not in result.stderr, f"{label}, {name} ends cleanly", result.output)

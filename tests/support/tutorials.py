@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Optional
 
 from . import tap
+from .counts import Counts
 
 # A solver of PETSc's own stands in for the exact answer: a direct one, or in 3D one that iterates down to rounding.
 DIRECT = "-ksp_type gmres -ksp_rtol 1e-13 -ksp_max_it 3 -pc_type redundant"
@@ -101,9 +102,12 @@ def check(application: Application, method: str, ceiling: int, ranks: int) -> Op
     run = solve(application, f"-pc_type {method}", ranks)
     most = max(run.iterations, default=None)
     distance = error(application, run, ranks) if run.iterations else math.inf
-    tap.ok(most is not None and most <= ceiling and distance <= application.tolerance,
+    counts = Counts("tutorials")
+    complaint = counts.judge(f"{application.name}, {method}, {tap.on(ranks)}", most) if most is not None else ""
+    counts.save()
+    tap.ok(most is not None and most <= ceiling and not complaint and distance <= application.tolerance,
            f"{application.name}, {method}, {tap.on(ranks)}: {most} iterations (at most {ceiling}), "
-           f"error {distance:.1e}", run.result.output)
+           f"error {distance:.1e}", complaint or run.result.output)
     return most
 
 
