@@ -36,6 +36,12 @@
 #define PCHB         "hb"
 #define PCAUXMS      "auxms"
 #define PCSADDLE     "saddle"
+#define PCCPR        "cpr"
+
+/* In place of a number of levels, for PCDDSetLocalFill(). */
+typedef enum {
+  PC_DD_FILL_EXACT = -3
+} PCDDFill;
 
 typedef enum {
   PC_DD_SCALING_STIFFNESS,
@@ -80,6 +86,13 @@ typedef enum {
   PC_DD_REBUILD_ALWAYS,
   PC_DD_REBUILD_NEVER
 } PCDDRebuild;
+
+typedef enum {
+  PC_SADDLE_SCHUR_AUTO,
+  PC_SADDLE_SCHUR_FITTED,
+  PC_SADDLE_SCHUR_COMMUTATOR,
+  PC_SADDLE_SCHUR_AUGMENTED
+} PCSaddleSchur;
 
 typedef enum {
   PC_BDD_COARSE_ALL,
@@ -127,7 +140,8 @@ typedef enum {
   PC_WRAS_COARSE_NONE,
   PC_WRAS_COARSE_GRID,
   PC_WRAS_COARSE_PARTITION_OF_UNITY,
-  PC_WRAS_COARSE_SMOOTHED_AGGREGATION
+  PC_WRAS_COARSE_SMOOTHED_AGGREGATION,
+  PC_WRAS_COARSE_HARMONIC
 } PCWRASCoarseSpace;
 
 typedef enum {
@@ -205,6 +219,7 @@ PCDD_EXTERN PetscErrorCode PCDDSetEdgeConstants(PC pc, Vec x, Vec y, Vec z);
 PCDD_EXTERN PetscErrorCode PCDDSetSubdomainCounts(PC pc, PetscInt n, const PetscInt counts[]);
 PCDD_EXTERN PetscErrorCode PCDDSetSubdomainSize(PC pc, PetscInt unknowns);         /* -pc_dd_subdomain_size */
 PCDD_EXTERN PetscErrorCode PCDDSetOverlap(PC pc, PetscInt elements);               /* -pc_dd_overlap */
+PCDD_EXTERN PetscErrorCode PCDDSetLocalFill(PC pc, PetscInt levels);               /* -pc_dd_local_fill */
 PCDD_EXTERN PetscErrorCode PCDDSetLevels(PC pc, PetscInt levels);                  /* -pc_dd_levels */
 PCDD_EXTERN PetscErrorCode PCDDSetCoarsening(PC pc, PetscInt ratio);               /* -pc_dd_coarsening */
 PCDD_EXTERN PetscErrorCode PCDDSetStrength(PC pc, PetscReal theta);                /* -pc_dd_strength */
@@ -223,6 +238,10 @@ PCDD_EXTERN PetscErrorCode PCDDSetLoadFile(PC pc, const char path[]);     /* -pc
 PCDD_EXTERN PetscErrorCode PCDDSetAdaptiveThreshold(PC pc, PetscReal tau);
 
 /* ---- Options of one type ---- */
+
+PCDD_EXTERN PetscErrorCode PCWRASSetHarmonicVectors(PC pc, PetscInt count);            /* -pc_wras_harmonic_vectors */
+PCDD_EXTERN PetscErrorCode PCSaddleSetSchur(PC pc, PCSaddleSchur form);                /* -pc_saddle_schur */
+PCDD_EXTERN PetscErrorCode PCCPRSetFields(PC pc, PetscInt n, const PetscInt fields[]); /* -pc_cpr_fields */
 
 PCDD_EXTERN PetscErrorCode PCSchurNNSetMass(PC pc, PetscReal mass);                    /* -pc_schurnn_mass */
 PCDD_EXTERN PetscErrorCode PCBDDSetCoarseSpace(PC pc, PCBDDCoarseSpace space);         /* -pc_bdd_coarse_space */
@@ -267,6 +286,7 @@ PCDD_EXTERN PetscErrorCode PCDDGetEdgeConstants(PC pc, Vec *x, Vec *y, Vec *z);
 PCDD_EXTERN PetscErrorCode PCDDGetSubdomainCounts(PC pc, PetscInt *n, const PetscInt *counts[]);
 PCDD_EXTERN PetscErrorCode PCDDGetSubdomainSize(PC pc, PetscInt *unknowns);
 PCDD_EXTERN PetscErrorCode PCDDGetOverlap(PC pc, PetscInt *elements);
+PCDD_EXTERN PetscErrorCode PCDDGetLocalFill(PC pc, PetscInt *levels);
 PCDD_EXTERN PetscErrorCode PCDDGetLevels(PC pc, PetscInt *levels);
 PCDD_EXTERN PetscErrorCode PCDDGetCoarsening(PC pc, PetscInt *ratio);
 PCDD_EXTERN PetscErrorCode PCDDGetStrength(PC pc, PetscReal *theta);
@@ -281,6 +301,9 @@ PCDD_EXTERN PetscErrorCode PCDDGetRebuild(PC pc, PCDDRebuild *rebuild);
 PCDD_EXTERN PetscErrorCode PCDDGetViewTarget(PC pc, const char *viewer[]);
 PCDD_EXTERN PetscErrorCode PCDDGetLoadFile(PC pc, const char *path[]);
 
+PCDD_EXTERN PetscErrorCode PCWRASGetHarmonicVectors(PC pc, PetscInt *count);
+PCDD_EXTERN PetscErrorCode PCSaddleGetSchur(PC pc, PCSaddleSchur *form);
+PCDD_EXTERN PetscErrorCode PCCPRGetFields(PC pc, PetscInt *n, const PetscInt *fields[]);
 PCDD_EXTERN PetscErrorCode PCSchurNNGetMass(PC pc, PetscReal *mass);
 PCDD_EXTERN PetscErrorCode PCBDDGetCoarseSpace(PC pc, PCBDDCoarseSpace *space);
 PCDD_EXTERN PetscErrorCode PCBPSGetSymbol(PC pc, PCBPSSymbol *symbol);

@@ -65,7 +65,16 @@ static PetscBool Accepts(KSP ksp)
 
 static void TestMatrix(PetscInt seed)
 {
-  const char *const types[] = {"mlms", "wras", "mlas", "gdsw", "bdd", "saddle", "dd -pc_dd_fallback none"};
+  const char *const types[] = {"mlms",
+                               "wras",
+                               "mlas",
+                               "gdsw",
+                               "bdd",
+                               "saddle",
+                               "cpr",
+                               "wras -pc_dd_local_fill 1",
+                               "wras -pc_wras_coarse_space harmonic -pc_dd_subdomain_size 200",
+                               "dd -pc_dd_fallback none"};
   Stream            stream  = {seed, 0};
   const Coupled     model   = DrawCoupled(&stream);
   const char       *krylov;
@@ -166,7 +175,7 @@ static void GiveNewMatrix(Program *p)
 
 static void Make(Program *p, Call call)
 {
-  const char *const types[]  = {"dd", "mlms", "wras", "mlas", "gdsw", "bdd", "dd_bddc", "dd"};
+  const char *const types[]  = {"dd", "mlms", "wras", "mlas", "gdsw", "bdd", "dd_bddc", "cpr", "dd"};
   const char *const krylov[] = {"gmres", "bcgs", "fgmres", "cgs"};
   const PetscInt    far      = 50 + DrawBelow(&p->stream, 200);
 

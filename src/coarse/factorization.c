@@ -7,6 +7,7 @@
    4. Solve for a random load. If the solution is huge the matrix is singular, and MUMPS factors it again, this time
       setting aside the vanishing pivots. */
 #include "coarse/factorization.h"
+#include "problem/rounding.h"
 
 /* Beside an operation in a sparse product, one in a dense front costs the first, and an entry of the factor the second.
  */
@@ -16,7 +17,7 @@ static const double DENSE_OPERATION = 1.0 / 12, FACTOR_ENTRY = 40;
 static const double FEW_OPERATIONS = 1e8, NARROW_FRONT = 20;
 
 /* An equilibrated matrix counts as singular from this condition number on, and its pivots vanish below the second. */
-static const PetscReal SINGULAR = 0.1 / PETSC_MACHINE_EPSILON, VANISHING_PIVOT = 1e4 * PETSC_MACHINE_EPSILON;
+static const PetscReal SINGULAR = 0.1 / PETSC_MACHINE_EPSILON, VANISHING_PIVOT = DD_ZERO_ENTRY;
 
 /* The memory that MUMPS adds for pivoting grows fourfold from the first percentage to the second. */
 static const PetscInt FIRST_MARGIN = 40, LAST_MARGIN = 2560;

@@ -1,8 +1,9 @@
 /* The search among the candidates.
 
    1. If nothing vouches for the first candidate and a factorization costs less than trying it, factor.
-   2. Set up and try the iterative candidates in turn. Stop at one whose solve would cost less than looking further.
-   3. Unless that happened, compare the cheapest that passed with the factorization.
+   2. Set up and try the iterative candidates in turn. Stop at one whose solve would cost less than looking further,
+      or when the search would come to cost more than the factorization.
+   3. Compare the cheapest that passed with the factorization.
 
    Costs are counts of operations and never times, so that a run can be repeated. */
 #include "driver/driver.h"
@@ -80,11 +81,9 @@ static PetscErrorCode Run(DD *dd, DDCandidate *c, PetscBool try)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Step 3. It rules the factorization out, or leaves it untried. */
-static PetscErrorCode Compare(DD *dd, const DDCandidate *rival, DDCandidate *direct)
+/* Leaves the factorization untried if it fits and costs no more than is allowed, and otherwise rules it out. */
+static PetscErrorCode Compare(DD *dd, double allowed, DDCandidate *direct)
 {
-  const double allowed = PREFERENCE * rival->cost;
-
   PetscFunctionBegin;
   direct->verdict = DD_DEARER;
   if (dd->choice.prescribed || SLENDER * DDFactorizationCost(DDFactorizationGuess(&dd->problem)) > allowed)
@@ -95,25 +94,47 @@ static PetscErrorCode Compare(DD *dd, const DDCandidate *rival, DDCandidate *dir
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool IsOpen(const DDCandidate *direct)
+{
+  return (PetscBool)(direct && (direct->verdict == DD_UNTRIED || direct->verdict == DD_DEARER));
+}
+
+/* Step 2. best is the cheapest that has passed, or NULL. */
+static PetscErrorCode TryIterations(DD *dd, DDCandidate *direct, DDCandidate **best)
+{
+  DDChoice *choice = &dd->choice;
+  double    spent  = 0;
+
+  PetscFunctionBegin;
+  *best = NULL;
+  for (DDCandidate *c = choice->items; c < choice->items + choice->count && c != direct; c++) {
+    const double price = SearchCost(dd) * (1 + c->method->dearer);
+
+    if (c->verdict == DD_UNTRIED && !(*best && (*best)->cost <= price)) {
+      if (spent > 0 && IsOpen(direct)) PetscCall(Compare(dd, spent + price, direct));
+      if (spent == 0 || !direct || direct->verdict != DD_UNTRIED) PetscCall(Run(dd, c, PETSC_TRUE));
+    }
+    if (c->verdict == DD_PASSED && (!*best || c->cost < (*best)->cost)) *best = c;
+    if (c->verdict != DD_UNTRIED) spent += price;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Steps 2 and 3, with what is known of the candidates so far. found tells whether the method in use is any good. */
 static PetscErrorCode Search(DD *dd, PetscBool *found)
 {
   DDChoice    *choice = &dd->choice;
-  DDCandidate *direct = Factorization(choice), *best = NULL;
+  DDCandidate *direct = Factorization(choice), *best;
 
   PetscFunctionBegin;
   *found = PETSC_TRUE;
-  for (DDCandidate *c = choice->items; c < choice->items + choice->count && c != direct; c++) {
-    if (c->verdict == DD_UNTRIED) PetscCall(Run(dd, c, PETSC_TRUE));
-    if (c->verdict == DD_PASSED && (!best || c->cost < best->cost)) best = c;
-    if (best && best->cost <= SearchCost(dd)) break;
-  }
-  if (direct && (direct->verdict == DD_UNTRIED || direct->verdict == DD_DEARER)) {
+  PetscCall(TryIterations(dd, direct, &best));
+  if (IsOpen(direct) && (!best || best->cost > SearchCost(dd))) {
     direct->verdict = DD_UNTRIED;
-    if (best && best->cost > SearchCost(dd)) PetscCall(Compare(dd, best, direct));
-    if (direct->verdict == DD_UNTRIED && (!best || best->cost > SearchCost(dd)))
-      PetscCall(Run(dd, direct, PETSC_FALSE));
+    if (best) PetscCall(Compare(dd, PREFERENCE * best->cost, direct));
+    if (direct->verdict == DD_UNTRIED) PetscCall(Run(dd, direct, PETSC_FALSE));
     if (direct->verdict == DD_PASSED) PetscFunctionReturn(PETSC_SUCCESS);
+    if (!best) PetscCall(TryIterations(dd, direct, &best));
   }
   PetscCall(DDFactorizationDestroy(&dd->factorization));
   *found = (PetscBool)(best != NULL);
@@ -159,12 +180,21 @@ PetscErrorCode DDChoose(DD *dd)
 
 PetscErrorCode DDChooseForKrylov(DD *dd)
 {
-  DDChoice now;
+  DDChoice  now;
+  PetscBool allowed = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!dd->type->propose || dd->problem.relaxed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Propose(dd, &now));
-  if (now.items[0].method != dd->choice.items[0].method) PetscCall(DDChoose(dd));
+  for (PetscInt k = 0; k < now.count; k++)
+    if (now.items[k].method == dd->method) allowed = PETSC_TRUE;
+  if (now.items[0].method != dd->choice.items[0].method || !allowed) PetscFunctionReturn(DDChoose(dd));
+  for (PetscInt k = 0; k < now.count; k++) {
+    for (PetscInt old = 0; old < dd->choice.count; old++)
+      if (now.items[k].method == dd->choice.items[old].method) now.items[k] = dd->choice.items[old];
+    if (now.items[k].method == dd->method) now.chosen = k;
+  }
+  dd->choice = now;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,11 +1,10 @@
-/* Short iterations that tell whether a cycle is definite, how much its local solves overshoot, and what it misses. */
+/* Short iterations that tell whether a cycle is definite, how much its local solves overshoot, and what it misses. Each
+   starts from noise and takes a few steps, after which the extreme eigenvalue that it looks for dominates. */
 #include "driver/multilevel.h"
+#include "problem/rounding.h"
 
 /* The eigenvalue that either looks for lies apart from the others, and so shows within so many steps. */
 static const int STEPS = 12;
-
-/* CG has converged once (r, M r) has fallen by this factor. */
-static const PetscReal CONVERGED = 1e3 * PETSC_MACHINE_EPSILON;
 
 /* An error is slow if a cycle leaves more than this fraction of its energy. */
 static const PetscReal SLOW = 0.6;
@@ -46,6 +45,7 @@ static PetscErrorCode Energy(const DDMatrix *m, Vec zero, Vec v, Vec image, Pets
   PetscScalar dot;
 
   PetscFunctionBegin;
+  *energy = 0; /* GCC cannot tell that a failed call returns an error */
   PetscCall(DDMatrixResidual(m, PETSC_FALSE, zero, v, image));
   PetscCall(VecDot(image, v, &dot));
   *energy = -PetscRealPart(dot);
@@ -70,7 +70,7 @@ PetscErrorCode DDMultilevelTest(DD *dd, DDDefiniteness *verdict)
     PetscCall(dd->method->apply(dd, PETSC_FALSE, r, z));
     PetscCall(VecDot(r, z, &rz));
     if (step == 0) first = PetscAbsScalar(rz);
-    if (PetscAbsScalar(rz) <= CONVERGED * first) break;
+    if (PetscAbsScalar(rz) <= DD_ZERO_ENERGY * first) break; /* CG has converged */
     PetscCall(VecAYPX(p, PetscRealPart(rz) / previous, z));
     PetscCall(Energy(m, zero, p, z, &pq));
     previous = PetscRealPart(rz);

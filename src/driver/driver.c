@@ -45,6 +45,7 @@ static PetscErrorCode DescribeProblem(DD *dd)
   PetscFunctionBegin;
   p->parent             = (PetscObject)dd->pc;
   p->coordinates        = dd->settings->coordinates;
+  p->field_sets         = &dd->settings->fields;
   p->original           = dd->pc->pmat;
   p->system             = dd->pc->mat;
   dd->arithmetic.kernel = DDKernelFind(dd->settings->options.kernel);
@@ -323,6 +324,7 @@ static PetscErrorCode Destroy(PC pc)
   DDPoolTrim();
   PetscCall(DDHypreCompose(pc, PETSC_FALSE));
   PetscCall(DDAsmCompose(pc, PETSC_FALSE));
+  PetscCall(DDFieldSplitCompose(pc, PETSC_FALSE));
   dd->settings->in_use = PETSC_FALSE;
   PetscCall(PetscFree(dd->state));
   PetscCall(PetscFree(dd->data));
@@ -354,6 +356,7 @@ PetscErrorCode DDCreate(PC pc, const DDMethod *method)
   PetscCall(DDAdoptMethod(dd, method));
   PetscCall(DDHypreCompose(pc, PETSC_TRUE));
   PetscCall(DDAsmCompose(pc, PETSC_TRUE));
+  PetscCall(DDFieldSplitCompose(pc, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

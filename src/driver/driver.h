@@ -48,6 +48,9 @@ struct DDMethod {
   PetscBool       finds_modes;    /* its cycle can run as an iteration of its own, to look for those that are missing */
   PetscBool       rescales;       /* the components of a block matrix to common units */
   PetscBool       factors;        /* the whole matrix */
+  PetscBool       incomplete;     /* are its local factors by default, */
+  PetscInt        fill;           /* with so many levels */
+  double          dearer;         /* its set-up costs so many times more than the usual one, on top of that */
 
   size_t               size;    /* of dd->state, which starts as all zeros */
   const DDOptionGroup *options; /* whose values dd->options points to */
@@ -190,12 +193,19 @@ PetscErrorCode DDOptionsChoose(DDOptionItems PetscOptionsObject, const char opti
                                const char setter[], const char *const names[], PetscInt count, int *field,
                                PetscBool *given);
 
+/* An option whose value is a count, or auto for PETSC_DECIDE, or unless that is NULL a word with a negative meaning. */
+PetscErrorCode DDOptionsCount(DDOptionItems PetscOptionsObject, const char option[], const char text[],
+                              const char setter[], const char word[], PetscInt meaning, PetscInt *value);
+
 /* Lets a PC of ours take PCASMSetLocalSubdomains() and its relatives, and makes PCASM pass on what it is told. */
 PetscErrorCode DDAsmCompose(PC pc, PetscBool install);
 PetscErrorCode DDAsmRegister(void);
 
 /* Those calls send no messages, and some ranks may have given no index sets. This makes the ranks agree. */
 PetscErrorCode DDAsmAgree(DD *dd);
+
+/* Lets a PC of ours take PCFieldSplitSetIS(). */
+PetscErrorCode DDFieldSplitCompose(PC pc, PetscBool install);
 
 /* Lets a PC of ours take PCSetCoordinates(), PCHYPRESetDiscreteGradient() and its relatives, and makes PCHYPRE pass on
    what it is told. */

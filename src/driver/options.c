@@ -51,6 +51,31 @@ static PetscErrorCode ReadNumbers(PC pc, const DDOptions *o, DDOptionItems Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DDOptionsCount(DDOptionItems PetscOptionsObject, const char option[], const char text[],
+                              const char setter[], const char word[], PetscInt meaning, PetscInt *value)
+{
+  char      now[32], typed[32] = "", *end;
+  PetscBool set, special, automatic;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(now, sizeof now, "%" PetscInt_FMT, *value));
+  PetscCall(PetscOptionsString(option, text, setter,
+                               *value >= 0              ? now
+                               : *value == PETSC_DECIDE ? "auto"
+                                                        : word,
+                               typed, sizeof typed, &set));
+  if (!set) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrcasecmp(typed, word, &special));
+  PetscCall(PetscStrcasecmp(typed, "auto", &automatic));
+  const long number = strtol(typed, &end, 10);
+  PetscCheck(special || automatic || (end > typed && !*end && number >= 0 && number <= INT_MAX / 4),
+             PetscOptionsObject->comm, PETSC_ERR_ARG_WRONG,
+             "%s is '%s': give a whole number without a sign, or auto%s%s", option, typed, word ? ", or " : "",
+             word ? word : "");
+  *value = special ? meaning : automatic ? PETSC_DECIDE : (PetscInt)number;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadFiles(PC pc, const DDOptions *o, DDOptionItems PetscOptionsObject)
 {
   char      path[PETSC_MAX_PATH_LEN] = "";
@@ -77,6 +102,9 @@ static PetscErrorCode ReadAll(PC pc, DDOptions *o, DDOptionItems PetscOptionsObj
   PetscOptionsHeadBegin(PetscOptionsObject, "PCDD options");
   if (dd->type->read_options) PetscCall(dd->type->read_options(pc, dd->options, PetscOptionsObject));
   PetscCall(ReadNumbers(pc, o, PetscOptionsObject));
+  PetscCall(DDOptionsCount(PetscOptionsObject, "-pc_dd_local_fill",
+                           "The levels of fill of incomplete local factors, or exact", "PCDDSetLocalFill", "exact",
+                           PC_DD_FILL_EXACT, &o->fill));
   PetscCall(DDOptionsChoice("-pc_dd_scaling", "The partition of unity on the interface", "PCDDSetScaling",
                             DDScalingNames, &o->scaling));
   PetscCall(DDOptionsChoice("-pc_dd_constraints", "The primal constraints, with those before them",

@@ -13,7 +13,7 @@ struct DDGroupValues {
 
 PetscErrorCode DDSettingsDropObjects(DDSettings *s)
 {
-  DDObjects *const all[] = {&s->subdomains, &s->neumann, &s->weights, &s->interpolations, &s->cores};
+  DDObjects *const all[] = {&s->subdomains, &s->neumann, &s->weights, &s->interpolations, &s->cores, &s->fields};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(all); k++) PetscCall(DDObjectsSet(all[k], -1, NULL));
@@ -54,10 +54,10 @@ PetscErrorCode DDSettingsGet(PC pc, DDSettings **settings)
   }
   PetscCall(PetscNew(settings));
   o                 = &(*settings)->options;
-  o->subdomain_size = o->overlap = o->levels = o->coarsening = (*settings)->asm_overlap = PETSC_DECIDE;
-  o->strength                                                                           = DD_DEFAULT_STRENGTH;
-  o->constraints                                                                        = PC_DD_CONSTRAINTS_EDGES;
-  o->adaptive_threshold                                                                 = PETSC_DECIDE;
+  o->subdomain_size = o->overlap = o->levels = o->coarsening = o->fill = (*settings)->asm_overlap = PETSC_DECIDE;
+  o->strength                                                                                     = DD_DEFAULT_STRENGTH;
+  o->constraints        = PC_DD_CONSTRAINTS_EDGES;
+  o->adaptive_threshold = PETSC_DECIDE;
   PetscCall(DDAttach((PetscObject)pc, KEY, *settings, DestroySettings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

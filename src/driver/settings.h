@@ -10,7 +10,7 @@
 /* The options that the types share. PETSC_DECIDE in an integer or in the threshold stands for the default. */
 typedef struct {
   PetscInt        directions, counts[3]; /* -pc_dd_subdomains */
-  PetscInt        subdomain_size, overlap, levels, coarsening;
+  PetscInt        subdomain_size, overlap, levels, coarsening, fill;
   PetscReal       strength;
   PetscReal       adaptive_threshold;
   PCDDScaling     scaling;
@@ -36,7 +36,7 @@ typedef struct DDGroupValues DDGroupValues;
 typedef struct {
   DDOptions      options;
   DDGroupValues *groups;
-  DDObjects      subdomains, cores, neumann, weights, interpolations;
+  DDObjects      subdomains, cores, neumann, weights, interpolations, fields;
   DDCells        cells;
   PetscInt      *cell_sizes;  /* made on request */
   PetscInt       asm_overlap; /* from PCASMSetOverlap(), in layers of the graph */

@@ -185,6 +185,60 @@ PetscErrorCode PCDDGetOverlap(PC pc, PetscInt *elements)
 }
 
 /*@
+  PCDDSetLocalFill - Chooses between exact and incomplete factors of the subdomains
+
+  Logically Collective
+
+  Input Parameters:
++ pc     - the preconditioner
+- levels - the levels of fill of incomplete factors, `PC_DD_FILL_EXACT` or `PETSC_DECIDE`
+
+  Options Database Key:
+. -pc_dd_local_fill <auto,exact,levels> - the same
+
+  Level: intermediate
+
+  Note:
+  It applies to cpr, whose default is 0, and to the finest level of wras, whose default is exact. The factors are by
+  blocks, and each rank has one subdomain unless others are asked for.
+
+.seealso: `PCDDGetLocalFill()`, `PCDDSetOverlap()`
+@*/
+PetscErrorCode PCDDSetLocalFill(PC pc, PetscInt levels)
+{
+  DDOptions *o;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscCheck(levels >= 0 || levels == PETSC_DECIDE || levels == PC_DD_FILL_EXACT, PetscObjectComm((PetscObject)pc),
+             PETSC_ERR_ARG_OUTOFRANGE, "PCDDSetLocalFill() got %" PetscInt_FMT ": give at least 0, or PC_DD_FILL_EXACT",
+             levels);
+  PetscCall(DDOptionsEdit(pc, &o));
+  o->fill = levels;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCDDGetLocalFill - Gets the choice between exact and incomplete factors of the subdomains
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. levels - the levels of fill of incomplete factors, `PC_DD_FILL_EXACT` or `PETSC_DECIDE`
+
+  Level: intermediate
+
+.seealso: `PCDDSetLocalFill()`
+@*/
+PetscErrorCode PCDDGetLocalFill(PC pc, PetscInt *levels)
+{
+  return DDGetSetting(pc, NULL, offsetof(DDOptions, fill), sizeof *levels, levels);
+}
+
+/*@
   PCDDSetLevels - Sets the number of levels of a multilevel type
 
   Logically Collective

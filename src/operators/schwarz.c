@@ -10,7 +10,7 @@ static PetscErrorCode ChooseStorage(DDSchwarz *s)
 
   PetscFunctionBegin;
   PetscCall(DDOptionsHaveRole(s->problem->parent, ROLE, &sparse));
-  if (!s->cover.irregular || s->robin.on) sparse = PETSC_TRUE;
+  if (!s->cover.irregular || s->robin.on || s->incomplete.on) sparse = PETSC_TRUE;
   for (PetscInt t = 0; t < sets->n; t++)
     if (sets->start[t + 1] - sets->start[t] > DD_DENSE_LARGEST) sparse = PETSC_TRUE;
   PetscCall(DDAnyRank(s->problem->matrix.comm, &sparse));
@@ -18,9 +18,16 @@ static PetscErrorCode ChooseStorage(DDSchwarz *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool HasBatches(const DDSchwarz *s)
+{
+  return (PetscBool)(!s->is_dense && !s->incomplete.on);
+}
+
 PetscErrorCode DDSchwarzCreate(DDProblem *problem, const DDArithmetic *arithmetic, PetscBool coloured, DDSchwarz *s)
 {
   PetscFunctionBegin;
+  PetscCheck(!s->robin.on || !s->incomplete.on, problem->matrix.comm, PETSC_ERR_ARG_INCOMP,
+             "Robin transmission needs exact local factors: leave out -pc_dd_local_fill");
   s->problem    = problem;
   s->arithmetic = arithmetic;
   s->colours    = 1;
@@ -32,10 +39,12 @@ PetscErrorCode DDSchwarzCreate(DDProblem *problem, const DDArithmetic *arithmeti
   }
   PetscCall(DDPatchCreate(&problem->matrix, &s->cover, s->robin.on, &s->patch));
   PetscCall(DDPatchLoadRows(&problem->matrix, &s->patch));
-  if (!s->is_dense) PetscCall(DDBatchesCreate(problem, arithmetic, &s->cover, &s->patch, NULL, s->colour, &s->batches));
+  if (HasBatches(s))
+    PetscCall(DDBatchesCreate(problem, arithmetic, &s->cover, &s->patch, NULL, s->colour, &s->batches));
   PetscCall(DDBufferReserve(&s->work, (size_t)s->batches.most_unknowns * sizeof(PetscScalar)));
   PetscCall(DDLogEnd(DD_EVENT_PARTITION));
-  if (!s->is_dense) PetscCall(DDBatchesCreateFactors(&s->batches, PETSC_FALSE, &s->factors));
+  if (HasBatches(s)) PetscCall(DDBatchesCreateFactors(&s->batches, PETSC_FALSE, &s->factors));
+  if (s->incomplete.on) PetscCall(DDSchwarzCreateIncomplete(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,6 +68,15 @@ static PetscErrorCode SolveEachBatch(DDSchwarz *s, PetscScalar values[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DDSchwarzSolveEach(DDSchwarz *s, PetscScalar values[])
+{
+  PetscFunctionBegin;
+  if (s->is_dense) DDSchwarzSolveDense(s, values);
+  else if (s->incomplete.on) DDSchwarzSolveIncomplete(s, values);
+  else PetscCall(SolveEachBatch(s, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Each subdomain's displacement under a load of diag(A). It falls to the subdomain's boundary, and is level across
    whatever is stiff; so it cuts a local solution off with little energy. One unknown alone has 1. */
 static PetscErrorCode WeighByStiffness(DDSchwarz *s, PetscBool squared, PetscReal *unity[])
@@ -71,8 +89,7 @@ static PetscErrorCode WeighByStiffness(DDSchwarz *s, PetscBool squared, PetscRea
   PetscCall(DDMalloc1(entries, &values));
   PetscCall(DDMalloc1(entries + 1, unity));
   for (PetscInt k = 0; k < entries; k++) values[k] = items[k] < 0 ? 0 : diagonal[items[k]];
-  if (s->is_dense) DDSchwarzSolveDense(s, values);
-  else PetscCall(SolveEachBatch(s, values));
+  PetscCall(DDSchwarzSolveEach(s, values));
   for (PetscInt k = 0; k < entries; k++) {
     const PetscReal u = PetscRealPart(values[k]);
     (*unity)[k]       = u > 1 && !PetscIsInfReal(u) ? u : 1;
@@ -120,7 +137,7 @@ PetscErrorCode DDSchwarzWeigh(DDSchwarz *s, const DDWeighting *weighting)
   PetscCall(DDFree(s->unity));
   if (weighting->kind == DD_WEIGHTS_STIFFNESS) PetscCall(WeighByStiffness(s, weighting->squared, &s->unity));
   else PetscCall(DDCoverWeigh(s->problem, &s->cover, &s->patch, weighting, &s->unity));
-  if (!s->is_dense) {
+  if (HasBatches(s)) {
     PetscCall(Interleave(s, s->unity));
     PetscCall(DDFree(s->unity));
   }
@@ -153,7 +170,7 @@ PetscErrorCode DDSchwarzFactor(DDSchwarz *s)
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_FACTOR));
   if (!s->patch.extra.start) PetscCall(DDPatchLoadRows(&s->problem->matrix, &s->patch));
-  PetscCall(s->is_dense ? DDSchwarzFactorDense(s) : FactorBatches(s));
+  PetscCall(HasBatches(s) ? FactorBatches(s) : s->is_dense ? DDSchwarzFactorDense(s) : DDSchwarzFactorIncomplete(s));
   PetscCall(DDPatchDropRows(&s->patch));
   PetscCall(DDLogEnd(DD_EVENT_LOCAL_FACTOR));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -169,6 +186,7 @@ PetscErrorCode DDSchwarzAdd(DDSchwarz *s, const DDSchwarzStep *step, Vec b, Vec 
   PetscCall(DDHaloReadBegin(&s->patch.halo, b, &in));
   PetscCall(DDHaloAddBegin(&s->patch.halo, x, &out));
   DDSchwarzAddDense(s, step, &in, &out);
+  PetscCall(DDSchwarzAddIncomplete(s, step, &in, &out));
   PetscCall(PetscLogFlops(s->dense.flops / (double)s->colours));
   for (PetscInt k = 0; k < s->batches.count; k++) {
     const DDBatch *batch = &s->batches.items[k];
@@ -198,6 +216,7 @@ PetscErrorCode DDSchwarzDestroy(DDSchwarz *s)
   PetscCall(DDFree(s->unity));
   PetscCall(DDFree(s->colour));
   PetscCall(DDDenseDestroy(&s->dense));
+  PetscCall(DDSchwarzDestroyIncomplete(s));
   PetscCall(DDArenaFree(&s->storage));
   PetscCall(DDBufferFree(&s->work));
   s->problem = NULL;

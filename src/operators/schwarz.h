@@ -4,16 +4,25 @@
 
 #include "local/batch.h"
 #include "local/dense.h"
+#include "local/incomplete.h"
 #include "operators/robin.h"
 
-/* Small subdomains of irregular shape are dense records. All others are batches, with sparse factors. */
+typedef struct {
+  PetscBool     on, single; /* these three are the caller's */
+  PetscInt      fill;
+  PetscInt      count, size; /* of the subdomains, and of a node */
+  DDIncomplete *factors;
+} DDIncompleteSet;
+
+/* With exact factors, small subdomains of irregular shape are dense records, and all others are sparse batches. */
 typedef struct {
   DDProblem          *problem;
   const DDArithmetic *arithmetic;
   PetscBool           is_dense;
   DDDenseSet          dense;
-  PetscReal          *unity;  /* the weights of the records, by entry of the sets; or NULL */
-  PetscInt           *colour; /* of the records, or NULL */
+  DDIncompleteSet     incomplete;
+  PetscReal          *unity;  /* the weights by entry of the sets, unless there are batches; or NULL */
+  PetscInt           *colour; /* by subdomain, or NULL */
   DDCover             cover;
   DDRobin             robin; /* the caller's, like the cover */
   DDPatch             patch;
@@ -43,9 +52,21 @@ PetscErrorCode DDSchwarzDestroy(DDSchwarz *schwarz);
 /* x += the sum over the subdomains of the step's colour, applied to b. */
 PetscErrorCode DDSchwarzAdd(DDSchwarz *schwarz, const DDSchwarzStep *step, Vec b, Vec x);
 
-/* The parts for dense records. Solve replaces values, by entry of the sets, by each subdomain's solution for them. */
+/* Replaces values, by entry of the sets, by each subdomain's solution for them. */
+PetscErrorCode DDSchwarzSolveEach(DDSchwarz *schwarz, PetscScalar values[]);
+
+/* The parts for dense records. */
 PetscErrorCode DDSchwarzFactorDense(DDSchwarz *schwarz);
 void           DDSchwarzSolveDense(const DDSchwarz *schwarz, PetscScalar values[]);
 void           DDSchwarzAddDense(const DDSchwarz *schwarz, const DDSchwarzStep *step, const DDSpan *b, const DDSpan *x);
+
+/* The same for incomplete factors. */
+PetscErrorCode DDSchwarzCreateIncomplete(DDSchwarz *schwarz);
+PetscErrorCode DDSchwarzFactorIncomplete(DDSchwarz *schwarz);
+void           DDSchwarzSolveIncomplete(const DDSchwarz *schwarz, PetscScalar values[]);
+PetscErrorCode DDSchwarzAddIncomplete(const DDSchwarz *schwarz, const DDSchwarzStep *step, const DDSpan *b,
+                                      const DDSpan *x);
+PetscErrorCode DDSchwarzViewIncomplete(const DDSchwarz *schwarz, PetscViewer viewer);
+PetscErrorCode DDSchwarzDestroyIncomplete(DDSchwarz *schwarz);
 
 #endif

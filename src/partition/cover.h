@@ -103,6 +103,7 @@ DDPartitioner DDCoverFromUser, DDCoverFromCells, DDCoverFromMatIS, DDCoverFromDM
 
 PetscErrorCode DDCoverFromIndexSets(const DDProblem *problem, PetscInt n, const IS sets[], const char *source,
                                     DDCover *cover);
+PetscErrorCode DDCoverFromRanks(const DDProblem *problem, PetscInt overlap, DDCover *cover);
 PetscErrorCode DDCoverFromCuts(const DDProblem *problem, const DDCuts *cuts, PetscInt overlap, DDCover *cover);
 
 /* The subdomains of the user's file, as they were written. */

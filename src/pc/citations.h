@@ -96,4 +96,12 @@
   "  volume  = {32},\n"                                                                                                \
   "  year    = {1991}\n}\n"
 
+#define DD_CITE_WALLIS                                                                                                 \
+  "@inproceedings{wallis1983incomplete,\n"                                                                             \
+  "  author    = {J. R. Wallis},\n"                                                                                    \
+  "  title     = {Incomplete {G}aussian elimination as a preconditioning for generalized conjugate gradient "          \
+  "acceleration},\n"                                                                                                   \
+  "  booktitle = {SPE Reservoir Simulation Symposium},\n"                                                              \
+  "  year      = {1983}\n}\n"
+
 #endif

@@ -3,9 +3,11 @@
 #include "driver/multilevel.h"
 #include "pc/citations.h"
 #include "problem/conductance.h"
+#include "problem/elliptic.h"
+#include "problem/skew.h"
 
 extern const DDMethod DDMethodMLMS, DDMethodMLAS, DDMethodBPX, DDMethodAuxMS, DDMethodSaddle, DDMethodGDSW, DDMethodBDD,
-  DDMethodSymmetricWRAS, DDMethodDirect;
+  DDMethodCPR, DDMethodSymmetricWRAS, DDMethodIncomplete, DDMethodIncompleteLevels, DDMethodHarmonic, DDMethodDirect;
 
 /* Rows next to an eliminated boundary may have sums of either sign, and are at most this fraction. */
 static const PetscReal BOUNDARY_ROWS = 0.1;
@@ -52,7 +54,7 @@ static PetscErrorCode IsWellUnderstood(const DD *dd, PetscBool *understood)
     (PetscBool)(m->duals == 0 && (PetscReal)m->sinks <= BOUNDARY_ROWS * (PetscReal)m->free_total &&
                 (m->dominant ||
                  (m->hermitian && (m->block_size == 1 || (m->block_size <= 3 && m->contrast < ONE_MATERIAL)))));
-  if (known && definite && m->duals == 0) *understood = PETSC_TRUE;
+  if (known && definite && m->duals == 0 && m->block_size <= 3) *understood = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,6 +67,32 @@ static void ProposeForSubdomains(const DD *dd, DDChoice *choice)
             "which takes the subdomains, the overlap or the local solver that were asked for");
 }
 
+/* May the preconditioner be nonsymmetric, or become symmetric only when a Krylov method asks for that? */
+static PetscBool AllowsSchwarz(const DD *dd)
+{
+  const DDMatrix *m = &dd->problem.matrix;
+
+  return (PetscBool)(!m->hermitian || dd->krylov == DD_KRYLOV_UNKNOWN || dd->krylov == DD_KRYLOV_GENERAL ||
+                     (dd->krylov == DD_KRYLOV_SYMMETRIC && m->duals == 0));
+}
+
+/* Sweeps on aggregates serve elliptic fields, and scalar convection. Any other system needs incomplete factors. */
+static void ProposeForFields(const DD *dd, const DDCensus *fields, const DDMethod *sweeps, const char reason[],
+                             DDChoice *choice)
+{
+  const PetscBool mixed = (PetscBool)(fields->elliptic > 0 && (fields->elliptic < fields->count || fields->exchanged));
+  const PetscBool none  = (PetscBool)(fields->count > 1 && fields->elliptic == 0);
+
+  if (mixed) DDPropose(choice, &DDMethodCPR, "for a system with an elliptic field");
+  else if (none) DDPropose(choice, &DDMethodIncomplete, "for a system without an elliptic field");
+  else DDPropose(choice, sweeps, reason);
+  if (sweeps != &DDMethodMLMS) DDPropose(choice, &DDMethodMLMS, "since the grid did not serve");
+  if (!AllowsSchwarz(dd)) return;
+  DDPropose(choice, &DDMethodIncompleteLevels, "whose factors take in more couplings than a sweep");
+  if (!none && !dd->problem.matrix.hermitian)
+    DDPropose(choice, &DDMethodIncomplete, "since coarse levels did not serve");
+}
+
 /* Levels can carry a few multipliers down to their coarsest problem. */
 static PetscErrorCode ProposeForMatrix(const DD *dd, DDChoice *choice)
 {
@@ -72,19 +100,39 @@ static PetscErrorCode ProposeForMatrix(const DD *dd, DDChoice *choice)
   const DDMethod *method = &DDMethodMLMS;
   const char     *reason = "which follows the strong couplings of any matrix";
   const DDDeRham *given  = &dd->settings->de_rham;
+  DDCensus        fields = {.count = 1};
   PetscBool       dual   = (PetscBool)(DDMatrixIsSaddlePoint(m) || (m->constraints > 0 && m->duals < m->free_total));
 
   PetscFunctionBegin;
   if (given->gradient || given->curl) {
-    method = &DDMethodAuxMS;
-    reason = "for edge or face elements";
-    if (m->constraints == 0) dual = PETSC_FALSE;
-  } else if (dd->krylov != DD_KRYLOV_STATIONARY && dd->krylov != DD_KRYLOV_NONE) /* the others do not converge alone */
-    PetscCall(ChooseForGrid(dd, &method, &reason));
+    dual = (PetscBool)(dual && m->constraints > 0);
+    if (!dual) DDPropose(choice, &DDMethodAuxMS, "for edge or face elements");
+  } else if (m->duals == 0) PetscCall(DDMatrixHasSkewField(m, &dual));
+  if (!m->hermitian && !m->dominant && m->constraints == 0) PetscCall(DDEllipticCensus(&dd->problem, &fields));
+  /* The sign of an equation of transport makes no dual field. */
+  if (fields.elliptic > 0 && fields.transported > 0 && !given->gradient && !given->curl) dual = PETSC_FALSE;
   if (dual) DDPropose(choice, &DDMethodSaddle, "for a matrix with a dual field");
-  if (!DDMatrixHasZeroBlock(m) && !(dual && method == &DDMethodAuxMS)) DDPropose(choice, method, reason);
-  if (method == &DDMethodBPX || method == &DDMethodBDD)
-    DDPropose(choice, &DDMethodMLMS, "since the grid did not serve");
+  if (!given->gradient && !given->curl && !DDMatrixHasZeroBlock(m)) {
+    if (dd->krylov != DD_KRYLOV_STATIONARY && dd->krylov != DD_KRYLOV_NONE) /* the others do not converge alone */
+      PetscCall(ChooseForGrid(dd, &method, &reason));
+    ProposeForFields(dd, &fields, method, reason, choice);
+  }
+  if (AllowsSchwarz(dd) && dd->settings->options.levels < 0)
+    DDPropose(choice, &DDMethodHarmonic, "which asks the least of a matrix");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The candidates that have incomplete factors, or may have. */
+static PetscErrorCode ProposeForFill(const DD *dd, DDChoice *choice)
+{
+  DDCensus fields = {0};
+
+  PetscFunctionBegin;
+  if (!dd->problem.matrix.hermitian) PetscCall(DDEllipticCensus(&dd->problem, &fields));
+  if (fields.elliptic > 0 && fields.elliptic < fields.count)
+    DDPropose(choice, &DDMethodCPR, "for a system with an elliptic field");
+  DDPropose(choice, &DDMethodIncompleteLevels, "with the fill that was asked for");
+  DDPropose(choice, &DDMethodIncomplete, "with the fill that was asked for");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,12 +162,13 @@ static PetscErrorCode Propose(DD *dd, DDChoice *choice)
   PetscFunctionBegin;
   PetscCall(DDOptionsHaveRole((PetscObject)dd->pc, "dd_local_", &own_solver));
   choice->prescribed = (PetscBool)(own_solver || DDCoverIsPrescribed(user) || DDCoverOverlap(user) > 1);
-  if (!choice->prescribed) PetscCall(ProposeForMatrix(dd, choice));
+  if (o->fill >= 0) PetscCall(ProposeForFill(dd, choice));
+  else if (!choice->prescribed) PetscCall(ProposeForMatrix(dd, choice));
   if (user->file) KeepWriters(user->saved.kind, choice);
   if (choice->count == 0 && (choice->prescribed || user->file)) ProposeForSubdomains(dd, choice);
-  if (user->file || o->levels >= 0 || o->coarsening >= 0) choice->prescribed = PETSC_TRUE;
+  if (user->file || o->levels >= 0 || o->coarsening >= 0 || o->fill >= 0) choice->prescribed = PETSC_TRUE;
   PetscCall(IsWellUnderstood(dd, &understood));
-  if (understood && choice->count > 0) choice->items[0].verdict = DD_VOUCHED;
+  if (understood && choice->count > 0 && o->fill < 0) choice->items[0].verdict = DD_VOUCHED;
   if (o->fallback == PC_DD_FALLBACK_DIRECT)
     DDPropose(choice, &DDMethodDirect, "since no iteration is as fast and as sure");
   else if (choice->count == 0) DDPropose(choice, &DDMethodMLAS, "for want of anything better");

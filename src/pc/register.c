@@ -4,7 +4,7 @@
 /* Each is defined in a file of this folder. */
 /* clang-format off */
 #define FOR_EACH_TYPE(X) \
-  X(DD) X(WRAS) X(MLAS) X(MLMS) X(BPX) X(HB) X(GDSW) X(AuxMS) X(Saddle) \
+  X(DD) X(WRAS) X(MLAS) X(MLMS) X(BPX) X(HB) X(GDSW) X(AuxMS) X(Saddle) X(CPR) \
   X(Schur) X(SchurNN) X(BDD) X(BDDC) X(FETIDP) X(FETI) X(BPS) X(Wirebasket)
 /* clang-format on */
 

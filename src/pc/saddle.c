@@ -5,38 +5,26 @@
 
    A Krylov method that needs a definite preconditioner gets V and Q side by side, each with a positive sign.
 
-   Q is made of Z = C - B diag(A)^-1 G. If A is a mass matrix, as in Darcy flow, S is like Z and needs a cycle for Z. If
-   A is a Laplacian, as in Stokes flow, S is like a mass matrix, which is what a sweep through the subdomains of Z
-   inverts. So Q = w_0 sweep + w_1 cycle + w_2 e e^T, with weights that give Q S the Rayleigh quotient 1 on a rough
-   vector, on a smooth one, and on the constant e. An enclosed and almost incompressible body leaves e nearly free. */
-#include "driver/composite.h"
+   Q has three forms, all made of Z = C - B D^-1 G with the diagonal D of A.
+
+   fitted      A weighted sum of a sweep and a cycle for Z.
+   commutator  Z^-1 (C - B D^-1 A D^-1 G) Z^-1 with cycles for Z, which follows convection (Elman and others).
+   augmented   -W, a multiple of the inverse of Z's diagonal, with V a cycle for A + G W B. That replaces constraints by
+               springs, so A may be singular. The springs would fill a matrix whose constraints are everywhere. */
 #include "pc/citations.h"
-#include "problem/fields.h"
+#include "pc/saddle.h"
 
-enum {
-  SWEEP,
-  CYCLE,
-  CONSTANT,
-  TERMS
-};
+static const DDOptionGroup GROUP   = {sizeof(PCSaddleSchur), &(const PCSaddleSchur){PC_SADDLE_SCHUR_AUTO}};
+static const char *const   FORMS[] = {"auto", "fitted", "commutator", "augmented"};
 
-/* Below this fraction of the trace of Z, the energy of the constant is rounding error. */
-static const PetscReal KERNEL = 1e4 * PETSC_MACHINE_EPSILON;
+/* Constraints lie on a surface if they act on less than this fraction of the primal unknowns. */
+static const PetscReal SURFACE = 0.3;
+
+/* The springs are so many times as stiff as the unknowns that they join. Stiffer ones are harder on the cycle. */
+static const PetscReal SPRING = 4;
 
 /* Forming Z may take so many operations for each entry of the matrix. Elements of any order stay well below it. */
 static const PetscReal MOST_PRODUCTS = 200;
-
-/* Steps of inverse iteration that make the smooth vector from the rough one. */
-static const int SMOOTHING_STEPS = 2;
-
-typedef struct {
-  DDFields    fields;
-  Mat         Z;        /* divided by its sign, as S and Q are below */
-  PetscScalar signs[2]; /* of the traces of A and Z; complex ones have size 1 */
-  PetscReal   weights[TERMS];
-  KSP         primal, dual[CONSTANT];
-  Vec         b[2], x[2], work; /* work is of the dual field */
-} State;
 
 static PetscScalar Sign(PetscScalar value)
 {
@@ -46,8 +34,8 @@ static PetscScalar Sign(PetscScalar value)
 /* The diagonal entry of a pinned pressure has any size and sign, and must not count in a trace. */
 static PetscErrorCode DropFixedDuals(DD *dd)
 {
-  State *s = dd->state;
-  Vec    mask;
+  DDSaddle *s = dd->state;
+  Vec       mask;
 
   PetscFunctionBegin;
   PetscCall(DDCreateVec(dd->problem.matrix.map, &mask));
@@ -60,28 +48,38 @@ static PetscErrorCode DropFixedDuals(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FormZ(const DDMatrix *m, State *s)
+/* sum = base + left diag(middle) right. */
+static PetscErrorCode FormSchur(Mat base, Mat left, Vec middle, Mat right, Mat *sum)
+{
+  Mat scaled;
+
+  PetscFunctionBegin;
+  PetscCall(MatDuplicate(right, MAT_COPY_VALUES, &scaled));
+  PetscCall(MatDiagonalScale(scaled, middle, NULL));
+  PetscCall(MatMatMult(left, scaled, MAT_INITIAL_MATRIX, PETSC_DEFAULT, sum));
+  PetscCall(MatProductClear(*sum));
+  PetscCall(MatDestroy(&scaled));
+  PetscCall(MatAXPY(*sum, 1, base, DIFFERENT_NONZERO_PATTERN));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormZ(const DDMatrix *m, DDSaddle *s)
 {
   Mat(*blocks)[2]   = s->fields.blocks;
   PetscScalar trace = 0;
-  Mat         scaled;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < m->n; i++)
     if (!m->fixed[i] && s->fields.field[i] == DD_PRIMAL) trace += m->diagonal[i];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &trace, 1, MPIU_SCALAR, MPIU_SUM, m->comm));
   s->signs[DD_PRIMAL] = Sign(trace);
-  PetscCall(MatGetDiagonal(blocks[DD_PRIMAL][DD_PRIMAL], s->x[DD_PRIMAL]));
-  PetscCall(VecReciprocal(s->x[DD_PRIMAL]));
-  PetscCall(VecScale(s->x[DD_PRIMAL], -1));
-  PetscCall(MatDuplicate(blocks[DD_PRIMAL][DD_DUAL], MAT_COPY_VALUES, &scaled));
-  PetscCall(MatDiagonalScale(scaled, s->x[DD_PRIMAL], NULL));
-  PetscCall(MatMatMult(blocks[DD_DUAL][DD_PRIMAL], scaled, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &s->Z));
-  PetscCall(MatProductClear(s->Z));
-  PetscCall(MatDestroy(&scaled));
-  PetscCall(MatAXPY(s->Z, 1, blocks[DD_DUAL][DD_DUAL], DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatGetDiagonal(s->Z, s->work));
-  PetscCall(VecSum(s->work, &trace));
+  PetscCall(MatGetDiagonal(blocks[DD_PRIMAL][DD_PRIMAL], s->inverse));
+  PetscCall(VecReciprocal(s->inverse));
+  PetscCall(VecAXPBY(s->x[DD_PRIMAL], -1, 0, s->inverse));
+  PetscCall(FormSchur(blocks[DD_DUAL][DD_DUAL], blocks[DD_DUAL][DD_PRIMAL], s->x[DD_PRIMAL], blocks[DD_PRIMAL][DD_DUAL],
+                      &s->Z));
+  PetscCall(MatGetDiagonal(s->Z, s->work[DD_DUAL]));
+  PetscCall(VecSum(s->work[DD_DUAL], &trace));
   s->signs[DD_DUAL] = Sign(trace);
   PetscCall(MatScale(s->Z, 1 / s->signs[DD_DUAL]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -92,7 +90,7 @@ static PetscErrorCode FormZ(const DDMatrix *m, State *s)
 static PetscErrorCode CheckPrimalField(DD *dd)
 {
   const DDMatrix *m       = &dd->problem.matrix;
-  const State    *s       = dd->state;
+  const DDSaddle *s       = dd->state;
   PetscReal       sums[2] = {0, 0}; /* zeros on the diagonal, entries of Z */
   DDCsr           G;
 
@@ -111,166 +109,185 @@ static PetscErrorCode CheckPrimalField(DD *dd)
 static PetscErrorCode CheckZ(DD *dd)
 {
   const DDMatrix    *m     = &dd->problem.matrix;
-  const State       *s     = dd->state;
+  const DDSaddle    *s     = dd->state;
   PetscBool          zeros = PETSC_FALSE;
   const PetscScalar *diagonal;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(s->work, &diagonal));
+  PetscCall(VecGetArrayRead(s->work[DD_DUAL], &diagonal));
   for (PetscInt i = 0, k = 0; i < m->n; k += s->fields.field[i++] == DD_DUAL)
     if (s->fields.field[i] == DD_DUAL && !m->fixed[i] && diagonal[k] == 0) zeros = PETSC_TRUE;
-  PetscCall(VecRestoreArrayRead(s->work, &diagonal));
+  PetscCall(VecRestoreArrayRead(s->work[DD_DUAL], &diagonal));
   PetscCall(DDAnyRank(m->comm, &zeros));
   if (zeros)
     PetscCall(DDFail(dd, PC_FACTOR_OTHER, "a constraint acts on none of the unknowns in its row: use -pc_type dd"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* t = S p. */
-static PetscErrorCode MultiplySchur(DD *dd, Vec p, Vec t)
+/* Are the constraints pure multipliers on a surface, whose springs add fewer entries than the matrix has? */
+static PetscErrorCode AreOnSurface(const DDMatrix *m, const DDFields *f, PetscBool *surface)
 {
-  State *s        = dd->state;
-  Mat(*blocks)[2] = s->fields.blocks;
+  PetscReal sums[2] = {0, 0}; /* the unknowns that they act on, and the entries of the springs */
+  DDCsr     G, B;
 
   PetscFunctionBegin;
-  PetscCall(MatMult(blocks[DD_PRIMAL][DD_DUAL], p, s->b[DD_PRIMAL]));
-  PetscCall(DDInnerSolve(dd, s->primal, PETSC_FALSE, s->b[DD_PRIMAL], s->x[DD_PRIMAL]));
-  PetscCall(MatMult(blocks[DD_DUAL][DD_PRIMAL], s->x[DD_PRIMAL], t));
-  PetscCall(VecScale(t, -1));
-  PetscCall(MatMultAdd(blocks[DD_DUAL][DD_DUAL], p, t, t));
-  PetscCall(VecScale(t, 1 / s->signs[DD_DUAL]));
+  PetscCall(DDCsrGet(f->blocks[DD_PRIMAL][DD_DUAL], &G));
+  PetscCall(DDCsrGet(f->blocks[DD_DUAL][DD_PRIMAL], &B));
+  for (PetscInt i = 0; i < G.n; i++) sums[0] += DDCsrRowLength(&G, i) > 0;
+  for (PetscInt i = 0; i < B.n; i++) sums[1] += PetscSqr((PetscReal)DDCsrRowLength(&B, i));
+  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 2, sums));
+  *surface = (PetscBool)(m->constraints > 0 && m->constraints == m->duals &&
+                         sums[0] < SURFACE * (PetscReal)f->totals[DD_PRIMAL] && sums[1] < m->entries);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With t = S p, the equation t^H Q t = t^H p for the weights: the factors of the sweep and the cycle, and its right
-   side. */
-static PetscErrorCode Measure(DD *dd, Vec p, PetscReal equation[TERMS])
+/* Replaces A by A + G W B. work holds the diagonal of Z before it was divided by its sign. */
+static PetscErrorCode Augment(DDSaddle *s)
 {
-  State    *s = dd->state;
-  const Vec t = s->b[DD_DUAL];
+  Mat(*blocks)[2] = s->fields.blocks, sum;
+  MatNullSpace near;
+  PetscInt     size;
 
   PetscFunctionBegin;
-  PetscCall(MultiplySchur(dd, p, t));
-  for (int k = SWEEP; k <= CYCLE; k++) {
-    PetscCall(DDInnerSolve(dd, s->dual[k], PETSC_FALSE, t, s->work));
-    PetscCall(VecDotRealPart(s->work, t, &equation[k]));
-  }
-  PetscCall(VecDotRealPart(p, t, &equation[TERMS - 1]));
+  PetscCall(VecDuplicate(s->work[DD_DUAL], &s->W));
+  PetscCall(VecAXPBY(s->W, -1 / SPRING, 0, s->work[DD_DUAL]));
+  PetscCall(VecReciprocal(s->W));
+  PetscCall(
+    FormSchur(blocks[DD_PRIMAL][DD_PRIMAL], blocks[DD_PRIMAL][DD_DUAL], s->W, blocks[DD_DUAL][DD_PRIMAL], &sum));
+  PetscCall(MatGetBlockSize(blocks[DD_PRIMAL][DD_PRIMAL], &size));
+  PetscCall(MatSetBlockSize(sum, size));
+  PetscCall(MatGetNearNullSpace(blocks[DD_PRIMAL][DD_PRIMAL], &near));
+  PetscCall(MatSetNearNullSpace(sum, near));
+  PetscCall(MatDestroy(&blocks[DD_PRIMAL][DD_PRIMAL]));
+  blocks[DD_PRIMAL][DD_PRIMAL] = sum;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With the diagonal of Z as weights, so that diagonal times p is in the range of a Z whose kernel is the constant. */
-static PetscErrorCode RemoveMean(Vec diagonal, Vec p)
+/* Even a little convection costs the fitted form more iterations than the commutator needs. */
+static PetscErrorCode ChooseByConvection(const DDMatrix *whole, DDSaddle *s)
 {
-  PetscScalar moment, trace;
+  DDMatrix  primal = {0};
+  PetscBool changed;
 
   PetscFunctionBegin;
-  PetscCall(VecTDot(p, diagonal, &moment));
-  PetscCall(VecSum(diagonal, &trace));
-  if (trace != 0) PetscCall(VecShift(p, -moment / trace));
+  s->schur = PC_SADDLE_SCHUR_FITTED;
+  if (whole->symmetric || whole->hermitian) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDMatrixScan(s->fields.blocks[DD_PRIMAL][DD_PRIMAL], DD_SCAN_DEFAULT, &primal, &changed));
+  if (!primal.symmetric && !primal.hermitian) s->schur = PC_SADDLE_SCHUR_COMMUTATOR;
+  PetscCall(DDMatrixReset(&primal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MakeRough(Vec diagonal, Vec p)
+/* The forms that need cycles for Z. */
+static PetscErrorCode SetUpDual(DD *dd)
 {
-  const PetscScalar *d;
-  PetscScalar       *values;
-  PetscInt           first, end;
+  DDSaddle *s = dd->state;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(p, &first, &end));
-  PetscCall(VecGetArrayRead(diagonal, &d));
-  PetscCall(VecGetArrayWrite(p, &values));
-  for (PetscInt i = 0; i < end - first; i++)
-    values[i] = d[i] == 0 ? 0 : DDNoise((uint64_t)first + (uint64_t)i) / PetscSqrtReal(PetscAbsScalar(d[i]));
-  PetscCall(VecRestoreArrayWrite(p, &values));
-  PetscCall(VecRestoreArrayRead(diagonal, &d));
-  PetscCall(RemoveMean(diagonal, p));
+  if (s->schur == PC_SADDLE_SCHUR_AUTO) PetscCall(ChooseByConvection(&dd->problem.matrix, s));
+  PetscCall(DDInnerCreate(dd, "dd_dual_", s->Z, PETSC_DECIDE, &s->dual[DD_CYCLE]));
+  if (s->schur != PC_SADDLE_SCHUR_FITTED) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDInnerCreate(dd, "dd_sweep_", s->Z, 1, &s->dual[DD_SWEEP]));
+  if (!dd->failed) PetscCall(DDSaddleFitWeights(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* If the two equations ask for a negative weight, the other term alone takes the rough vector. If even that fails, as
-   it does for a single constraint, Z stands for S. */
-static void SolveForWeights(const PetscReal rough[TERMS], const PetscReal smooth[TERMS], PetscReal w[TERMS])
+/* Options for the solvers of Z ask for a form that has them. */
+static PetscErrorCode ChooseAugmentation(DD *dd)
 {
-  const PetscReal r[2]        = {rough[SWEEP] / rough[2], rough[CYCLE] / rough[2]};
-  const PetscReal s[2]        = {smooth[SWEEP] / smooth[2], smooth[CYCLE] / smooth[2]};
-  const PetscReal determinant = r[SWEEP] * s[CYCLE] - r[CYCLE] * s[SWEEP];
-
-  w[SWEEP] = (s[CYCLE] - r[CYCLE]) / determinant;
-  w[CYCLE] = (r[SWEEP] - s[SWEEP]) / determinant;
-  if (!(determinant > 0 && w[SWEEP] > 0)) w[SWEEP] = 0, w[CYCLE] = 1 / r[CYCLE];
-  else if (!(w[CYCLE] > 0)) w[SWEEP] = 1 / r[SWEEP], w[CYCLE] = 0;
-  if (!(w[SWEEP] + w[CYCLE] > 0) || PetscIsInfOrNanReal(w[SWEEP] + w[CYCLE])) w[SWEEP] = 0, w[CYCLE] = 1;
-}
-
-static PetscErrorCode FitWeights(DD *dd)
-{
-  State    *s = dd->state;
-  const Vec p = s->x[DD_DUAL];
-  PetscReal rough[TERMS], smooth[TERMS], constant[TERMS], trace, lacking;
-  Vec       diagonal;
+  DDSaddle *s       = dd->state;
+  PetscBool surface = PETSC_FALSE, cycle, sweep;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(p, &diagonal));
-  PetscCall(MatGetDiagonal(s->Z, diagonal));
-  PetscCall(MakeRough(diagonal, p));
-  PetscCall(Measure(dd, p, rough));
-  for (int step = 0; step < SMOOTHING_STEPS; step++) {
-    PetscCall(VecPointwiseMult(s->work, diagonal, p));
-    PetscCall(DDInnerSolve(dd, s->dual[CYCLE], PETSC_FALSE, s->work, p));
-    PetscCall(RemoveMean(diagonal, p));
-  }
-  PetscCall(Measure(dd, p, smooth));
-  PetscCall(VecNorm(diagonal, NORM_1, &trace));
-  PetscCall(VecDestroy(&diagonal));
-  SolveForWeights(rough, smooth, s->weights);
-  s->weights[CONSTANT] = 0;
-  if (dd->problem.singular) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecSet(p, 1));
-  PetscCall(Measure(dd, p, constant));
-  lacking = constant[2] - s->weights[SWEEP] * constant[SWEEP] - s->weights[CYCLE] * constant[CYCLE];
-  if (constant[2] > KERNEL * trace && lacking > 0) s->weights[CONSTANT] = lacking / constant[2] / constant[2];
+  s->schur = *(PCSaddleSchur *)dd->options;
+  PetscCall(DDOptionsHaveRole((PetscObject)dd->pc, "dd_dual_", &cycle));
+  PetscCall(DDOptionsHaveRole((PetscObject)dd->pc, "dd_sweep_", &sweep));
+  PetscCall(AreOnSurface(&dd->problem.matrix, &s->fields, &surface));
+  if (s->schur == PC_SADDLE_SCHUR_AUTO && sweep) s->schur = PC_SADDLE_SCHUR_FITTED;
+  if (s->schur == PC_SADDLE_SCHUR_AUTO && surface && !cycle) s->schur = PC_SADDLE_SCHUR_AUGMENTED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetUp(DD *dd)
 {
-  State *s = dd->state;
+  DDSaddle *s = dd->state;
 
   PetscFunctionBegin;
   PetscCall(DDFieldsCreate(&dd->problem, &s->fields));
-  for (int k = 0; k < 2; k++) PetscCall(MatCreateVecs(s->fields.blocks[k][k], &s->x[k], &s->b[k]));
-  PetscCall(VecDuplicate(s->x[DD_DUAL], &s->work));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(MatCreateVecs(s->fields.blocks[k][k], &s->x[k], &s->b[k]));
+    PetscCall(VecDuplicate(s->x[k], &s->work[k]));
+  }
+  PetscCall(VecDuplicate(s->x[DD_PRIMAL], &s->inverse));
+  PetscCall(VecDuplicate(s->x[DD_PRIMAL], &s->spare));
   PetscCall(DropFixedDuals(dd));
   PetscCall(CheckPrimalField(dd));
   if (!dd->failed) PetscCall(FormZ(&dd->problem.matrix, s));
   if (!dd->failed) PetscCall(CheckZ(dd));
   if (dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ChooseAugmentation(dd));
+  if (s->schur == PC_SADDLE_SCHUR_AUGMENTED) PetscCall(Augment(s));
   PetscCall(DDInnerCreate(dd, "dd_primal_", s->fields.blocks[DD_PRIMAL][DD_PRIMAL], PETSC_DECIDE, &s->primal));
-  PetscCall(DDInnerCreate(dd, "dd_dual_", s->Z, PETSC_DECIDE, &s->dual[CYCLE]));
-  PetscCall(DDInnerCreate(dd, "dd_sweep_", s->Z, 1, &s->dual[SWEEP]));
-  if (!dd->failed) PetscCall(FitWeights(dd));
+  if (s->schur != PC_SADDLE_SCHUR_AUGMENTED) PetscCall(SetUpDual(dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = the block of this row and column of the matrix, or of its transpose, times x. */
+static PetscErrorCode Multiply(const DDSaddle *s, PetscBool transpose, int row, int column, Vec x, Vec y)
+{
+  return transpose ? MatMultTranspose(s->fields.blocks[column][row], x, y)
+                   : MatMult(s->fields.blocks[row][column], x, y);
+}
+
+/* p = Q b_p, in each form. This one spoils b_p. */
+static PetscErrorCode ApplyCommutator(DD *dd, PetscBool transpose)
+{
+  DDSaddle *s = dd->state;
+  const Vec p = s->x[DD_DUAL], v = s->work[DD_PRIMAL], t = s->work[DD_DUAL];
+
+  PetscFunctionBegin;
+  PetscCall(DDInnerSolve(dd, s->dual[DD_CYCLE], transpose, s->b[DD_DUAL], p));
+  PetscCall(Multiply(s, transpose, DD_PRIMAL, DD_DUAL, p, s->spare));
+  PetscCall(VecPointwiseMult(s->spare, s->spare, s->inverse));
+  PetscCall(Multiply(s, transpose, DD_PRIMAL, DD_PRIMAL, s->spare, v));
+  PetscCall(VecPointwiseMult(v, v, s->inverse));
+  PetscCall(Multiply(s, transpose, DD_DUAL, DD_PRIMAL, v, t));
+  PetscCall(Multiply(s, transpose, DD_DUAL, DD_DUAL, p, s->b[DD_DUAL]));
+  PetscCall(VecAYPX(t, -1, s->b[DD_DUAL]));
+  PetscCall(DDInnerSolve(dd, s->dual[DD_CYCLE], transpose, t, p));
+  PetscCall(VecScale(p, 1 / PetscSqr(s->signs[DD_DUAL])));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyFitted(DD *dd, PetscBool transpose)
+{
+  DDSaddle   *s = dd->state;
+  const Vec   b = s->b[DD_DUAL], p = s->x[DD_DUAL];
+  PetscScalar sum = 0;
+
+  PetscFunctionBegin;
+  if (s->weights[DD_CONSTANT] > 0) PetscCall(VecSum(b, &sum));
+  PetscCall(VecSet(p, s->weights[DD_CONSTANT] * sum / s->signs[DD_DUAL]));
+  for (int k = DD_SWEEP; k <= DD_CYCLE; k++) {
+    if (s->weights[k] == 0) continue;
+    PetscCall(DDInnerSolve(dd, s->dual[k], transpose, b, s->work[DD_DUAL]));
+    PetscCall(VecAXPY(p, s->weights[k] / s->signs[DD_DUAL], s->work[DD_DUAL]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The field's x = V b or Q b. */
 static PetscErrorCode SolveField(DD *dd, int field, PetscBool transpose)
 {
-  State      *s   = dd->state;
-  PetscScalar sum = 0;
+  DDSaddle *s = dd->state;
 
   PetscFunctionBegin;
-  if (field == DD_PRIMAL) {
-    PetscCall(DDInnerSolve(dd, s->primal, transpose, s->b[field], s->x[field]));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (s->weights[CONSTANT] > 0) PetscCall(VecSum(s->b[field], &sum));
-  PetscCall(VecSet(s->x[field], s->weights[CONSTANT] * sum / s->signs[field]));
-  for (int k = SWEEP; k <= CYCLE; k++) {
-    if (s->weights[k] == 0) continue;
-    PetscCall(DDInnerSolve(dd, s->dual[k], transpose, s->b[field], s->work));
-    PetscCall(VecAXPY(s->x[field], s->weights[k] / s->signs[field], s->work));
+  if (field == DD_PRIMAL) PetscCall(DDInnerSolve(dd, s->primal, transpose, s->b[field], s->x[field]));
+  else if (s->schur == PC_SADDLE_SCHUR_FITTED) PetscCall(ApplyFitted(dd, transpose));
+  else if (s->schur == PC_SADDLE_SCHUR_COMMUTATOR) PetscCall(ApplyCommutator(dd, transpose));
+  else {
+    PetscCall(VecPointwiseMult(s->x[field], s->W, s->b[field]));
+    PetscCall(VecScale(s->x[field], -1));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -283,10 +300,10 @@ static PetscBool IsDefinite(const DD *dd)
   return (PetscBool)(dd->krylov == DD_KRYLOV_SYMMETRIC || (dd->krylov == DD_KRYLOV_NONE && m->hermitian));
 }
 
+/* The springs take the constraint's force once, and so the augmented form needs G p twice. */
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
-  State          *s        = dd->state;
-  const Mat       G        = s->fields.blocks[DD_PRIMAL][DD_DUAL];
+  DDSaddle       *s        = dd->state;
   const PetscBool definite = IsDefinite(dd);
   const int       first = transpose ? DD_PRIMAL : DD_DUAL, second = 1 - first;
 
@@ -294,8 +311,8 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
   PetscCall(DDFieldsSplit(&s->fields, b, s->b));
   PetscCall(SolveField(dd, first, transpose));
   if (!definite) {
-    PetscCall((transpose ? MatMultTranspose : MatMult)(G, s->x[first], s->x[second]));
-    PetscCall(VecAXPY(s->b[second], -1, s->x[second]));
+    PetscCall(Multiply(s, transpose, second, first, s->x[first], s->x[second]));
+    PetscCall(VecAXPY(s->b[second], s->W ? -2 : -1, s->x[second]));
   }
   PetscCall(SolveField(dd, second, transpose));
   for (int k = 0; k < 2 && definite; k++) PetscCall(VecScale(s->x[k], s->signs[k]));
@@ -306,24 +323,30 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 
 static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
 {
-  const State *s = dd->state;
+  const DDSaddle *s      = dd->state;
+  const PetscBool fitted = (PetscBool)(s->schur == PC_SADDLE_SCHUR_FITTED);
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(
     viewer, "fields: %" PetscInt_FMT " primal and %" PetscInt_FMT " dual unknowns, from %s; composition: %s\n",
     s->fields.totals[DD_PRIMAL], s->fields.totals[DD_DUAL], s->fields.source,
     IsDefinite(dd) ? "diagonal" : "triangular"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "weights of the dual field: sweep %.3g, cycle %.3g, constant %.3g\n",
-                                   (double)s->weights[SWEEP], (double)s->weights[CYCLE], (double)s->weights[CONSTANT]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "Schur complement: %s\n", FORMS[s->schur]));
+  if (fitted)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "weights of the dual field: sweep %.3g, cycle %.3g, constant %.3g\n",
+                                     (double)s->weights[DD_SWEEP], (double)s->weights[DD_CYCLE],
+                                     (double)s->weights[DD_CONSTANT]));
   PetscCall(DDInnerView(s->primal, "solver of the primal field", viewer));
-  PetscCall(DDInnerView(s->weights[SWEEP] > 0 ? s->dual[SWEEP] : NULL, "sweep of the dual field", viewer));
-  PetscCall(DDInnerView(s->weights[CYCLE] > 0 ? s->dual[CYCLE] : NULL, "cycle of the dual field", viewer));
+  PetscCall(
+    DDInnerView(fitted && s->weights[DD_SWEEP] > 0 ? s->dual[DD_SWEEP] : NULL, "sweep of the dual field", viewer));
+  PetscCall(
+    DDInnerView(!fitted || s->weights[DD_CYCLE] > 0 ? s->dual[DD_CYCLE] : NULL, "cycle of the dual field", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Reset(DD *dd)
 {
-  State *s = dd->state;
+  DDSaddle *s = dd->state;
 
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&s->primal));
@@ -331,22 +354,77 @@ static PetscErrorCode Reset(DD *dd)
     PetscCall(KSPDestroy(&s->dual[k]));
     PetscCall(VecDestroy(&s->b[k]));
     PetscCall(VecDestroy(&s->x[k]));
+    PetscCall(VecDestroy(&s->work[k]));
   }
-  PetscCall(VecDestroy(&s->work));
+  PetscCall(VecDestroy(&s->inverse));
+  PetscCall(VecDestroy(&s->spare));
+  PetscCall(VecDestroy(&s->W));
   PetscCall(MatDestroy(&s->Z));
   PetscCall(DDFieldsDestroy(&s->fields));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCSaddleSetSchur - Sets what stands for the inverse of the Schur complement in saddle
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- form - `PC_SADDLE_SCHUR_AUTO`, `PC_SADDLE_SCHUR_FITTED`, `PC_SADDLE_SCHUR_COMMUTATOR` or `PC_SADDLE_SCHUR_AUGMENTED`
+
+  Options Database Key:
+. -pc_saddle_schur <auto,fitted,commutator,augmented> - the same
+
+  Level: intermediate
+
+  Note:
+  The default is augmented for multipliers on a surface, commutator with convection, and fitted elsewhere.
+
+.seealso: `PCSaddleGetSchur()`
+@*/
+PetscErrorCode PCSaddleSetSchur(PC pc, PCSaddleSchur form)
+{
+  return DDSetChoice(pc, __func__, form, PC_SADDLE_SCHUR_AUGMENTED, &GROUP, 0);
+}
+
+/*@
+  PCSaddleGetSchur - Gets what was asked to stand for the inverse of the Schur complement in saddle
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. form - `PC_SADDLE_SCHUR_AUTO`, `PC_SADDLE_SCHUR_FITTED`, `PC_SADDLE_SCHUR_COMMUTATOR` or `PC_SADDLE_SCHUR_AUGMENTED`
+
+  Level: intermediate
+
+.seealso: `PCSaddleSetSchur()`
+@*/
+PetscErrorCode PCSaddleGetSchur(PC pc, PCSaddleSchur *form)
+{
+  return DDGetSetting(pc, &GROUP, 0, sizeof *form, form);
+}
+
+static PetscErrorCode ReadOptions(PC pc PETSC_UNUSED, void *options, DDOptionItems PetscOptionsObject)
+{
+  return DDOptionsChoice("-pc_saddle_schur", "What stands for the Schur complement", "PCSaddleSetSchur", FORMS,
+                         options);
+}
+
 const DDMethod DDMethodSaddle = {
-  .name        = PCSADDLE,
-  .description = "Multilevel Schwarz on the two fields of a saddle point problem",
-  .citation    = DD_CITE_MURPHY_GOLUB_WATHEN,
-  .family      = &DDFamilyComposite,
-  .rescales    = PETSC_TRUE,
-  .size        = sizeof(State),
-  .setup       = SetUp,
-  .apply       = Apply,
-  .reset       = Reset,
-  .view_parts  = ViewParts,
+  .name         = PCSADDLE,
+  .description  = "Multilevel Schwarz on the two fields of a saddle point problem",
+  .citation     = DD_CITE_MURPHY_GOLUB_WATHEN,
+  .family       = &DDFamilyComposite,
+  .rescales     = PETSC_TRUE,
+  .size         = sizeof(DDSaddle),
+  .options      = &GROUP,
+  .read_options = ReadOptions,
+  .setup        = SetUp,
+  .apply        = Apply,
+  .reset        = Reset,
+  .view_parts   = ViewParts,
 };

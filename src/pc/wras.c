@@ -4,15 +4,18 @@
 
    The variant says which of the two weights are there. The coarse correction C is the same method on the next level,
    down to an exact solve. The compositions are M + C; C and then M on the residual; and the adjoint of M, C and M. */
+#include "coarse/harmonic.h"
 #include "driver/multilevel.h"
-#include "operators/schwarz.h"
+#include "driver/overlapping.h"
 #include "pc/citations.h"
 #include "pc/transmission.h"
 #include "pc/wras_options.h"
 #include "problem/conductance.h"
+#include "problem/fields.h"
 
 typedef struct {
   DDSchwarz      schwarz[DD_MAX_LEVELS];
+  DDHarmonic     harmonic;
   PetscReal      damping[DD_MAX_LEVELS];
   PetscReal      safeguard[DD_MAX_LEVELS]; /* a further damping, which keeps the symmetric composition definite */
   PetscBool      fitted;                   /* those are found for the present values, */
@@ -23,6 +26,9 @@ typedef struct {
 /* The local solves of the symmetric composition must magnify no error by 2. They are damped until the estimate of that
    is this, which leaves room for the estimate's error. */
 static const PetscReal SAFE_RADIUS = 1.6;
+
+/* The defaults of the harmonic space: the unknowns of a subdomain, its overlap, and its vectors. */
+static const PetscInt LARGE_SUBDOMAIN = 1000, WIDE_OVERLAP = 3, VECTORS = 30;
 
 static const struct {
   PetscBool input, output, cores;
@@ -92,10 +98,15 @@ static PetscErrorCode FindSource(const DD *dd, const DDCoarseSpace **source)
   PetscCheck(space != PC_WRAS_COARSE_GRID || *source != NULL, dd->problem.matrix.comm, PETSC_ERR_ARG_WRONGSTATE,
              "-pc_wras_coarse_space grid needs a DMDA, a refined DMPlex or PCDDSetInterpolations(): without one, use "
              "smoothed_aggregation");
-  if (space == PC_WRAS_COARSE_NONE) *source = NULL;
+  if (space == PC_WRAS_COARSE_NONE || space == PC_WRAS_COARSE_HARMONIC) *source = NULL;
   else if (space == PC_WRAS_COARSE_PARTITION_OF_UNITY) *source = &DDSpaceUnity;
   else if (space == PC_WRAS_COARSE_SMOOTHED_AGGREGATION || *source == NULL) *source = &DDSpaceAggregation;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool IsHarmonic(const DD *dd)
+{
+  return (PetscBool)(((DDWRASOptions *)dd->options)->coarse_space == PC_WRAS_COARSE_HARMONIC);
 }
 
 static DDWeightKind WeightKind(const DD *dd, PetscInt l)
@@ -104,6 +115,8 @@ static DDWeightKind WeightKind(const DD *dd, PetscInt l)
 
   if (VARIANTS[o->type].cores) return DD_WEIGHTS_CORE;
   if (l == 0 && dd->settings->weights.given) return DD_WEIGHTS_USER;
+  if (o->weights == PC_WRAS_WEIGHTS_AUTO && (IsHarmonic(dd) || ((State *)dd->state)->schwarz[l].incomplete.on))
+    return DD_WEIGHTS_CORE;
   if (o->weights == PC_WRAS_WEIGHTS_AUTO)
     return ((State *)dd->state)->schwarz[l].cover.irregular ? DD_WEIGHTS_STIFFNESS : DD_WEIGHTS_COUNTING;
   return o->weights == PC_WRAS_WEIGHTS_STIFFNESS ? DD_WEIGHTS_STIFFNESS
@@ -141,6 +154,27 @@ static PetscErrorCode CreateLevel(DD *dd, PetscInt l)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Large subdomains by default. One holds a constraint only together with its whole row. */
+static PetscErrorCode CoverForHarmonics(DD *dd, DDCover *cover)
+{
+  const DDMatrix *m    = &dd->problem.matrix;
+  DDPrescription  user = dd->prescription;
+  char           *duals;
+
+  PetscFunctionBegin;
+  PetscCheck(dd->settings->options.levels < 0 || dd->settings->options.levels == 2, m->comm, PETSC_ERR_ARG_INCOMP,
+             "-pc_wras_coarse_space harmonic has two levels: leave out -pc_dd_levels");
+  if (cover->sets.start) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!DDCoverIsPrescribed(&user)) user.size = LARGE_SUBDOMAIN;
+  if (user.overlap < 0 && user.asm_overlap < 0 && !user.file && !user.subdomains.given) user.overlap = WIDE_OVERLAP;
+  PetscCall(DDCoverCreate(&dd->problem, &(DDCoverRequest){.user = &user, .side = {16, 4, 3}}, cover));
+  if (m->constraints == 0 || cover->given || cover->overlap < 2 || user.file) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDMatrixMarkDuals(m, &duals));
+  PetscCall(DDCoverTrim(m, duals, cover));
+  PetscCall(DDFree(duals));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUp(DD *dd)
 {
   DDMultilevel   *m          = dd->data;
@@ -156,9 +190,12 @@ static PetscErrorCode SetUp(DD *dd)
   request.leave_grid = (PetscBool)(!prescribed && ((DDWRASOptions *)dd->options)->coarse_space == PC_WRAS_COARSE_AUTO);
   /* Boxes with overlap are wide enough to smooth the centred differences that coarse grids make of convection. */
   request.keep_coarse = (PetscBool)!dd->problem.matrix.hermitian;
+  if (IsHarmonic(dd)) PetscCall(CoverForHarmonics(dd, &w->schwarz[0].cover));
+  PetscCall(DDChooseLocalFactors(dd, &w->schwarz[0]));
   if (prescribed || request.space == &DDSpaceUnity) PetscCall(DDMultilevelCover(dd, 0, &w->schwarz[0].cover));
   request.cuts = DDMultilevelUserCuts(dd, request.cover);
   PetscCall(DDMultilevelSetUpLevels(dd, request));
+  if (IsHarmonic(dd)) DDChoosePrecision(dd, PETSC_TRUE);
   if (Composition(dd) != PC_WRAS_COMPOSITION_ADDITIVE || Variant(dd) == PC_WRAS_MULTIPLICATIVE)
     PetscCall(DDMatrixKeepValues(&dd->problem.matrix, dd->arithmetic.single));
   for (PetscInt l = 0; l < DDMultilevelSmoothed(m); l++) {
@@ -170,6 +207,10 @@ static PetscErrorCode SetUp(DD *dd)
     DDEnlistSolver(dd, &w->schwarz[l].solver);
     DDEnlistDense(dd, &w->schwarz[l].dense);
   }
+  if (!IsHarmonic(dd)) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscInt vectors = ((DDWRASOptions *)dd->options)->vectors;
+  PetscCall(DDHarmonicSetUp(w->schwarz, &dd->balance, vectors > 0 ? vectors : VECTORS, PCMLMS, &w->harmonic));
+  if (w->harmonic.solver.failed) dd->failed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -207,13 +248,16 @@ static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec 
   DDHierarchy    *h         = &((DDMultilevel *)dd->data)->hierarchy;
   DDLevel        *level     = &h->levels[l];
   const PetscBool symmetric = (PetscBool)(Composition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC),
-                  coarse    = (PetscBool)(l + 1 < h->count);
+                  coarse    = (PetscBool)(l + 1 < h->count || IsHarmonic(dd));
   const PetscBool before = (PetscBool)(symmetric || transpose), after = (PetscBool)(symmetric || !transpose);
 
   PetscFunctionBegin;
   if (before) PetscCall(Smooth(dd, l, PETSC_TRUE, transpose, PETSC_TRUE, b, x));
-  if (coarse) {
+  if (coarse)
     PetscCall(before ? DDMatrixResidual(&level->problem->matrix, transpose, b, x, level->r) : VecZeroEntries(x));
+  if (IsHarmonic(dd))
+    PetscCall(DDHarmonicCorrect(&((State *)dd->state)->harmonic, transpose, before ? level->r : b, x));
+  else if (coarse) {
     PetscCall(DDHierarchyRestrict(h, l, transpose, before ? level->r : b));
     if (l + 2 < h->count) PetscCall(Cycle(dd, l + 1, transpose, level[1].b, level[1].x));
     else PetscCall(DDCoarseSolve(&h->solver, transpose, level[1].b, level[1].x));
@@ -225,9 +269,11 @@ static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec 
 
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
-  if (Composition(dd) == PC_WRAS_COMPOSITION_ADDITIVE)
-    return DDMultilevelAdditive(dd, SolveSubdomains, transpose, b, x);
-  return Cycle(dd, 0, transpose, b, x);
+  PetscFunctionBegin;
+  if (Composition(dd) != PC_WRAS_COMPOSITION_ADDITIVE) PetscFunctionReturn(Cycle(dd, 0, transpose, b, x));
+  PetscCall(DDMultilevelAdditive(dd, SolveSubdomains, transpose, b, x));
+  if (IsHarmonic(dd)) PetscCall(DDHarmonicCorrect(&((State *)dd->state)->harmonic, transpose, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FindSafeguards(DD *dd)
@@ -315,7 +361,9 @@ static PetscErrorCode View(DD *dd, PetscViewer viewer)
 {
   const DDWRASOptions *o       = dd->options;
   const State         *w       = dd->state;
-  const char          *weights = VARIANTS[o->type].cores                                 ? "0 or 1"
+  const char          *weights = VARIANTS[o->type].cores || (WeightKind(dd, 0) == DD_WEIGHTS_CORE &&
+                                                    VARIANTS[o->type].input + VARIANTS[o->type].output > 0)
+                                   ? "0 or 1"
                                  : !VARIANTS[o->type].input && !VARIANTS[o->type].output ? "none"
                                  : dd->settings->weights.given
                                    ? "the user's"
@@ -334,12 +382,18 @@ static PetscErrorCode View(DD *dd, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "damping: %g; colours: %" PetscInt_FMT "\n",
                                      (double)(w->damping[0] * Safeguard(dd, 0)), w->schwarz[0].colours));
   if (dd->ready) PetscCall(DDTransmissionView(&w->schwarz[0].robin, viewer));
+  if (dd->ready && IsHarmonic(dd))
+    PetscCall(PetscViewerASCIIPrintf(viewer, "harmonic vectors: %" PetscInt_FMT " for each subdomain; condition: %s\n",
+                                     w->harmonic.vectors, w->harmonic.galerkin ? "Galerkin's" : "least squares"));
+  if (dd->ready && IsHarmonic(dd)) PetscCall(DDCoarseSolverView(&w->harmonic.solver, viewer));
+  if (dd->ready) PetscCall(DDSchwarzViewIncomplete(&w->schwarz[0], viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Reset(DD *dd)
 {
   PetscFunctionBegin;
+  PetscCall(DDHarmonicDestroy(&((State *)dd->state)->harmonic));
   for (PetscInt l = 0; l < DD_MAX_LEVELS; l++) PetscCall(DDSchwarzDestroy(&((State *)dd->state)->schwarz[l]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -364,21 +418,21 @@ const DDMethod DDMethodWRAS = {
   .keeps_fixed_rows = KeepsFixedRows,
 };
 
-static const DDOptionGroup SYMMETRIC_OPTIONS = {
-  sizeof(DDWRASOptions),
-  &(const DDWRASOptions){.weights = PC_WRAS_WEIGHTS_AUTO, .composition = PC_WRAS_COMPOSITION_SYMMETRIC, .damping = 1}};
+/* The settings of wras that dd chooses among: their names, their options, and what else differs. */
+#define PRESET(words, settings, ...)                                                                                   \
+  {                                                                                                                    \
+    .name = PCWRAS words, .family = &DDFamilyMultilevel, .side = {16, 4, 3}, .size = sizeof(State),                    \
+    .options =                                                                                                         \
+      &(const DDOptionGroup){sizeof(DDWRASOptions),                                                                    \
+                             &(const DDWRASOptions){.weights = PC_WRAS_WEIGHTS_AUTO, .damping = 1, settings}},         \
+    .setup = SetUp, .apply = Apply, .reset = Reset, .view = View, .presolve = PreSolve, __VA_ARGS__                    \
+  }
 
-/* What dd runs where it needs overlapping subdomains in an iteration that converges by itself and is definite. */
-const DDMethod DDMethodSymmetricWRAS = {
-  .name        = PCWRAS " -pc_wras_composition symmetric",
-  .family      = &DDFamilyMultilevel,
-  .finds_modes = PETSC_TRUE,
-  .side        = {16, 4, 3},
-  .size        = sizeof(State),
-  .options     = &SYMMETRIC_OPTIONS,
-  .setup       = SetUp,
-  .apply       = Apply,
-  .reset       = Reset,
-  .view        = View,
-  .presolve    = PreSolve,
-};
+const DDMethod DDMethodSymmetricWRAS =
+  PRESET(" -pc_wras_composition symmetric", .composition = PC_WRAS_COMPOSITION_SYMMETRIC, .finds_modes = PETSC_TRUE);
+const DDMethod DDMethodIncomplete = PRESET(" -pc_dd_local_fill 1 -pc_wras_coarse_space none",
+                                           .coarse_space = PC_WRAS_COARSE_NONE, .incomplete = PETSC_TRUE, .fill = 1);
+const DDMethod DDMethodIncompleteLevels =
+  PRESET(" -pc_dd_local_fill 1", .coarse_space = PC_WRAS_COARSE_AUTO, .incomplete = PETSC_TRUE, .fill = 1);
+const DDMethod DDMethodHarmonic =
+  PRESET(" -pc_wras_coarse_space harmonic", .coarse_space = PC_WRAS_COARSE_HARMONIC, .dearer = 9);

@@ -7,7 +7,8 @@ const DDOptionGroup DDWRASGroup = {sizeof(DDWRASOptions),
 
 const char *const DDWRASTypeNames[]        = {"wras", "wash", "wrash", "ras", "rash", "as", "multiplicative"};
 const char *const DDWRASWeightNames[]      = {"counting", "linear", "stiffness", "auto"};
-const char *const DDWRASSpaceNames[]       = {"auto", "none", "grid", "partition_of_unity", "smoothed_aggregation"};
+const char *const DDWRASSpaceNames[]       = {"auto",    "none", "grid", "partition_of_unity", "smoothed_aggregation",
+                                              "harmonic"};
 const char *const DDWRASCompositionNames[] = {"auto", "additive", "multiplicative", "symmetric"};
 
 /*@
@@ -114,11 +115,11 @@ PetscErrorCode PCWRASGetWeights(PC pc, PCWRASWeights *weights)
 
   Input Parameters:
 + pc    - the preconditioner
-- space - `PC_WRAS_COARSE_AUTO`, `PC_WRAS_COARSE_NONE`, `PC_WRAS_COARSE_GRID`, `PC_WRAS_COARSE_PARTITION_OF_UNITY` or
-          `PC_WRAS_COARSE_SMOOTHED_AGGREGATION`
+- space - `PC_WRAS_COARSE_AUTO`, `PC_WRAS_COARSE_NONE`, `PC_WRAS_COARSE_GRID`, `PC_WRAS_COARSE_PARTITION_OF_UNITY`,
+          `PC_WRAS_COARSE_SMOOTHED_AGGREGATION` or `PC_WRAS_COARSE_HARMONIC`
 
   Options Database Key:
-. -pc_wras_coarse_space <auto,none,grid,partition_of_unity,smoothed_aggregation> - the same
+. -pc_wras_coarse_space <auto,none,grid,partition_of_unity,smoothed_aggregation,harmonic> - the same
 
   Level: intermediate
 
@@ -129,8 +130,7 @@ PetscErrorCode PCWRASGetWeights(PC pc, PCWRASWeights *weights)
 @*/
 PetscErrorCode PCWRASSetCoarseSpace(PC pc, PCWRASCoarseSpace space)
 {
-  return DDSetChoice(pc, __func__, space, PC_WRAS_COARSE_SMOOTHED_AGGREGATION, &DDWRASGroup,
-                     offsetof(DDWRASOptions, coarse_space));
+  return DDSetChoice(pc, __func__, space, PC_WRAS_COARSE_HARMONIC, &DDWRASGroup, offsetof(DDWRASOptions, coarse_space));
 }
 
 /*@
@@ -142,8 +142,8 @@ PetscErrorCode PCWRASSetCoarseSpace(PC pc, PCWRASCoarseSpace space)
 . pc - the preconditioner
 
   Output Parameter:
-. space - `PC_WRAS_COARSE_AUTO`, `PC_WRAS_COARSE_NONE`, `PC_WRAS_COARSE_GRID`, `PC_WRAS_COARSE_PARTITION_OF_UNITY` or
-          `PC_WRAS_COARSE_SMOOTHED_AGGREGATION`
+. space - `PC_WRAS_COARSE_AUTO`, `PC_WRAS_COARSE_NONE`, `PC_WRAS_COARSE_GRID`, `PC_WRAS_COARSE_PARTITION_OF_UNITY`,
+          `PC_WRAS_COARSE_SMOOTHED_AGGREGATION` or `PC_WRAS_COARSE_HARMONIC`
 
   Level: intermediate
 
@@ -152,6 +152,58 @@ PetscErrorCode PCWRASSetCoarseSpace(PC pc, PCWRASCoarseSpace space)
 PetscErrorCode PCWRASGetCoarseSpace(PC pc, PCWRASCoarseSpace *space)
 {
   return DDGetSetting(pc, &DDWRASGroup, offsetof(DDWRASOptions, coarse_space), sizeof *space, space);
+}
+
+/*@
+  PCWRASSetHarmonicVectors - Sets the size of the harmonic coarse space of wras
+
+  Logically Collective
+
+  Input Parameters:
++ pc    - the preconditioner
+- count - the vectors for each subdomain, from 1 to 1000, or `PETSC_DECIDE`
+
+  Options Database Key:
+. -pc_wras_harmonic_vectors <auto,count> - the same
+
+  Level: intermediate
+
+.seealso: `PCWRASGetHarmonicVectors()`, `PCWRASSetCoarseSpace()`
+@*/
+PetscErrorCode PCWRASSetHarmonicVectors(PC pc, PetscInt count)
+{
+  DDWRASOptions *o = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(DDGroupEdit(pc, &DDWRASGroup, &o));
+  PetscCheck((count >= 1 && count <= 1000) || count == PETSC_DECIDE, PetscObjectComm((PetscObject)pc),
+             PETSC_ERR_ARG_OUTOFRANGE, "-pc_wras_harmonic_vectors is %" PetscInt_FMT ": give 1 to 1000, or auto",
+             count);
+  o->vectors = PetscMax(count, 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCWRASGetHarmonicVectors - Gets the size of the harmonic coarse space of wras
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. count - the vectors for each subdomain, or `PETSC_DECIDE`
+
+  Level: intermediate
+
+.seealso: `PCWRASSetHarmonicVectors()`
+@*/
+PetscErrorCode PCWRASGetHarmonicVectors(PC pc, PetscInt *count)
+{
+  PetscFunctionBegin;
+  PetscCall(DDGetSetting(pc, &DDWRASGroup, offsetof(DDWRASOptions, vectors), sizeof *count, count));
+  if (*count == 0) *count = PETSC_DECIDE;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*@
@@ -280,6 +332,17 @@ static PetscErrorCode ReadDamping(PC pc, const DDWRASOptions *o, DDOptionItems P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadVectors(PC pc, const DDWRASOptions *o, DDOptionItems PetscOptionsObject)
+{
+  PetscInt count = o->vectors > 0 ? o->vectors : PETSC_DECIDE;
+
+  PetscFunctionBegin;
+  PetscCall(DDOptionsCount(PetscOptionsObject, "-pc_wras_harmonic_vectors",
+                           "Coarse vectors for each subdomain, or auto", "PCWRASSetHarmonicVectors", NULL, 0, &count));
+  PetscCall(PCWRASSetHarmonicVectors(pc, count));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDWRASReadOptions(PC pc, void *options, DDOptionItems PetscOptionsObject)
 {
   DDWRASOptions *o = options;
@@ -295,6 +358,7 @@ PetscErrorCode DDWRASReadOptions(PC pc, void *options, DDOptionItems PetscOption
                             DDWRASSpaceNames, &o->coarse_space));
   PetscCall(DDOptionsChoice("-pc_wras_composition", "How the subdomain solves and the coarse correction combine",
                             "PCWRASSetComposition", DDWRASCompositionNames, &o->composition));
+  PetscCall(ReadVectors(pc, o, PetscOptionsObject));
   PetscCall(DDTransmissionReadOptions(pc, PetscOptionsObject));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

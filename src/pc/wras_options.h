@@ -12,13 +12,14 @@ typedef struct {
   PCWRASComposition composition;
   PetscReal         damping;
   PetscBool         damping_given;
+  PetscInt          vectors; /* of the harmonic space, or 0 for the default */
 } DDWRASOptions;
 
 extern const DDOptionGroup DDWRASGroup;
 
 extern const char *const DDWRASTypeNames[PC_WRAS_MULTIPLICATIVE + 1];
 extern const char *const DDWRASWeightNames[PC_WRAS_WEIGHTS_AUTO + 1];
-extern const char *const DDWRASSpaceNames[PC_WRAS_COARSE_SMOOTHED_AGGREGATION + 1];
+extern const char *const DDWRASSpaceNames[PC_WRAS_COARSE_HARMONIC + 1];
 extern const char *const DDWRASCompositionNames[PC_WRAS_COMPOSITION_SYMMETRIC + 1];
 
 PetscErrorCode DDWRASReadOptions(PC pc, void *options, DDOptionItems PetscOptionsObject);

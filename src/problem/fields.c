@@ -1,15 +1,9 @@
 /* Finding the two fields, and their blocks. */
 #include "problem/fields.h"
+#include "problem/labels.h"
+#include "problem/nodes.h"
 #include "problem/selection.h"
-#include <petscdm.h>
-
-/* The fields that the application knows, as lists of owned unknowns in global numbers. */
-typedef struct {
-  PetscInt count;
-  IS      *sets;
-  PetscInt block_size; /* of the primal field */
-  Mat      primal;     /* the block of a nest, if one is the primal field; not referenced */
-} Declared;
+#include "problem/skew.h"
 
 PetscErrorCode DDMatrixMarkDuals(const DDMatrix *m, char *marks[])
 {
@@ -19,83 +13,70 @@ PetscErrorCode DDMatrixMarkDuals(const DDMatrix *m, char *marks[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindDeclared(const DDProblem *p, Declared *d, const char **source)
-{
-  const DDMatrix *m = &p->matrix;
-  PetscBool       nest;
+/* What the application has said of the primal field. */
+typedef struct {
+  PetscInt block_size; /* or 0 */
+  Mat      block;      /* of a nest, if one is the primal field; not referenced */
+} Primal;
 
+static PetscErrorCode DescribePrimal(const DDProblem *p, const DDLabels *labels, PetscInt count, PetscInt last,
+                                     Primal *primal)
+{
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)p->original, MATNEST, &nest));
-  if (nest) {
-    *source = "the MatNest";
-    PetscCall(MatNestGetSize(p->original, &d->count, NULL));
-    PetscCall(PetscMalloc1(d->count, &d->sets));
-    PetscCall(MatNestGetISs(p->original, d->sets, NULL));
-    for (PetscInt f = 0; f < d->count; f++) PetscCall(PetscObjectReference((PetscObject)d->sets[f]));
-  } else if (p->plex) {
-    *source = "the DM";
-    PetscCall(DMCreateFieldIS(p->dm, &d->count, NULL, &d->sets));
-  } else if (m->block_size > 1) {
-    *source  = "the components of the blocks";
-    d->count = m->block_size;
-    PetscCall(PetscMalloc1(d->count, &d->sets));
-    for (PetscInt f = 0; f < d->count; f++)
-      PetscCall(ISCreateStride(m->comm, m->n / d->count, m->halo.first + f, d->count, &d->sets[f]));
-  }
+  if (labels->components) primal->block_size = count;
+  else if (count == 1 && labels->nest) PetscCall(MatNestGetSubMat(p->original, last, last, &primal->block));
+  else if (count == 1) primal->block_size = labels->sizes[last];
+  if (primal->block) PetscCall(MatGetBlockSize(primal->block, &primal->block_size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Counts the set's free unknowns by their marks if mark is negative, and gives all of them that mark otherwise. */
-static PetscErrorCode VisitSet(const DDMatrix *m, IS set, int mark, char field[], PetscInt counts[2])
-{
-  const PetscInt *items;
-  PetscInt        n;
-
-  PetscFunctionBegin;
-  PetscCall(ISGetLocalSize(set, &n));
-  PetscCall(ISGetIndices(set, &items));
-  for (PetscInt k = 0; k < n; k++) {
-    const PetscInt i = items[k] - m->halo.first;
-
-    if (i < 0 || i >= m->n) continue;
-    if (mark >= 0) field[i] = (char)mark;
-    else if (!m->fixed[i]) counts[(int)field[i]]++;
-  }
-  PetscCall(ISRestoreIndices(set, &items));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode DescribePrimal(const DDProblem *p, PetscInt primals, PetscInt last, Declared *d)
-{
-  PetscBool nest;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)p->original, MATNEST, &nest));
-  if (!nest && !p->plex) d->block_size = primals;
-  else if (primals == 1 && nest) PetscCall(MatNestGetSubMat(p->original, last, last, &d->primal));
-  else if (primals == 1) PetscCall(ISGetBlockSize(d->sets[last], &d->block_size));
-  if (d->primal) PetscCall(MatGetBlockSize(d->primal, &d->block_size));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* If the diagonal has a dual field that none of the declared ones is, its marks stay. */
-static PetscErrorCode MarkByFields(const DDProblem *p, PetscInt duals, Declared *d, char field[], PetscBool *used)
+/* If the marks show a dual field that none of the declared ones is, they stay. */
+static PetscErrorCode MarkByLabels(const DDProblem *p, const DDLabels *labels, PetscBool marked, char field[],
+                                   Primal *primal, PetscBool *used)
 {
   const DDMatrix *m = &p->matrix;
   PetscInt(*counts)[2], primals = 0, last = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(d->count, &counts));
-  for (PetscInt f = 0; f < d->count; f++) PetscCall(VisitSet(m, d->sets[f], -1, field, counts[f]));
-  PetscCall(DDReduceInts(m->comm, MPI_SUM, 2 * d->count, counts[0]));
-  if (duals == 0) counts[d->count - 1][DD_DUAL] = counts[d->count - 1][DD_PRIMAL] + 1;
-  for (PetscInt f = 0; f < d->count; f++)
+  PetscCall(PetscCalloc1(labels->count, &counts));
+  for (PetscInt i = 0; i < m->n; i++) counts[labels->label[i]][(int)field[i]] += !m->fixed[i];
+  PetscCall(DDReduceInts(m->comm, MPI_SUM, 2 * labels->count, counts[0]));
+  if (!marked) counts[labels->count - 1][DD_DUAL] = counts[labels->count - 1][DD_PRIMAL] + 1;
+  for (PetscInt f = 0; f < labels->count; f++)
     if (counts[f][DD_DUAL] <= counts[f][DD_PRIMAL]) primals++, last = f;
-  *used = (PetscBool)(primals > 0 && primals < d->count);
-  for (PetscInt f = 0; f < d->count && *used; f++)
-    PetscCall(VisitSet(m, d->sets[f], counts[f][DD_DUAL] > counts[f][DD_PRIMAL], field, NULL));
-  if (*used) PetscCall(DescribePrimal(p, primals, last, d));
+  *used = (PetscBool)(primals > 0 && primals < labels->count);
+  for (PetscInt i = 0; i < m->n && *used; i++)
+    field[i] = (char)(counts[labels->label[i]][DD_DUAL] > counts[labels->label[i]][DD_PRIMAL]);
+  if (*used) PetscCall(DescribePrimal(p, labels, primals, last, primal));
   PetscCall(PetscFree(counts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Are the free primal unknowns whole nodes of this size? With move set, the fixed ones outside those nodes become dual.
+ */
+static PetscBool FormNodes(const DDMatrix *m, PetscInt size, PetscBool move, char field[])
+{
+  for (PetscInt i = 0; i < m->n; i++) {
+    PetscInt run = 0;
+
+    while (run < size && i + run < m->n && field[i + run] == DD_PRIMAL) run++;
+    if (run == size && DDRowsHaveOnePattern(&m->csr.own, i, size)) i += size - 1;
+    else if (run > 0 && !m->fixed[i]) return PETSC_FALSE;
+    else if (move) field[i] = DD_DUAL;
+  }
+  return PETSC_TRUE;
+}
+
+/* A mixed space has no block size, but the components of its velocity have one pattern. */
+static PetscErrorCode FindPrimalNodes(const DDMatrix *m, char field[], PetscInt *block_size)
+{
+  PetscFunctionBegin;
+  for (PetscInt size = 3; size > 1 && *block_size <= 1; size--) {
+    PetscBool fails = (PetscBool)!FormNodes(m, size, PETSC_FALSE, field);
+
+    PetscCall(DDAnyRank(m->comm, &fails));
+    if (!fails) FormNodes(m, *block_size = size, PETSC_TRUE, field);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,44 +110,34 @@ static PetscErrorCode InheritModes(const DDProblem *p, Mat of_nest, DDFields *f)
 {
   const Mat    A    = f->blocks[DD_PRIMAL][DD_PRIMAL];
   MatNullSpace near = NULL;
-  DDModes      modes;
 
   PetscFunctionBegin;
   if (of_nest) PetscCall(MatGetNearNullSpace(of_nest, &near));
-  if (near) {
-    PetscCall(MatSetNearNullSpace(A, near));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(MatGetNearNullSpace(p->original, &near));
-  if (!near) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDModesFromNullSpace(near, p->matrix.n, 0, &modes));
-  for (PetscInt k = 0, kept = 0; k < p->matrix.n * modes.count; k++)
-    if (f->field[k / modes.count] == DD_PRIMAL) modes.values[kept++] = modes.values[k];
-  PetscCall(DDModesToNullSpace(&modes, A, &near));
-  PetscCall(MatSetNearNullSpace(A, near));
-  PetscCall(MatNullSpaceDestroy(&near));
-  PetscCall(DDModesDestroy(&modes));
+  PetscCall(near ? MatSetNearNullSpace(A, near) : DDRestrictModes(p, f->field, DD_PRIMAL, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDFieldsCreate(const DDProblem *p, DDFields *f)
 {
-  const DDMatrix *m        = &p->matrix;
-  Declared        declared = {0};
-  PetscBool       used     = PETSC_FALSE;
-  const PetscInt  duals    = m->duals;
+  const DDMatrix *m      = &p->matrix;
+  Primal          primal = {0};
+  PetscBool       used = PETSC_FALSE, skew = PETSC_FALSE;
+  DDLabels        labels;
 
   PetscFunctionBegin;
   PetscCall(DDMatrixMarkDuals(m, &f->field));
-  PetscCall(FindDeclared(p, &declared, &f->source));
-  if (declared.count > 1) PetscCall(MarkByFields(p, duals, &declared, f->field, &used));
-  for (PetscInt k = 0; k < declared.count; k++) PetscCall(ISDestroy(&declared.sets[k]));
-  PetscCall(PetscFree(declared.sets));
-  if (!used) f->source = "the diagonal";
-  PetscCheck(used || (duals > 0 && duals < m->free_total), m->comm, PETSC_ERR_ARG_WRONG,
+  if (m->duals == 0) PetscCall(DDMatrixHasSkewField(m, &skew));
+  if (skew) PetscCall(DDMatrixMarkSkewField(m, f->field));
+  PetscCall(DDLabelsCreate(p, &labels));
+  if (!labels.components || m->block_size > 1)
+    PetscCall(MarkByLabels(p, &labels, (PetscBool)(skew || m->duals > 0), f->field, &primal, &used));
+  f->source = used ? labels.source : skew ? "the signs of the couplings" : "the diagonal";
+  PetscCall(DDLabelsDestroy(&labels));
+  PetscCheck(used || skew || (m->duals > 0 && m->duals < m->free_total), m->comm, PETSC_ERR_ARG_WRONG,
              "The matrix shows no two fields of a saddle point problem: give it as a MatNest, or use -pc_type dd");
-  PetscCall(ExtractBlocks(m, declared.block_size, f));
-  PetscCall(InheritModes(p, declared.primal, f));
+  PetscCall(FindPrimalNodes(m, f->field, &primal.block_size));
+  PetscCall(ExtractBlocks(m, primal.block_size, f));
+  PetscCall(InheritModes(p, primal.block, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -20,8 +20,8 @@ typedef struct {
 /* DDMatrixIsDual() by owned unknown. The caller frees the marks. */
 PetscErrorCode DDMatrixMarkDuals(const DDMatrix *matrix, char *marks[]);
 
-/* The fields of a MatNest, a DMPlex or the blocks of the matrix are dual if most of their diagonal says so, and else
-   the last of them is. Without any of those the diagonal decides for each row. */
+/* A row is dual by its diagonal, or else by its skew couplings. The fields that the application declares are dual if
+   most of their rows are, and else the last of them is. */
 PetscErrorCode DDFieldsCreate(const DDProblem *problem, DDFields *fields);
 PetscErrorCode DDFieldsDestroy(DDFields *fields);
 

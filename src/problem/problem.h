@@ -14,21 +14,22 @@ typedef struct {
 } DDModes;
 
 typedef struct {
-  PetscObject parent;   /* the PC, for its prefix and options */
-  PetscBool   singular; /* the application declared a null space */
-  Mat         original; /* the application's matrices and DM, on the finest level; not referenced */
-  Mat         system;
-  DM          dm;
-  Vec         coordinates; /* from PCSetCoordinates(), sequential, with the dimension as block size; or NULL */
-  PetscBool   plex;        /* the DM is a DMPlex whose unknowns are the matrix's */
-  DDMatrix    matrix;
-  DDUnits     units;     /* in which that matrix and the modes are */
-  PetscBool   relaxed;   /* by DDProblemRelax() */
-  DDGrid     *grid;      /* or NULL */
-  PetscInt    dimension; /* of the grid or mesh, or as the graph suggests */
-  PetscBool   dimension_guessed;
-  PetscInt    hidden_components; /* of a vector field whose matrix has no block size, as its values show; or 0 */
-  DDModes     modes;
+  PetscObject      parent;   /* the PC, for its prefix and options */
+  PetscBool        singular; /* the application declared a null space */
+  Mat              original; /* the application's matrices and DM, on the finest level; not referenced */
+  Mat              system;
+  DM               dm;
+  Vec              coordinates; /* from PCSetCoordinates(), sequential, with the dimension as block size; or NULL */
+  const DDObjects *field_sets;  /* from PCFieldSplitSetIS(), or NULL */
+  PetscBool        plex;        /* the DM is a DMPlex whose unknowns are the matrix's */
+  DDMatrix         matrix;
+  DDUnits          units;     /* in which that matrix and the modes are */
+  PetscBool        relaxed;   /* by DDProblemRelax() */
+  DDGrid          *grid;      /* or NULL */
+  PetscInt         dimension; /* of the grid or mesh, or as the graph suggests */
+  PetscBool        dimension_guessed;
+  PetscInt         hidden_components; /* of a vector field whose matrix has no block size, as its values show; or 0 */
+  DDModes          modes;
 } DDProblem;
 
 /* The unknowns at each node. */

@@ -1,0 +1,109 @@
+/* The order of minimum discarded fill (D'Azevedo, Forsyth and Tang; by blocks, Persson and Peraire).
+
+   Eliminating node k would add A_ik A_kk^-1 A_kj between its neighbours. With the weights w, the squares of that add up
+   to the product of the sums of w_ik and of w_kj over the nodes that are left. It is zero for a node that depends on no
+   other, so transport is ordered downwind; and it is small at the end of a line of strong couplings. */
+#include "local/incomplete.h"
+#include <float.h>
+
+/* Scores only fall, and need not be told apart finely. So the queue has a bucket for each exponent of a float and its
+   first bit, and one more for the late nodes. */
+#define DROPPED_BITS 22
+#define BUCKETS      ((1 << (31 - DROPPED_BITS)) + 1)
+
+typedef struct {
+  double   sums[2]; /* over its row and over its column */
+  PetscInt before, after;
+  int      bucket; /* or -1 once it is ordered */
+} Node;
+
+typedef struct {
+  Node    *nodes;
+  PetscInt first[BUCKETS];
+  int      lowest; /* no bucket below it holds anything */
+} Queue;
+
+static int BucketOf(const Node *node)
+{
+  const float score = (float)PetscMin(PetscMax(node->sums[0], 0) * PetscMax(node->sums[1], 0), FLT_MAX);
+  uint32_t    bits;
+
+  memcpy(&bits, &score, sizeof bits);
+  return (int)((bits & INT32_MAX) >> DROPPED_BITS);
+}
+
+/* At the front, so that the order goes on where it is and stays in the cache. */
+static void Insert(Queue *q, PetscInt i, int bucket)
+{
+  Node *node = &q->nodes[i];
+
+  node->bucket = bucket;
+  node->before = -1;
+  node->after  = q->first[bucket];
+  if (node->after >= 0) q->nodes[node->after].before = i;
+  q->first[bucket] = i;
+  q->lowest        = PetscMin(q->lowest, bucket);
+}
+
+static void Remove(Queue *q, PetscInt i)
+{
+  Node *node = &q->nodes[i];
+
+  *(node->before < 0 ? &q->first[node->bucket] : &q->nodes[node->before].after) = node->after;
+  if (node->after >= 0) q->nodes[node->after].before = node->before;
+  node->bucket = -1;
+}
+
+/* Takes node k out of one of the sums of its neighbours. */
+static void Release(Queue *q, const DDLists *graph, const float weights[], PetscInt k, int side)
+{
+  for (PetscInt e = graph->start[k]; e < graph->start[k + 1]; e++) {
+    const PetscInt i    = graph->items[e];
+    Node          *node = &q->nodes[i];
+
+    if (node->bucket < 0 || node->bucket == BUCKETS - 1) continue;
+    node->sums[side] -= weights[e];
+    const int bucket = BucketOf(node);
+    if (bucket == node->bucket) continue;
+    Remove(q, i);
+    Insert(q, i, bucket);
+  }
+}
+
+static PetscErrorCode Transpose(const DDLists *graph, const float weights[], DDLists *columns, float *transposed[])
+{
+  PetscFunctionBegin;
+  PetscCall(DDListsTranspose(graph, graph->n, columns));
+  PetscCall(DDMalloc1(graph->start[graph->n] + 1, transposed));
+  for (PetscInt e = 0; e < graph->start[graph->n]; e++) (*transposed)[columns->start[graph->items[e]]++] = weights[e];
+  DDRewindOffsets(graph->n, columns->start);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDOrderByDiscardedFill(const DDLists *graph, const float weights[], const char late[], PetscInt order[])
+{
+  Queue   q = {.lowest = BUCKETS - 1};
+  DDLists columns;
+  float  *transposed;
+
+  PetscFunctionBegin;
+  PetscCall(Transpose(graph, weights, &columns, &transposed));
+  PetscCall(DDCalloc1(graph->n + 1, &q.nodes));
+  for (int b = 0; b < BUCKETS; b++) q.first[b] = -1;
+  for (PetscInt i = graph->n - 1; i >= 0; i--) {
+    for (PetscInt e = graph->start[i]; e < graph->start[i + 1]; e++) q.nodes[i].sums[0] += weights[e];
+    for (PetscInt e = columns.start[i]; e < columns.start[i + 1]; e++) q.nodes[i].sums[1] += transposed[e];
+    Insert(&q, i, late[i] ? BUCKETS - 1 : BucketOf(&q.nodes[i]));
+  }
+  for (PetscInt next = 0; next < graph->n; next++) {
+    while (q.first[q.lowest] < 0) q.lowest++;
+    const PetscInt k = order[next] = q.first[q.lowest];
+    Remove(&q, k);
+    Release(&q, graph, weights, k, 1);
+    Release(&q, &columns, transposed, k, 0);
+  }
+  PetscCall(DDFree(q.nodes));
+  PetscCall(DDFree(transposed));
+  PetscCall(DDListsDestroy(&columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

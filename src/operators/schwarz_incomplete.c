@@ -1,0 +1,112 @@
+/* The Schwarz sum with incomplete factors. */
+#include "operators/schwarz.h"
+
+static PetscErrorCode MakePlaces(const DDPatch *patch, PetscInt *place[])
+{
+  PetscFunctionBegin;
+  PetscCall(DDMalloc1(patch->halo.size + 1, place));
+  for (PetscInt i = 0; i <= patch->halo.size; i++) (*place)[i] = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSchwarzCreateIncomplete(DDSchwarz *s)
+{
+  DDIncompleteSet *set = &s->incomplete;
+  PetscInt        *place;
+
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_SYMBOLIC));
+  PetscCall(DDProblemNodeSize(s->problem, &set->size));
+  PetscCall(MakePlaces(&s->patch, &place));
+  PetscCall(DDCalloc1(s->patch.sets.n + 1, &set->factors));
+  for (set->count = 0; set->count < s->patch.sets.n;) {
+    DDIncomplete *f = &set->factors[set->count++];
+
+    PetscCall(DDIncompleteCreate(&s->patch, set->count - 1, set->size, set->fill, place, f));
+    PetscCall(DDBufferReserve(&s->work, (size_t)(f->nodes * f->size) * sizeof(PetscScalar)));
+  }
+  PetscCall(DDFree(place));
+  PetscCall(DDLogEnd(DD_EVENT_SYMBOLIC));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSchwarzFactorIncomplete(DDSchwarz *s)
+{
+  const DDIncompleteSet *set = &s->incomplete;
+  PetscInt              *place;
+
+  PetscFunctionBegin;
+  PetscCall(MakePlaces(&s->patch, &place));
+  for (PetscInt t = 0; t < set->count; t++)
+    PetscCall(DDIncompleteFactor(&s->patch, set->single, place, &set->factors[t]));
+  PetscCall(DDFree(place));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void DDSchwarzSolveIncomplete(const DDSchwarz *s, PetscScalar values[])
+{
+  PetscScalar *local = s->work.data;
+
+  for (const DDIncomplete *f = s->incomplete.factors; f < s->incomplete.factors + s->incomplete.count; f++) {
+    for (PetscInt k = 0; k < f->nodes * f->size; k++) local[k] = f->entry[k] < 0 ? 0 : values[f->entry[k]];
+    DDIncompleteSolve(f, PETSC_FALSE, local);
+    for (PetscInt k = 0; k < f->nodes * f->size; k++)
+      if (f->entry[k] >= 0) values[f->entry[k]] = local[k];
+  }
+}
+
+PetscErrorCode DDSchwarzAddIncomplete(const DDSchwarz *s, const DDSchwarzStep *step, const DDSpan *b, const DDSpan *x)
+{
+  const PetscInt  *items = s->patch.sets.items;
+  const PetscReal *in = step->weigh_input ? s->unity : NULL, *out = step->weigh_output ? s->unity : NULL;
+  PetscScalar     *local = s->work.data;
+
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < s->incomplete.count; t++) {
+    const DDIncomplete *f = &s->incomplete.factors[t];
+
+    if (s->colour && s->colour[t] != step->colour) continue;
+    for (PetscInt k = 0; k < f->nodes * f->size; k++) {
+      const PetscInt e = f->entry[k];
+
+      local[k] = e < 0 ? 0 : *DDSpanAt(b, items[e]) * (in ? in[e] : 1);
+    }
+    DDIncompleteSolve(f, step->transpose, local);
+    for (PetscInt k = 0; k < f->nodes * f->size; k++) {
+      const PetscInt e = f->entry[k];
+
+      if (e >= 0) *DDSpanAt(x, items[e]) += local[k] * (step->damping * (out ? out[e] : 1));
+    }
+    PetscCall(PetscLogFlops(f->flops));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSchwarzViewIncomplete(const DDSchwarz *s, PetscViewer viewer)
+{
+  const DDIncompleteSet *set     = &s->incomplete;
+  PetscReal              sums[2] = {0, 0};
+
+  PetscFunctionBegin;
+  if (!set->on) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt t = 0; t < set->count; t++) {
+    sums[0] += (PetscReal)set->factors[t].bytes;
+    sums[1] += (PetscReal)set->factors[t].replaced;
+  }
+  PetscCall(DDReduceReals(s->problem->matrix.comm, MPIU_SUM, 2, sums));
+  PetscCall(PetscViewerASCIIPrintf(viewer,
+                                   "incomplete factors: ILU(%" PetscInt_FMT ") by blocks of %" PetscInt_FMT
+                                   "; precision: %s; bytes: %.0f; pivots replaced: %.0f\n",
+                                   set->fill, set->size, set->single ? "single" : "double", (double)sums[0],
+                                   (double)sums[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSchwarzDestroyIncomplete(DDSchwarz *s)
+{
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < s->incomplete.count; t++) PetscCall(DDIncompleteDestroy(&s->incomplete.factors[t]));
+  PetscCall(DDFree(s->incomplete.factors));
+  s->incomplete = (DDIncompleteSet){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,216 @@
+/* cpr: constrained pressure residual (Wallis), for a system with elliptic fields among others.
+
+   1. x = P V W b. P injects the elliptic fields, W combines the equations of each node so that the node's other fields
+      drop out, and V is a cycle for W A P.
+   2. x += M (b - A x), where M is restricted Schwarz with incomplete factors. */
+#include "driver/composite.h"
+#include "driver/overlapping.h"
+#include "pc/citations.h"
+#include "problem/elliptic.h"
+#include <petsc/private/petscimpl.h>
+
+/* By component or field: the user's choice, if there is any. */
+typedef struct {
+  PetscInt count, fields[DD_LARGEST_NODE];
+} Options;
+
+static const DDOptionGroup GROUP = {sizeof(Options), &(const Options){0}};
+
+typedef struct {
+  DDElliptic elliptic;
+  DDSchwarz  schwarz;
+  KSP        cycle;
+  Vec        b, x, r; /* the first two are of the elliptic fields */
+} State;
+
+static PetscErrorCode Create(DD *dd)
+{
+  const Options *o = dd->options;
+  State         *s = dd->state;
+
+  PetscFunctionBegin;
+  PetscCall(DDEllipticCreate(&dd->problem, o->count, o->fields, &s->elliptic));
+  PetscCall(DDCreateVec(dd->problem.matrix.map, &s->r));
+  PetscCall(DDChooseLocalFactors(dd, &s->schwarz));
+  if (!s->schwarz.cover.sets.start)
+    PetscCall(DDCoverCreate(&dd->problem, &(DDCoverRequest){.user = &dd->prescription, .side = {64, 16, 6}},
+                            &s->schwarz.cover));
+  PetscCall(DDSchwarzCreate(&dd->problem, &dd->arithmetic, PETSC_FALSE, &s->schwarz));
+  PetscCall(DDSchwarzWeigh(&s->schwarz, &(DDWeighting){.kind = DD_WEIGHTS_CORE}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(DD *dd)
+{
+  State *s = dd->state;
+
+  PetscFunctionBegin;
+  if (!s->r) PetscCall(Create(dd));
+  dd->cover = &s->schwarz.cover;
+  DDChoosePrecision(dd, PETSC_FALSE);
+  PetscCall(DDSchwarzFactor(&s->schwarz));
+  DDEnlistSolver(dd, &s->schwarz.solver);
+  PetscCall(DDEllipticReduce(&dd->problem, &s->elliptic));
+  if (!s->x) PetscCall(MatCreateVecs(s->elliptic.reduced, &s->x, &s->b));
+  PetscCall(DDInnerSetUp(dd, "dd_elliptic_", s->elliptic.reduced, PETSC_DECIDE, &s->cycle));
+  PetscCall(DDMatrixKeepValues(&dd->problem.matrix, dd->arithmetic.single));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Step 1, added to x. */
+static PetscErrorCode Correct(DD *dd, PetscBool transpose, Vec r, Vec x)
+{
+  State *s = dd->state;
+
+  PetscFunctionBegin;
+  PetscCall(DDEllipticRestrict(&s->elliptic, (PetscBool)!transpose, r, s->b));
+  PetscCall(DDInnerSolve(dd, s->cycle, transpose, s->b, s->x));
+  PetscCall(DDEllipticExtend(&s->elliptic, transpose, s->x, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
+{
+  State              *s    = dd->state;
+  const DDSchwarzStep step = {transpose, (PetscBool)!transpose, transpose, 0, 1};
+
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(x));
+  PetscCall(transpose ? DDSchwarzAdd(&s->schwarz, &step, b, x) : Correct(dd, transpose, b, x));
+  PetscCall(DDMatrixResidual(&dd->problem.matrix, transpose, b, x, s->r));
+  PetscCall(transpose ? Correct(dd, transpose, s->r, x) : DDSchwarzAdd(&s->schwarz, &step, s->r, x));
+  if (dd->failed) PetscCall(DDFail(dd, PC_SUBPC_ERROR, "an inner solver failed: -ksp_view shows them"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PreSolve(DD *dd, KSP ksp)
+{
+  KSPType type;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetType(ksp, &type));
+  PetscCheck(dd->krylov != DD_KRYLOV_SYMMETRIC || dd->type->propose, dd->problem.matrix.comm, PETSC_ERR_ARG_INCOMP,
+             "-ksp_type %s needs a symmetric preconditioner, and cpr is not: use -ksp_type gmres, or -pc_type dd",
+             type);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View(DD *dd, PetscViewer viewer)
+{
+  const State *s = dd->state;
+
+  PetscFunctionBegin;
+  PetscCall(DDEllipticView(&s->elliptic, viewer));
+  PetscCall(DDSchwarzViewIncomplete(&s->schwarz, viewer));
+  PetscCall(DDInnerView(s->cycle, "solver of the elliptic fields", viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reset(DD *dd)
+{
+  State *s = dd->state;
+
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&s->cycle));
+  PetscCall(DDEllipticDestroy(&s->elliptic));
+  PetscCall(DDSchwarzDestroy(&s->schwarz));
+  PetscCall(VecDestroy(&s->b));
+  PetscCall(VecDestroy(&s->x));
+  PetscCall(VecDestroy(&s->r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCCPRSetFields - Names the elliptic fields of cpr
+
+  Logically Collective
+
+  Input Parameters:
++ pc     - the preconditioner
+. n      - how many there are, or 0 to let the set-up find them
+- fields - their numbers, from 0
+
+  Options Database Key:
+. -pc_cpr_fields <0,...> - the same
+
+  Level: intermediate
+
+  Note:
+  The fields are those of a MatNest or a DMPlex, or else the components of a node.
+
+.seealso: `PCCPRGetFields()`, `PCDDSetLocalFill()`
+@*/
+PetscErrorCode PCCPRSetFields(PC pc, PetscInt n, const PetscInt fields[])
+{
+  Options *o, chosen = {n, {0}};
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscCheck(n >= 0 && n <= DD_LARGEST_NODE && (fields || n == 0), PetscObjectComm((PetscObject)pc),
+             PETSC_ERR_ARG_OUTOFRANGE, "-pc_cpr_fields takes a list of 0 to %d fields: give fewer", DD_LARGEST_NODE);
+  for (PetscInt k = 0; k < n; k++) {
+    PetscCheck(fields[k] >= 0, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+               "-pc_cpr_fields has the field %" PetscInt_FMT ": count them from 0", fields[k]);
+    chosen.fields[k] = fields[k];
+  }
+  PetscCall(DDGroupEdit(pc, &GROUP, &o));
+  *o = chosen;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCCPRGetFields - Gets the fields that were named as the elliptic ones of cpr
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameters:
++ n      - how many there are, or 0 if the set-up is to find them
+- fields - their numbers, which belong to the preconditioner
+
+  Level: intermediate
+
+.seealso: `PCCPRSetFields()`
+@*/
+PetscErrorCode PCCPRGetFields(PC pc, PetscInt *n, const PetscInt *fields[])
+{
+  Options *o;
+
+  PetscFunctionBegin;
+  PetscCall(DDGroupGet(pc, &GROUP, &o));
+  if (n) *n = o->count;
+  if (fields) *fields = o->fields;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadOptions(PC pc, void *options, DDOptionItems PetscOptionsObject)
+{
+  Options   typed = *(Options *)options;
+  PetscInt  n     = DD_LARGEST_NODE;
+  PetscBool set;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsIntArray("-pc_cpr_fields", "The elliptic fields; by default the set-up finds them",
+                                 "PCCPRSetFields", typed.fields, &n, &set));
+  PetscCheck(!set || n > 0, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
+             "-pc_cpr_fields has no value: give numbers such as 0 or 0,2");
+  if (set) PetscCall(PCCPRSetFields(pc, n, typed.fields));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const DDFamily FAMILY = {0, SetUp, Apply, View, Reset};
+
+const DDMethod DDMethodCPR = {
+  .name         = PCCPR,
+  .description  = "Constrained pressure residual",
+  .citation     = DD_CITE_WALLIS,
+  .family       = &FAMILY,
+  .rescales     = PETSC_TRUE,
+  .incomplete   = PETSC_TRUE,
+  .size         = sizeof(State),
+  .options      = &GROUP,
+  .read_options = ReadOptions,
+  .presolve     = PreSolve,
+};

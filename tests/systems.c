@@ -1,0 +1,293 @@
+/* The methods for coupled fields: incomplete block factors, cpr, the forms of saddle, and the harmonic coarse space. */
+#include "support/coupled.h"
+#include "support/formulas.h"
+#include <string.h>
+
+#define ILU   "-pc_type wras -pc_wras_coarse_space none -pc_dd_local_fill "
+#define ALONE " -pc_dd_fallback none -ksp_gmres_restart 30 "
+
+static Problem *ProblemOfDense(Dense A, PetscInt blockSize)
+{
+  const PetscInt nodes = A.rows / blockSize, mine = FirstOfRank(nodes, Rank() + 1) - FirstOfRank(nodes, Rank());
+  const Mat      M = MatOfDense(PETSC_COMM_WORLD, A, mine * blockSize, mine * blockSize);
+
+  TRY(MatSetBlockSize(M, blockSize));
+  return ProblemOfMat(M);
+}
+
+/* Random blocks between each node and a few others, which are all upwind of it if oneWay is set. The nodes are
+   shuffled, and the equations of each are shifted by one, so that the diagonal itself is no good. */
+static Dense RandomBlocks(PetscInt nodes, PetscInt b, PetscBool oneWay)
+{
+  const Dense A = Zeros(nodes * b, nodes * b);
+
+  for (PetscInt i = 0, draw = 0; i < nodes; i++)
+    for (PetscInt k = 0; k < 4; k++) {
+      const PetscInt j = k == 0 ? i : (PetscInt)(Random(b, draw++) * (PetscReal)(oneWay ? i : nodes));
+
+      for (PetscInt r = 0; r < b; r++)
+        for (PetscInt c = 0; c < b; c++)
+          AT(A, 7 * i % nodes * b + r, 7 * j % nodes * b + c) +=
+            (Random(b, draw++) - 0.5) / (PetscReal)b + (k == 0 && c == (r + 1) % b ? 2 : 0);
+    }
+  return A;
+}
+
+/* An incomplete factorization has the matrix's own entries on the pattern of its blocks. */
+static void TestPattern(PetscInt b)
+{
+  const PetscInt nodes = 12, n = nodes * b;
+  const char    *whole = " -pc_dd_overlap 12 ";
+  Problem       *problem;
+  KSP            ksp;
+
+  if (!Case("incomplete factors, blocks of %d", (int)b)) return;
+  const Dense A = RandomBlocks(nodes, b, PETSC_FALSE), pattern = Above(A, 0);
+  problem       = ProblemOfDense(A, b);
+  ksp           = Solver(problem, Text(ILU "0 -pc_dd_subdomains 1" DOUBLE));
+  const Dense M = PCTimes(PCOf(ksp), Identity(n));
+  CheckAtMost(Distance(Entrywise(Inverse(M), pattern), A), ROUNDING, "L U against A, on the pattern");
+  Check(Distance(Inverse(M), A) > 1e-3, "and not elsewhere");
+  CheckTranspose(PCOf(ksp), n);
+  ksp = Solver(problem, ILU "0 -pc_dd_subdomains 1");
+  CheckAtMost(Distance(PCTimes(PCOf(ksp), Identity(n)), M), 1e-6, "single against double precision");
+  CheckTranspose(PCOf(ksp), n);
+  ksp = Solver(problem, Text(ILU "12 %s" DOUBLE, whole));
+  CheckAtMost(Distance(PCTimes(PCOf(ksp), A), Identity(n)), ROUNDING, "all the fill gives the inverse");
+}
+
+static void TestDownwind(void)
+{
+  Problem *problem;
+  KSP      ksp;
+
+  if (!Case("transport on shuffled cells, without a block size")) return;
+  problem = ProblemOfMat(MatOfDense(PETSC_COMM_WORLD, RandomBlocks(60, 3, PETSC_TRUE), PETSC_DECIDE, PETSC_DECIDE));
+  ksp     = Solver(problem, ILU "0 -pc_dd_subdomains 1" DOUBLE);
+  CheckViewSays(ksp, "ILU(0) by blocks of 3");
+  CheckSolve(ksp, problem, 1);
+}
+
+static PetscInt Iterations(Coupled model, const char options[], PetscInt ceiling)
+{
+  const KSP     ksp     = Solver(NewCoupled(model), options);
+  const Outcome outcome = SolveCoupled(ksp, model, PETSC_FALSE);
+
+  CheckOutcome(outcome, ceiling);
+  return outcome.iterations;
+}
+
+static void TestFill(void)
+{
+  Coupled  model = {.side = 40, .fields = 3, .coupling = 0.02, .mass = 0.1, .peclet = 1.5};
+  PetscInt none, one;
+  Problem *problem;
+  KSP      ksp;
+
+  if (!Case("levels of fill, in any order and units of the equations")) return;
+  none = Iterations(model, ILU "0", 80);
+  one  = Iterations(model, ILU "1", 50);
+  Check(one < none, "%d iterations with one level, %d with none", (int)one, (int)none);
+  model.swapped = PETSC_TRUE, model.rowUnit = 1e-30;
+  Iterations(model, ILU "1", one + 2);
+  Iterations(model, ILU "1 -pc_dd_subdomain_size 300 -pc_wras_type multiplicative", 34);
+  problem = NewProblem((Model){.cells = {24, 24}, .equation = ELASTICITY, .modes = MODES_ON_MATRIX});
+  CheckSolve(Solver(problem, "-pc_type wras -pc_dd_local_fill 1 -ksp_type cg"), problem, 9);
+  ksp = Solver(problem, "-pc_type dd -pc_dd_local_fill 2");
+  CheckViewSays(ksp, "ILU(2) by blocks of 2");
+  CheckSolve(ksp, problem, 9);
+  CHECK_ERROR("or exact", ConfigureAndSolve((UseOptions(ILU "many"), NewKSP(problem))));
+  CHECK_ERROR("leave one out", ConfigureAndSolve((UseOptions(ILU "0 -dd_local_pc_type lu"), NewKSP(problem))));
+}
+
+/* Two phases that flow along x through layers. Each row is the balance of one, in the pressure and the saturation. */
+typedef struct {
+  PetscInt  side;
+  PetscReal courant;
+  PetscBool stacked, pressureLast;
+} Flood;
+
+static PetscInt Unknown(const Flood *f, PetscInt cell, PetscInt field)
+{
+  if (f->pressureLast) field = 1 - field;
+  return f->stacked ? field * f->side * f->side + cell : 2 * cell + field;
+}
+
+static void AddBalance(const Flood *f, PetscInt cell, PetscInt phase, Mat A)
+{
+  const PetscInt  x = cell % f->side, y = cell / f->side, row = Unknown(f, cell, phase);
+  const PetscReal sign = phase ? -1 : 1, slope = phase ? -0.4 : 1.1;
+
+  for (int face = 0; face < 4; face++) {
+    const PetscInt  u = x + (face == 0) - (face == 1), v = y + (face == 2) - (face == 3);
+    const PetscReal share = 0.2 + 0.6 * (PetscReal)(x + u) / (PetscReal)(2 * f->side);
+    const PetscReal t     = (phase ? share : 1 - share) * PetscPowReal(100, Random(3, PetscMin(y, v) / 4));
+
+    if (u < 0 || v < 0 || v == f->side) continue;
+    TRY(MatSetValue(A, row, Unknown(f, cell, 0), 1e-7 * t, ADD_VALUES));
+    if (u < f->side) TRY(MatSetValue(A, row, Unknown(f, v * f->side + u, 0), -1e-7 * t, ADD_VALUES));
+  }
+  TRY(MatSetValue(A, row, Unknown(f, cell, 1), 1e-7 * (sign / f->courant + slope), ADD_VALUES));
+  if (x > 0) TRY(MatSetValue(A, row, Unknown(f, cell - 1, 1), -1e-7 * slope, ADD_VALUES));
+}
+
+static void FillFlood(Flood f, Mat A)
+{
+  PetscInt first, end;
+
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt k = 0; k < 2 * f.side * f.side; k++)
+    if (Unknown(&f, k / 2, k % 2) >= first && Unknown(&f, k / 2, k % 2) < end) AddBalance(&f, k / 2, k % 2, A);
+  TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+}
+
+static Problem *NewFlood(Flood f)
+{
+  Mat A;
+
+  TRY(MatCreate(PETSC_COMM_WORLD, &A));
+  OWN(A);
+  TRY(MatSetSizes(A, PETSC_DECIDE, PETSC_DECIDE, 2 * f.side * f.side, 2 * f.side * f.side));
+  TRY(MatSetBlockSize(A, f.stacked ? 1 : 2));
+  TRY(MatSetType(A, MATAIJ));
+  TRY(MatSeqAIJSetPreallocation(A, 8, NULL));
+  TRY(MatMPIAIJSetPreallocation(A, 8, NULL, 8, NULL));
+  FillFlood(f, A);
+  return ProblemOfMat(A);
+}
+
+static void TestReservoir(void)
+{
+  Flood    flood = {32, 2, PETSC_FALSE, PETSC_FALSE};
+  Problem *problem;
+  PetscInt small, partitions;
+  KSP      ksp;
+
+  if (!Case("cpr, a water flood")) return;
+  problem = NewFlood(flood);
+  ksp     = Solver(problem, "-pc_type cpr");
+  small   = CheckSolve(ksp, problem, 11);
+  CheckViewSays(ksp, "fields: 2, from the components of the blocks; elliptic: 0");
+  CheckTranspose(PCOf(ksp), 2 * 32 * 32);
+  partitions    = EventCount("DDPartition");
+  flood.courant = 2.5;
+  TRY(MatZeroEntries(problem->A));
+  FillFlood(flood, problem->A);
+  CheckSolve(ksp, problem, small + 2);
+  Check(EventCount("DDPartition") == partitions, "new values keep the structure");
+  CheckSolve(Solver(problem, "-pc_type cpr -pc_dd_local_fill exact"), problem, small + 4);
+  CheckViewSays(Solver(problem, "-pc_type cpr -pc_cpr_fields 1"), "elliptic: 1");
+  CHECK_ERROR("count from 0", ConfigureAndSolve((UseOptions("-pc_type cpr -pc_cpr_fields 2"), NewKSP(problem))));
+  CHECK_ERROR("-ksp_type gmres", ConfigureAndSolve((UseOptions("-pc_type cpr -ksp_type cg"), NewKSP(problem))));
+  problem = NewFlood((Flood){128, 2, PETSC_FALSE, PETSC_TRUE});
+  ksp     = Solver(problem, "-pc_type dd" ALONE);
+  CheckViewSays(ksp, "choice: -pc_type cpr");
+  CheckViewSays(ksp, "elliptic: 1");
+  CheckSolve(ksp, problem, small + 6 * small / 10);
+}
+
+static void TestIndexSets(void)
+{
+  const Coupled model = {.side = 30, .fields = 2, .coupling = 1e-3, .peclet = 0.5, .stacked = PETSC_TRUE};
+  PetscInt      first, end;
+  Problem      *problem;
+  KSP           ksp;
+
+  if (!Case("cpr, fields from PCFieldSplitSetIS()")) return;
+  problem = NewCoupled(model);
+  ksp     = NewSolver(problem, "-pc_type cpr -pc_cpr_fields 0,1");
+  TRY(MatGetOwnershipRange(problem->A, &first, &end));
+  for (PetscInt f = 0; f < 2; f++) {
+    const PetscInt low = PetscMax(first, 900 * f), high = PetscMin(end, 900 * (f + 1));
+    IS             set;
+
+    TRY(ISCreateStride(PETSC_COMM_WORLD, PetscMax(0, high - low), low, 1, &set));
+    OWN(set);
+    TRY(PCFieldSplitSetIS(PCOf(ksp), Text("%d", (int)f), set));
+  }
+  CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), 12);
+  CheckViewSays(ksp, "fields: 2, from the index sets; elliptic: 0,1");
+}
+
+static void TestExchangedEquations(void)
+{
+  const Coupled model = {.side = 80, .fields = 2, .coupling = 1e-4, .peclet = 0.1, .swapped = PETSC_TRUE};
+
+  if (!Case("two elliptic fields whose equations have changed places")) return;
+  CheckViewSays(Solver(NewCoupled(model), "-pc_type dd" ALONE), "choice: -pc_type cpr");
+  Iterations(model, "-pc_type dd" ALONE, 12);
+}
+
+static void TestSaddleForm(const char form[], Coupled model, PetscInt ceiling)
+{
+  const PetscInt unknowns = model.side * model.side * (model.flow ? 3 : 1) + model.multipliers;
+  KSP            ksp;
+
+  if (!Case("saddle, %s", form)) return;
+  ksp = Solver(NewCoupled(model), "-pc_type saddle");
+  CheckViewSays(ksp, Text("Schur complement: %s", form));
+  CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), ceiling);
+  CheckTranspose(PCOf(ksp), unknowns);
+  model.peclet = 0;
+  ksp          = Solver(NewCoupled(model), Text("-pc_type saddle -pc_saddle_schur %s -ksp_type minres", form));
+  CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), 3 * ceiling);
+  CheckViewSays(ksp, Text("Schur complement: %s", form));
+}
+
+/* Stokes flow with a storage term, whose second equation is multiplied by -1. The fields come one after the other. */
+static void TestSkewField(void)
+{
+  const Coupled model = {.side = 48, .flow = PETSC_TRUE, .stacked = PETSC_TRUE, .rowUnit = -1};
+  Problem      *problem;
+  KSP           ksp;
+
+  if (!Case("a dual field with a diagonal of the primal one's sign")) return;
+  problem = NewCoupled(model);
+  TRY(MatSetOption(problem->A, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  TRY(MatShift(problem->A, 1e-4));
+  ksp = Solver(problem, "-pc_type dd" ALONE);
+  CheckViewSays(ksp, "4608 primal and 2304 dual unknowns, from the signs of the couplings");
+  CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), 45);
+}
+
+static void TestHarmonic(void)
+{
+  const char   *harmonic = "-pc_type wras -pc_wras_coarse_space harmonic -pc_dd_subdomain_size 200";
+  const Coupled waves = {.side = 64, .mass = -0.05}, eddies = {.side = 64, .peclet = 50};
+  PetscInt      few, many;
+  Problem      *problem;
+  KSP           ksp;
+
+  if (!Case("the harmonic coarse space")) return;
+  few  = Iterations(waves, Text("%s -pc_wras_harmonic_vectors 8", harmonic), 45);
+  many = Iterations(waves, harmonic, 10);
+  Check(2 * many < few, "%d iterations with 30 vectors, %d with 8", (int)many, (int)few);
+  ksp = Solver(NewCoupled(eddies), "-pc_type dd" ALONE);
+  CheckViewSays(ksp, "choice: -pc_type wras");
+  CheckOutcome(SolveCoupled(ksp, eddies, PETSC_FALSE), 60);
+  ksp = Solver(NewCoupled((Coupled){.side = 20, .flow = PETSC_TRUE, .peclet = 3}), harmonic);
+  CheckViewSays(ksp, "condition: least squares");
+  CheckTranspose(PCOf(ksp), 1200);
+  problem = NewProblem((Model){.cells = {48, 48}, .patch = 2, .decades = 3, .seed = 5});
+  ksp     = Solver(problem, Text("%s -ksp_type cg", harmonic));
+  CheckSolve(ksp, problem, 30);
+  CheckViewSays(ksp, "condition: Galerkin's");
+}
+
+int main(int argc, char **argv)
+{
+  TestsBegin(&argc, &argv);
+  for (PetscInt b = 1; b <= 10; b++) TestPattern(b);
+  TestDownwind();
+  TestFill();
+  TestReservoir();
+  TestIndexSets();
+  TestExchangedEquations();
+  TestSaddleForm("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 0.01}, 40);
+  TestSaddleForm("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 2, .upwind = PETSC_TRUE}, 38);
+  TestSaddleForm("augmented", (Coupled){.side = 48, .multipliers = 30, .insulated = PETSC_TRUE}, 16);
+  TestSkewField();
+  TestHarmonic();
+  return TestsEnd();
+}
