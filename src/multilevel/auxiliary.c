@@ -1,170 +1,232 @@
-/* The bases and the Galerkin matrices of the auxiliary spaces. */
+/* The transfers to and from the auxiliary spaces, and the patches of the vertices. */
 #include "multilevel/auxiliary.h"
 #include "partition/strong.h"
-#include "problem/selection.h"
-
-/* The energy of a gradient is what cancellation leaves of terms of the size s_j = sum of P_ij^2 |a_ii|. Below the first
-   fraction of s_j it is rounding error, as where the mass coefficient is zero. The second fraction is added to the
-   diagonal, so that those errors cannot make the matrix indefinite. */
-static const PetscReal IDLE = 1e3 * PETSC_MACHINE_EPSILON, SHIFT = 20 * PETSC_MACHINE_EPSILON;
 
 /* Successive patches are joined up to this size, below which the work on one is mostly overhead. */
 static const PetscInt JOINED = 8;
 
-/* sums_j = the sum over i of P_ij^2 w_i, where w is |a_ii| or else 1 on the fixed rows and 0 on the others. */
-static PetscErrorCode SumSquares(const DDMatrix *m, Mat P, PetscBool of_diagonal, Vec *sums)
+/* So many columns of each rank show whether all need to be looked at. */
+static const PetscInt SAMPLE = 32;
+
+static PetscErrorCode TransposeBases(PetscInt n, DDAuxiliary *a)
 {
-  PetscScalar *w;
-  Mat          squares;
-  Vec          weights;
+  const DDLists *rows = &a->P.rows;
+  PetscInt      *start;
 
   PetscFunctionBegin;
-  PetscCall(DDSelectEntries(P, &(DDSelection){.power = 2}, &squares));
-  PetscCall(MatCreateVecs(squares, sums, &weights));
-  PetscCall(VecGetArrayWrite(weights, &w));
-  for (PetscInt i = 0; i < m->n; i++) w[i] = of_diagonal ? PetscAbsScalar(m->diagonal[i]) : (PetscReal)m->fixed[i];
-  PetscCall(VecRestoreArrayWrite(weights, &w));
-  PetscCall(MatMultTranspose(squares, weights, *sums));
-  PetscCall(VecDestroy(&weights));
-  PetscCall(MatDestroy(&squares));
+  PetscCall(DDCalloc1(a->nodes.size + 1, &start));
+  a->columns = (DDLists){a->nodes.size, start, NULL};
+  PetscCall(DDMalloc1(rows->start[n] + 1, &a->columns.items));
+  PetscCall(DDMalloc1(rows->start[n] + 1, &a->entries));
+  for (PetscInt k = 0; k < rows->start[n]; k++) start[rows->items[k] + 1]++;
+  DDCountsToOffsets(a->nodes.size, start);
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
+      a->columns.items[start[rows->items[k]]] = i;
+      a->entries[start[rows->items[k]]++]     = k;
+    }
+  DDRewindOffsets(a->nodes.size, start);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PinIdle(const DDMatrix *m, DDAuxiliary *a)
+PetscErrorCode DDAuxiliaryCreate(const DDMatrix *m, const DDBases *bases, DDAuxiliary *a)
 {
-  PetscScalar *added, *kept;
-  PetscInt     n;
-  Vec          sizes;
+  const size_t width = (size_t)bases->width;
 
   PetscFunctionBegin;
-  PetscCall(SumSquares(m, a->P, PETSC_TRUE, &sizes));
-  PetscCall(MatGetDiagonal(a->A, a->x));
-  PetscCall(VecGetLocalSize(sizes, &n));
-  PetscCall(VecGetArray(sizes, &added));
-  PetscCall(VecGetArray(a->x, &kept));
-  a->active = 0;
-  for (PetscInt j = 0; j < n; j++) {
-    const PetscReal energy = PetscAbsScalar(kept[j]);
-    const PetscBool active = (PetscBool)(energy > IDLE * PetscRealPart(added[j]));
-
-    added[j] = active ? SHIFT * added[j] * kept[j] / energy : 1;
-    kept[j]  = active ? 1 : 0;
-    a->active += active;
-  }
-  PetscCall(VecRestoreArray(a->x, &kept));
-  PetscCall(VecRestoreArray(sizes, &added));
-  PetscCall(DDReduceInts(m->comm, MPI_SUM, 1, &a->active));
-  PetscCall(MatDiagonalScale(a->P, NULL, a->x));
-  PetscCall(MatDiagonalScale(a->A, a->x, a->x));
-  PetscCall(MatSetOption(a->A, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-  PetscCall(MatDiagonalSet(a->A, sizes, ADD_VALUES));
-  PetscCall(VecDestroy(&sizes));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Cancellation spoils the symmetry too. */
-static PetscErrorCode Symmetrize(const DDMatrix *m, Mat A)
-{
-  Mat mirror;
-
-  PetscFunctionBegin;
-  if (!m->symmetric && !m->hermitian) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &mirror));
-  if (!m->symmetric) PetscCall(MatConjugate(mirror));
-  PetscCall(MatAXPY(A, 1, mirror, UNKNOWN_NONZERO_PATTERN));
-  PetscCall(MatScale(A, 0.5));
-  PetscCall(MatDestroy(&mirror));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Complete(const DDMatrix *m, DDAuxiliary *a)
-{
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(a->A, &a->x, &a->b));
-  PetscCall(Symmetrize(m, a->A));
-  PetscCall(PinIdle(m, a));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DDAuxiliaryFromDerivative(const DDMatrix *m, const DDElementSpace *space, DDAuxiliary *a)
-{
-  PetscScalar *values;
-  PetscInt     n;
-  Vec          inside;
-
-  PetscFunctionBegin;
-  PetscCall(SumSquares(m, space->derivative, PETSC_FALSE, &inside));
-  PetscCall(VecGetLocalSize(inside, &n));
-  PetscCall(VecGetArray(inside, &values));
-  for (PetscInt j = 0; j < n; j++) values[j] = values[j] == 0 ? 1 : 0;
-  PetscCall(VecRestoreArray(inside, &values));
-  PetscCall(MatDuplicate(space->derivative, MAT_COPY_VALUES, &a->P));
-  PetscCall(MatDiagonalScale(a->P, NULL, inside));
-  PetscCall(VecDestroy(&inside));
-  PetscCall(MatPtAP(m->A, a->P, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &a->A));
-  PetscCall(MatProductClear(a->A));
-  PetscCall(Complete(m, a));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The bases have one pattern, and share the symbolic product. */
-PetscErrorCode DDAuxiliariesFromComponents(const DDMatrix *m, const DDElementSpace *space, DDAuxiliary a[])
-{
-  Mat P, product;
-  Vec scale;
-
-  PetscFunctionBegin;
-  PetscCall(MatDuplicate(space->average, MAT_COPY_VALUES, &P));
-  PetscCall(MatCreateVecs(P, NULL, &scale));
-  for (PetscInt d = 0; d < space->dimension; d++) {
-    PetscCall(VecCopy(space->constants[d], scale));
-    PetscCall(DDMatrixClearFixed(m, scale));
-    PetscCall(MatCopy(space->average, P, SAME_NONZERO_PATTERN));
-    PetscCall(MatDiagonalScale(P, scale, NULL));
-    PetscCall(MatPtAP(m->A, P, d == 0 ? MAT_INITIAL_MATRIX : MAT_REUSE_MATRIX, PETSC_DEFAULT, &product));
-    PetscCall(MatDuplicate(P, MAT_COPY_VALUES, &a[d].P));
-    PetscCall(MatDuplicate(product, MAT_COPY_VALUES, &a[d].A));
-    PetscCall(Complete(m, &a[d]));
-  }
-  PetscCall(VecDestroy(&scale));
-  PetscCall(MatDestroy(&product));
-  PetscCall(MatDestroy(&P));
+  PetscCall(DDBasesFetch(bases, &m->halo, m->fixed, &a->P));
+  PetscCall(DDBasesCreateHalo(&a->P, &a->nodes));
+  for (PetscInt k = 0; k < DDBasesSize(&a->P); k++) a->P.rows.items[k] = DDHaloFind(&a->nodes, a->P.rows.items[k]);
+  PetscCall(TransposeBases(m->n, a));
+  PetscCall(DDCalloc1((size_t)(a->nodes.size + 1) * width, &a->active));
+  PetscCall(DDTypeCreate(bases->width, MPIU_SCALAR, &a->lanes));
+  PetscCall(DDMalloc1((size_t)(a->nodes.size + 1) * width, &a->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDAuxiliaryDestroy(DDAuxiliary *a)
 {
   PetscFunctionBegin;
-  PetscCall(MatDestroy(&a->P));
-  PetscCall(MatDestroy(&a->A));
-  PetscCall(VecDestroy(&a->b));
-  PetscCall(VecDestroy(&a->x));
-  a->active = 0;
+  for (DDAuxiliarySpace *s = a->spaces; s < a->spaces + DD_BASES_LANES; s++) {
+    PetscCall(MatDestroy(&s->A));
+    PetscCall(VecDestroy(&s->b));
+    PetscCall(VecDestroy(&s->x));
+    PetscCall(DDFree(s->values));
+  }
+  PetscCall(DDListsDestroy(&a->columns));
+  PetscCall(DDFree(a->entries));
+  PetscCall(DDListsDestroy(&a->product.reach));
+  PetscCall(DDListsDestroy(&a->product.pattern));
+  PetscCall(DDHaloDestroy(&a->nodes));
+  if (a->work) PetscCall(DDTypeDestroy(a->P.width, &a->lanes));
+  PetscCall(DDFree(a->work));
+  PetscCall(DDFree(a->active));
+  PetscCall(DDBasesDestroy(&a->P));
+  *a = (DDAuxiliary){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For the column p of node v in the last lane, adds this rank's shares of p^H A p and of p^H diag(A) p to the sums. */
+static void AddEnergies(const DDMatrix *m, const DDAuxiliary *a, PetscInt v, PetscScalar sums[2])
+{
+  const size_t       width = (size_t)a->P.width;
+  const PetscInt    *start = a->P.rows.start, *node = a->P.rows.items;
+  const PetscScalar *values = a->P.values + width - 1;
+
+  for (PetscInt c = a->columns.start[v]; c < a->columns.start[v + 1]; c++) {
+    const PetscInt    i       = a->columns.items[c];
+    const PetscScalar p       = values[width * a->entries[c]];
+    PetscScalar       product = 0;
+
+    for (int part = 0; part < DDCsrParts(&m->csr); part++) {
+      const DDRows *rows = DDCsrPart(&m->csr, part);
+
+      for (PetscInt e = rows->start[i]; e < rows->start[i + 1]; e++)
+        for (PetscInt j = part * m->n + rows->col[e], k = start[j]; k < start[j + 1]; k++)
+          product += (PetscReal)(node[k] == v) * rows->values[e] * values[width * k];
+    }
+    sums[0] += PetscConj(p) * product;
+    sums[1] += PetscConj(p) * m->diagonal[i] * p;
+  }
+}
+
+PetscErrorCode DDAuxiliaryIsStiff(const DDMatrix *m, const DDAuxiliary *a, PetscReal fraction, PetscBool *stiff)
+{
+  PetscScalar sample[2] = {0, 0}, *sums;
+  PetscInt    counts[2] = {0, 0}; /* of the columns, and of the soft ones */
+
+  PetscFunctionBegin;
+  *stiff = PETSC_FALSE;
+  for (PetscInt k = 0; k < PetscMin(a->nodes.n, SAMPLE); k++)
+    AddEnergies(m, a, DDSampleItem(a->nodes.n, SAMPLE, k), sample);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sample, 2, MPIU_SCALAR, MPIU_SUM, m->comm));
+  if (sample[1] != 0 && PetscRealPart(sample[0] / sample[1]) < fraction) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDCalloc1(2 * (size_t)a->nodes.size + 1, &sums));
+  for (PetscInt v = 0; v < a->nodes.size; v++) AddEnergies(m, a, v, sums + 2 * (size_t)v);
+  PetscCall(DDHaloCombineRuns(&a->nodes, 2, MPIU_SCALAR, MPIU_SUM, sums));
+  for (const PetscScalar *s = sums; s < sums + 2 * (size_t)a->nodes.n; s += 2) {
+    counts[0] += s[1] != 0;
+    counts[1] += s[1] != 0 && PetscRealPart(s[0] / s[1]) < fraction;
+  }
+  PetscCall(DDFree(sums));
+  PetscCall(DDReduceInts(m->comm, MPI_SUM, 2, counts));
+  *stiff = (PetscBool)(counts[0] > 0 && counts[1] == 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+DD_INLINE void RestrictLanes(const DDBases *P, PetscInt n, size_t width, const PetscScalar r[],
+                             PetscScalar *restrict sums)
+{
+  const PetscScalar *restrict values = P->values;
+  const PetscInt *start = P->rows.start, *node = P->rows.items;
+
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt k = start[i]; k < start[i + 1]; k++)
+      DDAddLanes(width, r[i], values + width * k, sums + width * node[k]);
+}
+
+DD_CLONED static void Restrict(const DDBases *P, PetscInt n, const PetscScalar r[], PetscScalar sums[])
+{
+  if (P->width == 1) RestrictLanes(P, n, 1, r, sums);
+  else RestrictLanes(P, n, DD_BASES_LANES, r, sums);
+}
+
+DD_INLINE void InterpolateLanes(const DDBases *P, PetscInt n, size_t width, const PetscScalar nodal[],
+                                PetscScalar *restrict x)
+{
+  const PetscInt *start = P->rows.start, *node = P->rows.items;
+
+  for (PetscInt i = 0; i < n; i++) {
+    PetscScalar sums[DD_BASES_LANES] = {0};
+
+    for (PetscInt k = start[i]; k < start[i + 1]; k++)
+      DDAddProducts(width, P->values + width * k, nodal + width * node[k], sums);
+    x[i] += width == 1 ? sums[0] : (sums[0] + sums[2]) + (sums[1] + sums[3]);
+  }
+}
+
+DD_CLONED static void Interpolate(const DDBases *P, PetscInt n, const PetscScalar nodal[], PetscScalar x[])
+{
+  if (P->width == 1) InterpolateLanes(P, n, 1, nodal, x);
+  else InterpolateLanes(P, n, DD_BASES_LANES, nodal, x);
+}
+
+PetscErrorCode DDAuxiliaryRestrict(DDAuxiliary *a, Vec r)
+{
+  const size_t       width = (size_t)a->P.width, owned = (size_t)a->nodes.n;
+  const PetscScalar *residual;
+  PetscScalar       *b;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
+  PetscCall(PetscArrayzero(a->work, (size_t)a->nodes.size * width));
+  PetscCall(VecGetLocalSize(r, &n));
+  PetscCall(VecGetArrayRead(r, &residual));
+  Restrict(&a->P, n, residual, a->work);
+  PetscCall(VecRestoreArrayRead(r, &residual));
+  PetscCall(PetscSFReduceBegin(a->nodes.sf, a->lanes, a->work + owned * width, a->work, MPIU_SUM));
+  PetscCall(PetscSFReduceEnd(a->nodes.sf, a->lanes, a->work + owned * width, a->work, MPIU_SUM));
+  for (size_t l = 0; l < width; l++) {
+    if (a->spaces[l].active == 0) continue;
+    PetscCall(VecGetArrayWrite(a->spaces[l].b, &b));
+    for (size_t v = 0; v < owned; v++) b[v] = a->active[v * width + l] ? a->work[v * width + l] : 0;
+    PetscCall(VecRestoreArrayWrite(a->spaces[l].b, &b));
+  }
+  PetscCall(PetscLogFlops(2.0 * (double)width * (double)a->P.rows.start[n]));
+  PetscCall(DDLogEnd(DD_EVENT_TRANSFER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDAuxiliaryInterpolate(DDAuxiliary *a, Vec x)
+{
+  const size_t       width = (size_t)a->P.width, owned = (size_t)a->nodes.n;
+  const PetscScalar *correction;
+  PetscScalar       *solution;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
+  PetscCall(PetscArrayzero(a->work, owned * width));
+  for (size_t l = 0; l < width; l++) {
+    if (a->spaces[l].active == 0) continue;
+    PetscCall(VecGetArrayRead(a->spaces[l].x, &correction));
+    for (size_t v = 0; v < owned; v++) a->work[v * width + l] = a->active[v * width + l] ? correction[v] : 0;
+    PetscCall(VecRestoreArrayRead(a->spaces[l].x, &correction));
+  }
+  PetscCall(PetscSFBcastBegin(a->nodes.sf, a->lanes, a->work, a->work + owned * width, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(a->nodes.sf, a->lanes, a->work, a->work + owned * width, MPI_REPLACE));
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(VecGetArray(x, &solution));
+  Interpolate(&a->P, n, a->work, solution);
+  PetscCall(VecRestoreArray(x, &solution));
+  PetscCall(PetscLogFlops(2.0 * (double)width * (double)a->P.rows.start[n]));
+  PetscCall(DDLogEnd(DD_EVENT_TRANSFER));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The unknowns of a block, which are not of one place, follow the first of them. */
-PetscErrorCode DDCoverFromVertices(const DDMatrix *m, const DDElementSpace *space, PetscInt largest, DDCover *cover)
+PetscErrorCode DDCoverFromVertices(const DDMatrix *m, const DDBases *nodal, PetscInt largest, DDCover *cover)
 {
+  const DDLists *rows    = &nodal->rows;
   const PetscInt bs      = m->block_size;
   DDAggregates   patches = {0};
-  PetscInt       owned;
-  DDCsr          csr;
+  DDHalo         nodes;
 
   PetscFunctionBegin;
-  PetscCall(DDCsrGet(space->average, &csr));
-  PetscCall(MatGetLocalSize(space->average, NULL, &owned));
-  patches.count = owned + csr.far_count;
+  PetscCall(DDBasesCreateHalo(nodal, &nodes));
+  patches.count = nodes.size;
   PetscCall(DDMalloc1(m->n / bs, &patches.label));
   for (PetscInt i = 0; i < m->n; i += bs) {
-    PetscInt vertex = -1;
+    PetscInt first = nodes.size;
 
-    if (csr.own.start[i] < csr.own.start[i + 1]) vertex = csr.own.col[csr.own.start[i]];
-    else if (csr.far.start && csr.far.start[i] < csr.far.start[i + 1]) vertex = owned + csr.far.col[csr.far.start[i]];
-    patches.label[i / bs] = memchr(m->fixed + i, 0, (size_t)bs) ? vertex : -1;
+    for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++)
+      first = PetscMin(first, DDHaloFind(&nodes, rows->items[k]));
+    patches.label[i / bs] = first < nodes.size && memchr(m->fixed + i, 0, (size_t)bs) ? first : -1;
   }
   PetscCall(DDCoverFromAggregates(m, &patches, JOINED, largest, cover));
   cover->source = "the patches of the vertices";
   PetscCall(DDFree(patches.label));
+  PetscCall(DDHaloDestroy(&nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,27 +1,53 @@
-/* Auxiliary spaces of edge and face elements: the range of a basis P, with the matrix P^T A P. */
+/* Auxiliary spaces of edge and face elements: the range of a basis P, with the matrix P^T A P. Spaces whose bases share
+   a pattern are kept together, each in a lane. The columns of the bases are called nodes. */
 #ifndef PCDD_AUXILIARY_H
 #define PCDD_AUXILIARY_H
 
 #include "partition/cover.h"
-#include "problem/derham.h"
+#include "problem/bases.h"
 
 typedef struct {
-  Mat      P;      /* zero in the fixed rows and in the idle columns, which have no energy */
-  Mat      A;      /* the identity on the idle columns */
-  PetscInt active; /* how many other columns there are, on all ranks */
-  Vec      b, x;
+  PetscInt     active; /* the nodes on all ranks that are not idle. Idle ones have no energy */
+  Mat          A;      /* the identity on the idle nodes; like the vectors, made once some node is active */
+  Vec          b, x;
+  PetscScalar *values; /* of A, if it is sequential */
+} DDAuxiliarySpace;
+
+/* What the product keeps for new values. All lists are by local node. */
+typedef struct {
+  DDLists reach;   /* the pattern of P^T A, in the numbering of the matrix's halo */
+  DDLists pattern; /* of this rank's share of P^T A P: symmetric, ascending, and with the diagonal */
+} DDAuxiliaryProduct;
+
+typedef struct {
+  DDBases            P;       /* a row for each item of the matrix's halo, empty if that is fixed; with local nodes */
+  DDLists            columns; /* by local node: the owned rows of P that hold it */
+  PetscInt          *entries; /* beside these: the entry of P */
+  DDHalo             nodes;
+  MPI_Datatype       lanes;
+  DDAuxiliaryProduct product;
+  char              *active; /* by local node and lane, like work */
+  PetscScalar       *work;
+  DDAuxiliarySpace   spaces[DD_BASES_LANES];
 } DDAuxiliary;
 
-/* The gradients or the curls that vanish on the fixed unknowns. */
-PetscErrorCode DDAuxiliaryFromDerivative(const DDMatrix *matrix, const DDElementSpace *space, DDAuxiliary *auxiliary);
-
-/* The continuous vector fields along each axis, one space for each. */
-PetscErrorCode DDAuxiliariesFromComponents(const DDMatrix *matrix, const DDElementSpace *space,
-                                           DDAuxiliary auxiliaries[]);
+/* Copies the bases, whose rows are laid out like the matrix's. */
+PetscErrorCode DDAuxiliaryCreate(const DDMatrix *matrix, const DDBases *bases, DDAuxiliary *auxiliary);
 PetscErrorCode DDAuxiliaryDestroy(DDAuxiliary *auxiliary);
 
-/* Disjoint vertex patches: each edge or face goes to one of its vertices. */
-PetscErrorCode DDCoverFromVertices(const DDMatrix *matrix, const DDElementSpace *space, PetscInt largest,
-                                   DDCover *cover);
+/* Has every column of the last lane at least this fraction of the energy that the matrix's diagonal gives it? False if
+   there is no column. */
+PetscErrorCode DDAuxiliaryIsStiff(const DDMatrix *matrix, const DDAuxiliary *auxiliary, PetscReal fraction,
+                                  PetscBool *stiff);
+
+/* Gives the spaces their matrices, or these their new values. The matrix keeps its pattern and its fixed rows. */
+PetscErrorCode DDAuxiliaryProject(const DDMatrix *matrix, DDAuxiliary *auxiliary);
+
+/* In each space with active nodes: b = P^T r, and x += P times its x. */
+PetscErrorCode DDAuxiliaryRestrict(DDAuxiliary *auxiliary, Vec r);
+PetscErrorCode DDAuxiliaryInterpolate(DDAuxiliary *auxiliary, Vec x);
+
+/* Disjoint vertex patches: each unknown goes to the first of the nodes that its interpolation reads. */
+PetscErrorCode DDCoverFromVertices(const DDMatrix *matrix, const DDBases *nodal, PetscInt largest, DDCover *cover);
 
 #endif

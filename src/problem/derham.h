@@ -1,24 +1,35 @@
-/* The lowest-order de Rham complex: values at vertices, circulations along edges, fluxes through faces. */
+/* The de Rham complex of nodal, edge and face elements. At the lowest order their unknowns are values at vertices,
+   circulations along edges and fluxes through faces. */
 #ifndef PCDD_DERHAM_H
 #define PCDD_DERHAM_H
 
-#include "problem/matrix.h"
+#include "problem/bases.h"
+
+/* The interpolation of continuous vector fields: no matrix, one for each component, or a single one whose columns are
+   the components of one node after the other. */
+typedef struct {
+  PetscInt count;
+  Mat      matrices[3];
+} DDNodalInterpolation;
 
 /* What the application gives. Any may be NULL. */
 typedef struct {
-  Mat gradient, curl; /* edges by vertices, and faces by edges */
-  Vec constants[3];   /* the unit vector fields, on the edges */
+  Mat                  gradient, curl; /* edges by nodes, and faces by edges */
+  Vec                  constants[3];   /* the unit vector fields, on the edges */
+  PetscInt             dimension;      /* of the fields that the next two interpolate */
+  DDNodalInterpolation to_edges, to_faces;
 } DDDeRham;
 
 PetscErrorCode DDDeRhamDestroy(DDDeRham *given);
 
-/* The edges or the faces. A continuous field f e_d, with f given at the vertices, has the unknowns
-   diag(constants[d]) average f. */
+/* A number that grows whenever one of the objects is changed in place on this rank. */
+PetscObjectState DDDeRhamState(const DDDeRham *given);
+
+/* The edge or the face elements. */
 typedef struct {
-  Mat      derivative; /* into this space: the gradient, or the curl */
-  Mat      average;    /* over the vertices of each edge or face */
-  PetscInt dimension;
-  Vec      constants[3];
+  DDBases   derivative; /* into this space: the gradient, or the curl */
+  DDBases   nodal;      /* the continuous fields along each axis, a lane for each */
+  PetscBool lowest;     /* of the edges: their order is, so that no row of the gradient has more than two entries */
 } DDElementSpace;
 
 /* Checks what was given against the matrix, whose unknowns are the faces if there is a curl and the edges otherwise.

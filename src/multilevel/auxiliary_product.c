@@ -1,0 +1,368 @@
+/* The Galerkin matrices of all lanes in one pass.
+
+   A rank's share is the sum of P_i^T (A P)_i over its rows i. It is made node by node: a row of P^T A in a dense array,
+   and from that the row of the share. In (A G)_i the terms of the curl have cancelled, so the shares of a gradient G
+   are small by themselves, and adding them up loses no digits. */
+#include "multilevel/auxiliary.h"
+
+/* The energy of a gradient is what cancellation leaves of terms of the size s_j = sum of P_ij^2 |a_ii|. Below the first
+   fraction of s_j it is rounding error, as where the mass coefficient is zero. The second fraction is added to the
+   diagonal, so that those errors cannot make the matrix indefinite. */
+static const PetscReal IDLE = 1e3 * PETSC_MACHINE_EPSILON, SHIFT = 20 * PETSC_MACHINE_EPSILON;
+
+/* A conductor amid idle nodes has a constant potential without energy. Its inverse would magnify the rounding errors of
+   a residual without bound, so the nodes on its surface get springs of this fraction of their energy. */
+static const PetscReal SURFACE_SPRING = 1e-2;
+
+/* The arrays of one numerical product, with the lanes of an item side by side. */
+typedef struct {
+  PetscScalar *row;       /* of P^T A, over the matrix's halo; zero between two nodes */
+  PetscScalar *share;     /* by entry of the pattern */
+  PetscScalar *sizes;     /* s_j by local node; later what is added to the diagonal */
+  PetscInt    *diagonals; /* by local node: its entry of the pattern */
+} Scratch;
+
+/* Appends offset + item for each item that does not have the mark yet. There is room for one more than are new. */
+DD_INLINE PetscInt AppendNew(const PetscInt *item, const PetscInt *end, PetscInt offset, PetscInt mark,
+                             PetscInt *restrict marks, PetscInt *restrict list, PetscInt count)
+{
+  for (; item < end; item++) {
+    const PetscInt j = offset + *item;
+
+    list[count] = j;
+    count += marks[j] != mark;
+    marks[j] = mark;
+  }
+  return count;
+}
+
+static PetscErrorCode FindReach(const DDMatrix *m, const DDAuxiliary *a, DDAuxiliaryProduct *p)
+{
+  DDList    items = {0};
+  PetscInt *marks;
+
+  PetscFunctionBegin;
+  PetscCall(DDCalloc1(m->halo.size + 1, &marks));
+  PetscCall(DDCalloc1(a->columns.n + 1, &p->reach.start));
+  PetscCall(DDListReserve(&items, m->csr.own.start[m->n] + 1));
+  for (PetscInt v = 0; v < a->columns.n; v++) {
+    for (PetscInt c = a->columns.start[v]; c < a->columns.start[v + 1]; c++) {
+      const PetscInt i = a->columns.items[c], room = DDCsrRowLength(&m->csr, i) + 1;
+
+      if (items.capacity - items.count < room) PetscCall(DDListReserve(&items, room));
+      for (int part = 0; part < DDCsrParts(&m->csr); part++) {
+        const DDRows *rows = DDCsrPart(&m->csr, part);
+        items.count = AppendNew(rows->col + rows->start[i], rows->col + rows->start[i + 1], part * m->n, v + 1, marks,
+                                items.items, items.count);
+      }
+    }
+    p->reach.start[v + 1] = items.count;
+  }
+  PetscCall(DDShrink((size_t)(items.count + 1) * sizeof(PetscInt), &items.items));
+  p->reach = (DDLists){a->columns.n, p->reach.start, items.items};
+  PetscCall(DDFree(marks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The lists of a pattern that is symmetric and ascending, from those of one that is neither. */
+static PetscErrorCode SymmetrizePattern(const DDLists *lists, PetscInt marks[], DDLists *pattern)
+{
+  const PetscInt n    = lists->n;
+  DDLists        both = {n, NULL, NULL}, mirror;
+
+  PetscFunctionBegin;
+  PetscCall(DDListsTranspose(lists, n, &mirror));
+  PetscCall(DDCalloc1(n + 1, &both.start));
+  PetscCall(DDMalloc1(2 * (size_t)lists->start[n] + 1, &both.items));
+  PetscCall(PetscArrayzero(marks, n));
+  for (PetscInt v = 0, count = 0; v < n; v++) {
+    count =
+      AppendNew(lists->items + lists->start[v], lists->items + lists->start[v + 1], 0, v + 1, marks, both.items, count);
+    count =
+      AppendNew(mirror.items + mirror.start[v], mirror.items + mirror.start[v + 1], 0, v + 1, marks, both.items, count);
+    both.start[v + 1] = count;
+  }
+  if (both.start[n] == mirror.start[n]) *pattern = mirror;
+  else {
+    PetscCall(DDListsDestroy(&mirror));
+    PetscCall(DDListsTranspose(&both, n, pattern));
+  }
+  PetscCall(DDListsDestroy(&both));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindPattern(const DDLists *P, DDAuxiliaryProduct *p)
+{
+  const PetscInt n     = p->reach.n;
+  DDLists        lists = {n, NULL, NULL};
+  DDList         items = {0};
+  PetscInt      *marks;
+
+  PetscFunctionBegin;
+  PetscCall(DDCalloc1(n + 1, &marks));
+  PetscCall(DDCalloc1(n + 1, &lists.start));
+  PetscCall(DDListReserve(&items, p->reach.start[n] + n + 1));
+  for (PetscInt v = 0; v < n; v++) {
+    if (items.capacity - items.count <= n) PetscCall(DDListReserve(&items, n + 1));
+    items.count = AppendNew(&v, &v + 1, 0, v + 1, marks, items.items, items.count);
+    for (const PetscInt *j = p->reach.items + p->reach.start[v]; j < p->reach.items + p->reach.start[v + 1]; j++)
+      items.count =
+        AppendNew(P->items + P->start[*j], P->items + P->start[*j + 1], 0, v + 1, marks, items.items, items.count);
+    lists.start[v + 1] = items.count;
+  }
+  lists.items = items.items;
+  PetscCall(SymmetrizePattern(&lists, marks, &p->pattern));
+  PetscCall(DDListsDestroy(&lists));
+  PetscCall(DDFree(marks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* row += (P^T A)_v, and s_v. */
+DD_INLINE void MultiplyLeft(const DDMatrix *m, const DDAuxiliary *a, size_t width, PetscInt v, const Scratch *s)
+{
+  for (PetscInt c = a->columns.start[v]; c < a->columns.start[v + 1]; c++) {
+    const PetscInt i = a->columns.items[c];
+    PetscScalar    lanes[DD_BASES_LANES], squares[DD_BASES_LANES];
+
+    for (size_t l = 0; l < width; l++) lanes[l] = a->P.values[width * a->entries[c] + l];
+    for (size_t l = 0; l < width; l++) squares[l] = lanes[l] * PetscConj(lanes[l]);
+    DDAddLanes(width, PetscAbsScalar(m->diagonal[i]), squares, s->sizes + width * v);
+    for (int part = 0; part < DDCsrParts(&m->csr); part++) {
+      const DDRows rows = *DDCsrPart(&m->csr, part);
+      PetscScalar *row  = s->row + width * part * m->n;
+
+      for (PetscInt k = rows.start[i], end = rows.start[i + 1]; k < end; k++)
+        DDAddLanes(width, rows.values[k], lanes, row + width * rows.col[k]);
+    }
+  }
+}
+
+/* Row v of the share is row times P. It is summed in work, and both arrays are left as zeros. */
+DD_INLINE void MultiplyRight(const DDAuxiliary *a, size_t width, PetscInt v, const Scratch *s)
+{
+  const DDAuxiliaryProduct *p     = &a->product;
+  const PetscInt           *start = a->P.rows.start, *node = a->P.rows.items;
+  const PetscScalar        *values = a->P.values;
+  PetscScalar              *sums   = a->work;
+
+  for (PetscInt r = p->reach.start[v]; r < p->reach.start[v + 1]; r++) {
+    const PetscInt j = p->reach.items[r];
+    PetscScalar    lanes[DD_BASES_LANES];
+
+    for (size_t l = 0; l < width; l++) lanes[l] = s->row[width * j + l];
+    for (size_t l = 0; l < width; l++) s->row[width * j + l] = 0;
+    for (PetscInt k = start[j], end = start[j + 1]; k < end; k++)
+      DDAddProducts(width, lanes, values + width * k, sums + width * node[k]);
+  }
+  for (PetscInt k = p->pattern.start[v]; k < p->pattern.start[v + 1]; k++) {
+    const PetscInt w = p->pattern.items[k];
+
+    if (w == v) s->diagonals[v] = k;
+    memcpy(s->share + width * k, sums + width * w, width * sizeof *sums);
+    memset(sums + width * w, 0, width * sizeof *sums);
+  }
+}
+
+DD_CLONED static void Multiply(const DDMatrix *m, const DDAuxiliary *a, const Scratch *s)
+{
+  for (PetscInt v = 0; v < a->nodes.size && a->P.width == 1; v++)
+    MultiplyLeft(m, a, 1, v, s), MultiplyRight(a, 1, v, s);
+  for (PetscInt v = 0; v < a->nodes.size && a->P.width > 1; v++)
+    MultiplyLeft(m, a, DD_BASES_LANES, v, s), MultiplyRight(a, DD_BASES_LANES, v, s);
+}
+
+/* Cancellation spoils the symmetry. Rows are visited in order, so the mirror image of an entry is the first of its row
+   that has not been met. */
+static PetscErrorCode Symmetrize(const DDMatrix *m, const DDAuxiliary *a, const Scratch *s)
+{
+  const DDLists *pattern = &a->product.pattern;
+  const size_t   width   = (size_t)a->P.width;
+  PetscInt      *next;
+
+  PetscFunctionBegin;
+  if (!m->symmetric && !m->hermitian) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDMalloc1(pattern->n + 1, &next));
+  PetscCall(PetscArraycpy(next, pattern->start, pattern->n));
+  for (PetscInt v = 0; v < pattern->n; v++)
+    for (PetscInt k = s->diagonals[v]; k < pattern->start[v + 1]; k++) {
+      PetscScalar *upper = s->share + width * k, *lower = s->share + width * next[pattern->items[k]]++;
+
+      for (size_t l = 0; l < width; l++) {
+        upper[l] = (upper[l] + (m->symmetric ? lower[l] : PetscConj(lower[l]))) / 2;
+        lower[l] = m->symmetric ? upper[l] : PetscConj(upper[l]);
+      }
+    }
+  PetscCall(DDFree(next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds the active nodes, and leaves their energies in work. */
+static PetscErrorCode FindActive(DDAuxiliary *a, const Scratch *s)
+{
+  const size_t width                  = (size_t)a->P.width;
+  PetscInt     counts[DD_BASES_LANES] = {0};
+  PetscScalar *energies               = a->work;
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < a->nodes.size; v++)
+    for (size_t l = 0; l < width; l++) energies[width * v + l] = s->share[width * s->diagonals[v] + l];
+  PetscCall(DDHaloCombine(&a->nodes, a->lanes, MPIU_SUM, energies));
+  PetscCall(DDHaloCombine(&a->nodes, a->lanes, MPIU_SUM, s->sizes));
+  for (PetscInt v = 0; v < a->nodes.size; v++)
+    for (size_t l = 0, k = width * v; l < width; l++, k++) {
+      a->active[k] = (char)(PetscAbsScalar(energies[k]) > IDLE * PetscRealPart(s->sizes[k]));
+      counts[l] += v < a->nodes.n && a->active[k];
+    }
+  PetscCall(DDReduceInts(a->nodes.comm, MPI_SUM, DD_BASES_LANES, counts));
+  for (size_t l = 0; l < width; l++) a->spaces[l].active = counts[l];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces the sizes by what the owners add to the diagonal. A node without a size is not in the space at all. */
+static PetscErrorCode FindSprings(const DDAuxiliary *a, const Scratch *s)
+{
+  const DDLists     *pattern  = &a->product.pattern;
+  const size_t       width    = (size_t)a->P.width;
+  const PetscScalar *energies = a->work;
+  PetscInt          *surface;
+
+  PetscFunctionBegin;
+  PetscCall(DDCalloc1(width * (a->nodes.size + 1), &surface));
+  for (PetscInt v = 0; v < a->nodes.size; v++)
+    for (size_t l = 0; l < width; l++) {
+      if (a->active[width * v + l] || s->sizes[width * v + l] == 0) continue;
+      for (PetscInt k = pattern->start[v]; k < pattern->start[v + 1]; k++) surface[width * pattern->items[k] + l] = 1;
+    }
+  PetscCall(DDHaloCombineRuns(&a->nodes, a->P.width, MPIU_INT, MPI_MAX, surface));
+  for (size_t k = 0; k < width * a->nodes.size; k++)
+    if (k >= width * a->nodes.n) s->sizes[k] = 0;
+    else if (!a->active[k]) s->sizes[k] = 1;
+    else
+      s->sizes[k] = energies[k] * (SHIFT * PetscRealPart(s->sizes[k]) / PetscAbsScalar(energies[k]) +
+                                   (surface[k] ? SURFACE_SPRING : 0));
+  PetscCall(DDFree(surface));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One lane of the share, with the idle nodes pinned. */
+static void ExtractLane(const DDAuxiliary *a, const Scratch *s, size_t l, PetscScalar values[])
+{
+  const DDLists *pattern = &a->product.pattern;
+  const size_t   width   = (size_t)a->P.width;
+  const char    *active  = a->active + l;
+
+  for (PetscInt v = 0; v < pattern->n; v++) {
+    for (PetscInt k = pattern->start[v]; k < pattern->start[v + 1]; k++)
+      values[k] = active[width * v] & active[width * pattern->items[k]] ? s->share[width * k + l] : 0;
+    values[s->diagonals[v]] += s->sizes[width * v + l];
+  }
+}
+
+/* A row gets room for the shares of all ranks, as if they had no column in common. */
+static PetscErrorCode CreateParallel(const DDAuxiliary *a, Mat *A)
+{
+  const DDLists    *pattern = &a->product.pattern;
+  const DDHalo     *nodes   = &a->nodes;
+  const PetscLayout map     = a->P.map;
+  PetscInt         *near, *far;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(nodes->size, &near, nodes->size, &far));
+  for (PetscInt v = 0; v < nodes->size; v++) {
+    PetscMPIInt owner;
+
+    PetscCall(PetscLayoutFindOwner(map, DDHaloGlobal(nodes, v), &owner));
+    for (PetscInt k = pattern->start[v]; k < pattern->start[v + 1]; k++) {
+      const PetscInt w = DDHaloGlobal(nodes, pattern->items[k]);
+      (w >= map->range[owner] && w < map->range[owner + 1] ? near : far)[v]++;
+    }
+  }
+  PetscCall(DDHaloCombine(nodes, MPIU_INT, MPI_SUM, near));
+  PetscCall(DDHaloCombine(nodes, MPIU_INT, MPI_SUM, far));
+  for (PetscInt v = 0; v < nodes->n; v++)
+    near[v] = PetscMin(near[v], map->n), far[v] = PetscMin(far[v], map->N - map->n);
+  PetscCall(DDCreateAIJ(nodes->comm, map->n, map->n, 1, 1, near, far, A));
+  PetscCall(PetscFree2(near, far));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FillParallel(DDAuxiliary *a, const Scratch *s, size_t l)
+{
+  const DDLists *pattern = &a->product.pattern;
+  Mat           *A       = &a->spaces[l].A;
+  PetscScalar   *values;
+  PetscInt      *columns;
+
+  PetscFunctionBegin;
+  if (*A) PetscCall(MatZeroEntries(*A));
+  else PetscCall(CreateParallel(a, A));
+  PetscCall(DDMalloc1(pattern->start[pattern->n] + 1, &values));
+  PetscCall(DDMalloc1(pattern->n + 1, &columns));
+  ExtractLane(a, s, l, values);
+  for (PetscInt v = 0; v < pattern->n; v++) {
+    const PetscInt row = DDHaloGlobal(&a->nodes, v), first = pattern->start[v], count = DDListLength(pattern, v);
+
+    for (PetscInt k = 0; k < count; k++) columns[k] = DDHaloGlobal(&a->nodes, pattern->items[first + k]);
+    PetscCall(MatSetValues(*A, 1, &row, count, columns, values + first, ADD_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(DDFree(columns));
+  PetscCall(DDFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On one rank the share is the matrix, and all lanes use the arrays of its pattern. */
+static PetscErrorCode FillSequential(DDAuxiliary *a, const Scratch *s, size_t l)
+{
+  const DDLists    *pattern = &a->product.pattern;
+  DDAuxiliarySpace *space   = &a->spaces[l];
+  PetscScalar      *values;
+
+  PetscFunctionBegin;
+  if (!space->A) {
+    PetscCall(DDMalloc1(pattern->start[pattern->n], &space->values));
+    PetscCall(MatCreateSeqAIJWithArrays(a->nodes.comm, pattern->n, pattern->n, pattern->start, pattern->items,
+                                        space->values, &space->A));
+  }
+  PetscCall(MatSeqAIJGetArrayWrite(space->A, &values));
+  ExtractLane(a, s, l, values);
+  PetscCall(MatSeqAIJRestoreArrayWrite(space->A, &values));
+  PetscCall(MatAssemblyBegin(space->A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(space->A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDAuxiliaryProject(const DDMatrix *m, DDAuxiliary *a)
+{
+  const size_t        width = (size_t)a->P.width;
+  DDAuxiliaryProduct *p     = &a->product;
+  Scratch             s;
+
+  PetscFunctionBegin;
+  if (!p->pattern.start) {
+    PetscCall(FindReach(m, a, p));
+    PetscCall(FindPattern(&a->P.rows, p));
+  }
+  PetscCall(DDCalloc1(width * (m->halo.size + 1), &s.row));
+  PetscCall(DDMalloc1(width * (p->pattern.start[a->nodes.size] + 1), &s.share));
+  PetscCall(DDCalloc1(width * (a->nodes.size + 1), &s.sizes));
+  PetscCall(DDMalloc1(a->nodes.size + 1, &s.diagonals));
+  PetscCall(PetscArrayzero(a->work, width * a->nodes.size));
+  Multiply(m, a, &s);
+  PetscCall(Symmetrize(m, a, &s));
+  PetscCall(FindActive(a, &s));
+  PetscCall(FindSprings(a, &s));
+  for (size_t l = 0; l < width; l++) {
+    DDAuxiliarySpace *space = &a->spaces[l];
+
+    if (space->active == 0) continue;
+    PetscCall(m->csr.far.start ? FillParallel(a, &s, l) : FillSequential(a, &s, l));
+    if (!space->b) PetscCall(MatCreateVecs(space->A, &space->x, &space->b));
+  }
+  PetscCall(DDFree(s.diagonals));
+  PetscCall(DDFree(s.sizes));
+  PetscCall(DDFree(s.share));
+  PetscCall(DDFree(s.row));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
