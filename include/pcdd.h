@@ -213,6 +213,11 @@ PCDD_EXTERN PetscErrorCode PCDDSetDiscreteCurl(PC pc, Mat curl);
    PCHYPRESetEdgeConstantVectors() does the same. */
 PCDD_EXTERN PetscErrorCode PCDDSetEdgeConstants(PC pc, Vec x, Vec y, Vec z);
 
+/* Above the lowest order: the interpolations of continuous vector fields to the edge and to the face elements. Each is
+   no matrix, one for each component, or one with the components of a node in successive columns. */
+PCDD_EXTERN PetscErrorCode PCDDSetNodalInterpolations(PC pc, PetscInt dimension, PetscInt edge_count,
+                                                      const Mat to_edges[], PetscInt face_count, const Mat to_faces[]);
+
 /* ---- Options shared by the types ---- */
 
 /* -pc_dd_subdomains: boxes per direction of the grid or, with n = 1, the total. n = 0 restores the default. */
@@ -282,6 +287,9 @@ PCDD_EXTERN PetscErrorCode PCDDGetInterpolations(PC pc, PetscInt *n, const Mat *
 PCDD_EXTERN PetscErrorCode PCDDGetDiscreteGradient(PC pc, Mat *gradient);
 PCDD_EXTERN PetscErrorCode PCDDGetDiscreteCurl(PC pc, Mat *curl);
 PCDD_EXTERN PetscErrorCode PCDDGetEdgeConstants(PC pc, Vec *x, Vec *y, Vec *z);
+PCDD_EXTERN PetscErrorCode PCDDGetNodalInterpolations(PC pc, PetscInt *dimension, PetscInt *edge_count,
+                                                      const Mat *to_edges[], PetscInt *face_count,
+                                                      const Mat *to_faces[]);
 
 PCDD_EXTERN PetscErrorCode PCDDGetSubdomainCounts(PC pc, PetscInt *n, const PetscInt *counts[]);
 PCDD_EXTERN PetscErrorCode PCDDGetSubdomainSize(PC pc, PetscInt *unknowns);
