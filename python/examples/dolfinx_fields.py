@@ -1,6 +1,6 @@
 """Maxwell, grad-div, Stokes, mixed elasticity and Darcy flow with DOLFINx and PCDD, on tetrahedra from Gmsh.
 
-    mpiexec -n 2 python3 dolfinx_fields.py [PROBLEM ...] [--size 0.1] [--mass 1] [--jump 1] [PETSc's options]
+    mpiexec -n 2 python3 dolfinx_fields.py [PROBLEM ...] [--size 0.1] [--order 1] [--mass 1] [PETSc's options]
 
 The calls are those that hypre's AMS and ADS, or fieldsplit, would need. This is written for DOLFINx 0.5.
 """
@@ -14,6 +14,7 @@ import petsc4py
 petsc4py.init(sys.argv)
 
 import gmsh  # noqa: E402
+import numpy  # noqa: E402
 import ufl  # noqa: E402
 from dolfinx import cpp, fem, mesh  # noqa: E402
 from dolfinx.io import gmshio  # noqa: E402
@@ -31,13 +32,19 @@ class System:
     gradient: Any = None
     curl: Any = None
     coordinates: Any = None
+    to_edges: Any = None
+    to_faces: Any = None
 
 
-def cube(size: float) -> Any:
+def cube(size: float, cavities: int = 0) -> Any:
+    """The cavities are up to eight boxes, one in each octant."""
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
     if MPI.COMM_WORLD.rank == 0:
         body = gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
+        for octant in range(cavities):
+            cavity = gmsh.model.occ.addBox(*(0.15 + 0.5 * (octant >> axis & 1) for axis in range(3)), 0.2, 0.2, 0.2)
+            body = gmsh.model.occ.cut([(3, body)], [(3, cavity)])[0][0][1]
         gmsh.model.occ.synchronize()
         gmsh.model.addPhysicalGroup(3, [body])
         gmsh.option.setNumber("Mesh.MeshSizeMin", size)
@@ -68,36 +75,66 @@ def assemble(form: Any, *conditions: Any) -> Any:
     return matrix
 
 
-def with_gradient(matrix: Any, edges: Any) -> System:
-    vertices = fem.FunctionSpace(edges.mesh, ("Lagrange", 1))
-    gradient = cpp.fem.petsc.discrete_gradient(vertices._cpp_object, edges._cpp_object)
-    gradient.assemble()
-    owned = vertices.dofmap.index_map.size_local
-    return System(matrix, "cg", gradient, coordinates=vertices.tabulate_dof_coordinates()[:owned])
+def interpolation(source: Any, target: Any) -> Any:
+    matrix = cpp.fem.petsc.interpolation_matrix(source._cpp_object, target._cpp_object)
+    matrix.assemble()
+    return matrix
 
 
-def maxwell(domain: Any, mass: float, jump: float) -> System:
-    edges = fem.FunctionSpace(domain, ("N1curl", 1))
+def discrete_curl(edges: Any, faces: Any) -> Any:
+    """DOLFINx has none. It is that of the reference cell, between the bases as each cell has turned them."""
+    def turn(space: Any, orientation: int) -> Any:
+        size = space.element.space_dimension
+        values = numpy.identity(size).ravel()
+        space.element.apply_dof_transformation(values, orientation, size)
+        return values.reshape(size, size).T
+
+    target, topology = faces.element.basix_element, edges.mesh.topology
+    slopes = edges.element.basix_element.tabulate(1, target.points)[1:]  # by direction, point, function and component
+    reference = target.interpolation_matrix @ numpy.vstack([slopes[j, :, :, k] - slopes[k, :, :, j]
+                                                            for j, k in ((1, 2), (2, 0), (0, 1))])
+    topology.create_entity_permutations()
+    orientations = topology.get_cell_permutation_info()[:topology.index_map(3).size_local]
+    blocks = {o: numpy.linalg.solve(turn(faces, o), reference @ turn(edges, o)) for o in set(orientations)}
+    layouts = faces.dofmap.index_map, edges.dofmap.index_map
+    matrix = PETSc.Mat().createAIJ([(layout.size_local, layout.size_global) for layout in layouts],
+                                   nnz=(2 * edges.element.space_dimension,) * 2, comm=edges.mesh.comm)
+    rows, columns = (numpy.r_[slice(*layout.local_range), layout.ghosts].astype(PETSc.IntType) for layout in layouts)
+    for cell, orientation in enumerate(orientations):
+        matrix.setValues(rows[faces.dofmap.cell_dofs(cell)], columns[edges.dofmap.cell_dofs(cell)], blocks[orientation])
+    matrix.assemble()
+    return matrix
+
+
+def with_complex(matrix: Any, order: int, edges: Any, faces: Any = None) -> System:
+    """At the lowest order the vertices stand for the interpolations of the continuous vector fields."""
+    nodes = fem.FunctionSpace(edges.mesh, ("Lagrange", order))
+    system = System(matrix, "cg", cpp.fem.petsc.discrete_gradient(nodes._cpp_object, edges._cpp_object))
+    system.gradient.assemble()
+    system.curl = faces and discrete_curl(edges, faces)
+    if order == 1:
+        system.coordinates = nodes.tabulate_dof_coordinates()[:nodes.dofmap.index_map.size_local]
+    else:
+        vectors = fem.VectorFunctionSpace(edges.mesh, ("Lagrange", order))
+        system.to_edges, system.to_faces = interpolation(vectors, edges), faces and interpolation(vectors, faces)
+    return system
+
+
+def curl_curl(mass: Any, order: int = 1) -> System:
+    edges = fem.FunctionSpace(mass.function_space.mesh, ("N1curl", order))
     u, v = ufl.TrialFunction(edges), ufl.TestFunction(edges)
-    form = (inner(curl(u), curl(v)) + coefficient(domain, mass, jump) * inner(u, v)) * dx
-    return with_gradient(assemble(form, zero_on(edges)), edges)
+    return with_complex(assemble((inner(curl(u), curl(v)) + mass * inner(u, v)) * dx, zero_on(edges)), order, edges)
 
 
-def graddiv(domain: Any, mass: float, jump: float) -> System:
-    faces, edges = fem.FunctionSpace(domain, ("RT", 1)), fem.FunctionSpace(domain, ("N1curl", 1))
+def maxwell(domain: Any, mass: float, jump: float, order: int = 1) -> System:
+    return curl_curl(coefficient(domain, mass, jump), order)
+
+
+def graddiv(domain: Any, mass: float, jump: float, order: int = 1) -> System:
+    faces, edges = fem.FunctionSpace(domain, ("RT", order)), fem.FunctionSpace(domain, ("N1curl", order))
     u, v = ufl.TrialFunction(faces), ufl.TestFunction(faces)
     form = (inner(div(u), div(v)) + coefficient(domain, mass, jump) * inner(u, v)) * dx
-    system = with_gradient(assemble(form, zero_on(faces)), edges)
-
-    # DOLFINx has no discrete curl. It is the projection of the normal components on the faces, whose mass is diagonal.
-    normal = ufl.FacetNormal(domain)
-    system.curl = assemble(inner(ufl.dot(curl(ufl.TrialFunction(edges)), normal), ufl.dot(v, normal)) * ufl.ds
-                           + inner(ufl.dot(curl(ufl.TrialFunction(edges)), normal), ufl.dot(v, normal))("+") * ufl.dS)
-    fluxes = inner(ufl.dot(u, normal), ufl.dot(v, normal))
-    scale = assemble(fluxes * ufl.ds + fluxes("+") * ufl.dS).getDiagonal()
-    scale.reciprocal()
-    system.curl.diagonalScale(scale)
-    return system
+    return with_complex(assemble(form, zero_on(faces)), order, edges, faces)
 
 
 def flow(domain: Any, jump: float, velocity: tuple[str, int], pressure: tuple[str, int]) -> System:
@@ -156,7 +193,8 @@ def darcy(domain: Any, mass: float, jump: float) -> System:
     return System(assemble(form), "gmres")
 
 
-PROBLEMS = {problem.__name__: problem for problem in (maxwell, graddiv, stokes, stokes_p0, elasticity, darcy)}
+PROBLEMS: dict[str, Any] = {problem.__name__: problem
+                            for problem in (maxwell, graddiv, stokes, stokes_p0, elasticity, darcy)}
 
 
 def solver_for(system: System) -> Any:
@@ -169,7 +207,10 @@ def solver_for(system: System) -> Any:
     solver.setFromOptions()
     if system.gradient:
         pc.setHYPREDiscreteGradient(system.gradient)
+    if system.coordinates is not None:
         pc.setCoordinates(system.coordinates)
+    if system.to_edges:
+        pc.setHYPRESetInterpolations(3, system.to_faces, None, system.to_edges, None)
     if system.curl:
         pc.setHYPREDiscreteCurl(system.curl)
     return solver
@@ -196,12 +237,15 @@ def main() -> None:
     parser.add_argument("--size", type=float, default=0.1, help="of the cells (0.1)")
     parser.add_argument("--mass", type=float, default=1, help="the coefficient of the mass term, if there is one (1)")
     parser.add_argument("--jump", type=float, default=1, help="of that or of the viscosity, in a ball (1)")
+    parser.add_argument("--order", type=int, choices=(1, 2, 3), default=1, help="of maxwell and graddiv (1)")
+    parser.add_argument("--cavities", type=int, choices=range(9), default=0, help="in the cube (0)")
     arguments = parser.parse_known_args()[0]
     if not (arguments.size > 0 and arguments.jump > 0 and set(arguments.problems) <= set(PROBLEMS)):
         parser.error(f"--size and --jump must be positive, and the problems are {', '.join(PROBLEMS)}")
-    domain = cube(arguments.size)
+    domain = cube(arguments.size, arguments.cavities)
     for name in arguments.problems or PROBLEMS:
-        system = PROBLEMS[name](domain, arguments.mass, arguments.jump)
+        order = [arguments.order] if name in ("maxwell", "graddiv") else []
+        system = PROBLEMS[name](domain, arguments.mass, arguments.jump, *order)
         solve(name, system, solver_for(system))
 
 

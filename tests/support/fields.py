@@ -50,10 +50,10 @@ def view(solver):
         return WORLD.bcast(Path(path).read_text() if WORLD.rank == 0 else None)
 
 
-def refuses(solver, words):
+def refuses(solver, words, action=None):
     message = ""
     try:
-        solver.getPC().setUp()
+        (action or solver.getPC().setUp)()
     except PETSc.Error as error:
         message = str(error)
     check(message and (words in message or WORLD.rank > 0), f"refused: {words}")
@@ -74,12 +74,21 @@ def bare(system, pc_type):
     return solver
 
 
-def test_elements(domain, problem):
+def iterative(system, pc_type="auxms"):
+    """Left to itself, dd would factor such small matrices."""
+    solver = example.solver_for(system)
+    solver.getPC().setType(pc_type)
+    pcdd.set_fallback(solver.getPC(), "none")
+    return solver
+
+
+def test_elements(domain, problem, ceilings):
     name = problem.__name__
-    for mass, jump in (1e-4, 1), (1e4, 1), (1, 1e4), (1, 1e-4), (1, 1):
+    for (mass, jump), ceiling in zip(((1e-4, 1), (1e4, 1), (1, 1e4), (1, 1e-4), (1, 1)), ceilings):
         system = problem(domain, mass, jump)
-        solver = example.solver_for(system)
-        count = at_most(solver, 35, f"{name}, mass {mass:g}, jump {jump:g}")
+        solver = iterative(system, "dd")
+        count = at_most(solver, ceiling, f"{name}, mass {mass:g}, jump {jump:g}")
+        check(("no auxiliary spaces" in view(solver)) == (mass > 1), "the sweeps work alone only if the mass dominates")
     check("choice: -pc_type auxms" in view(solver), f"{name}: dd says that it chose auxms")
     check(adjoint_error(solver, False) < 1e-6, f"{name}: the preconditioner is symmetric")
     system.matrix.scale(-1e6)
@@ -89,6 +98,13 @@ def test_elements(domain, problem):
     return system, count
 
 
+def constant_fields(system):
+    x = system.gradient.createVecRight()
+    for axis in range(3):
+        x.setArray(system.coordinates[:, axis].copy())
+        yield system.gradient * x
+
+
 def test_setters(system, count):
     if PETSc.Sys.hasExternalPackage("hypre"):
         pc = (solver := bare(system, "hypre")).getPC()
@@ -96,31 +112,130 @@ def test_setters(system, count):
         pc.setHYPREDiscreteGradient(system.gradient)
         pc.setCoordinates(system.coordinates)
         pc.setType("dd")
+        pcdd.set_fallback(pc, "none")
         check(iterations(solver) == count, "what was given to AMS survives the change to dd")
-    constants = []
-    for axis in range(3):
-        x = system.gradient.createVecRight()
-        x.array[:] = system.coordinates[:, axis]
-        constants.append(system.gradient * x)
     pc = (solver := bare(system, "none")).getPC()
     pcdd.set_discrete_gradient(pc, system.gradient)
     pc.setType("auxms")
     refuses(solver, "call PCSetCoordinates()")
     pc.setCoordinates(system.coordinates[:-1] if WORLD.rank == WORLD.size - 1 else system.coordinates)
     refuses(solver, "give the vertices that the rank owns")
-    pc.setHYPRESetEdgeConstantVectors(*constants)
+    pc.setHYPRESetEdgeConstantVectors(*constant_fields(system))
     check(iterations(solver) == count, "the constant fields do as well as the coordinates")
     pcdd.set_discrete_gradient(pc, system.matrix)
-    refuses(solver, "use elements of the lowest order")
+    refuses(solver, "give the interpolation to the edges")
     pcdd.set_discrete_gradient(pc, system.gradient.transpose(PETSc.Mat()))
     refuses(solver, "lay the gradient's rows out")
     refuses(bare(system, "auxms"), "call PCDDSetDiscreteGradient()")
     refuses(bare(system, "saddle"), "no two fields")
 
 
+def same_result(solver, other):
+    matrix = solver.getOperators()[0]
+    b, x, y = (noise(matrix, seed) for seed in range(3))
+    solver.getPC().apply(b, x)
+    other.getPC().apply(b, y)
+    return (x - y).norm() < 1e-4 * y.norm()
+
+
+def partitions(action):
+    """How often the action divides a matrix into subdomains."""
+    PETSc.Log.begin()
+    event = PETSc.Log.Event("DDPartition")
+    before = event.getPerfInfo()["count"]
+    action()
+    return event.getPerfInfo()["count"] - before
+
+
+def test_new_values(domain, problem):
+    """The masses make the sweeps work alone, then with all spaces, then with an idle kernel, and so on."""
+    system = problem(domain, 1e4, 1)
+    solver = iterative(system)
+    pcdd.set_rebuild(solver.getPC(), "never")
+    for mass in 1e4, 1, 0, 3, 1e4, 2:
+        problem(domain, mass, 1).matrix.copy(system.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        fresh = iterations(iterative(system))
+        at_most(solver, min(fresh + 1, 15), f"{problem.__name__}, mass {mass:g} in the same pattern")
+    system.matrix.scale(3)
+    check(partitions(solver.getPC().setUp) == 0 < partitions(iterative(system).setUp),
+          f"{problem.__name__}: new values keep all subdomains")
+
+
+def test_changed_constants(domain):
+    system = example.maxwell(domain, 1, 1)
+    constants = [noise(system.matrix, seed) for seed in range(3)]
+    solver = iterative(system)
+    pcdd.set_edge_constants(solver.getPC(), *constants)
+    solver.setUp()
+    for constant, field in zip(constants, constant_fields(system)):
+        field.copy(constant)
+    system.matrix.scale(2)
+    check(same_result(solver, iterative(system)), "objects that were changed in place are read again")
+
+
+def test_conductors(domain):
+    for mass, order, ceiling in (1e-4, 1, 14), (1e-4, 2, 20):
+        solver = iterative(example.maxwell(domain, mass, 1, order))
+        b, x = noise(solver.getOperators()[0], 0), solver.getOperators()[0].createVecRight()
+        solver.solve(b, x)
+        check(solver.reason > 0 and solver.its <= ceiling, f"cavities, order {order}: {solver.its} iterations")
+        check("potential of their own: 3" in view(solver), "each cavity is a conductor")
+
+
+def test_air(domain):
+    """The matrix is singular, and the conductor touches no wall."""
+    for inside, order, ceiling in (1e-3, 1, 15), (1, 1, 14), (1e6, 1, 26), (1, 2, 18):
+        mass = example.coefficient(domain, 1, 1)
+        mass.interpolate(lambda x: inside * (((x - 0.5) ** 2).sum(axis=0) < 0.06))
+        solver = iterative(example.curl_curl(mass, order))
+        at_most(solver, ceiling, f"a conductor of mass {inside:g} in the air, order {order}")
+
+
+def components(matrix):
+    if not matrix:
+        return []
+    rows = PETSc.IS().createStride(matrix.local_size[0], matrix.owner_range[0], 1)
+    first, end = matrix.getOwnershipRangeColumn()
+    return [matrix.createSubMatrix(rows, PETSc.IS().createStride((end - first) // 3, first + axis, 3))
+            for axis in range(3)]
+
+
+def test_order(system, ceiling, name):
+    at_most(solver := iterative(system, "dd"), ceiling, name)
+    check("choice: -pc_type auxms" in view(solver) and adjoint_error(solver, False) < 1e-6, f"{name}: auxms, symmetric")
+    edges, faces = components(system.to_edges), components(system.to_faces)
+    pcdd.set_nodal_interpolations((other := iterative(system)).getPC(), 3, edges, faces)
+    check(pcdd.get_nodal_interpolations(other.getPC()) == (3, edges, faces), f"{name}: the getter")
+    at_most(other, solver.its + 1, f"{name}, with a matrix for each component")
+    if PETSc.Sys.hasExternalPackage("hypre"):
+        pc = (other := bare(system, "hypre")).getPC()
+        pc.setHYPREType("ads" if faces else "ams")
+        pc.setHYPRESetInterpolations(3, system.to_faces, None, system.to_edges, None)
+        pc.setType("auxms")
+        pcdd.set_discrete_gradient(pc, system.gradient)
+        if faces:
+            pcdd.set_discrete_curl(pc, system.curl)
+        check(same_result(solver, other), f"{name}: the interpolations survive the change from hypre")
+
+
+def test_interpolation_errors(system):
+    pc = (solver := iterative(system)).getPC()
+    edges, faces, spoilt = [system.to_edges], [system.to_faces], system.to_edges.copy()
+    spoilt.scale(numpy.nan)
+    single = PETSc.Mat().createAIJ((system.gradient.sizes[0], (1, None)), nnz=1)
+    single.assemble()
+    for given, words in (((edges, []), "give the interpolation to the faces"), (([], faces), "to the edges with"),
+                         ((faces, edges), "lay the rows out"), (([single], faces), "3 successive columns"),
+                         (([system.gradient, single, single], faces), "the same nodes"), (([spoilt], faces), "NaN")):
+        pcdd.set_nodal_interpolations(pc, 3, *given)
+        refuses(solver, words)
+    for given, words in ((3, 2 * edges, faces), "give none, one, or 3"), ((2, edges, faces), "it must be 3"):
+        refuses(solver, words, lambda: pcdd.set_nodal_interpolations(pc, *given))
+
+
 def test_saddle(domain, problem, source):
     name, system = problem.__name__, problem(domain, 1, 1)
-    solver = example.solver_for(system)
+    solver = iterative(system, "dd")
     count = at_most(solver, 70, name)
     check("choice: -pc_type saddle" in (text := view(solver)) and f"from {source}" in text,
           f"{name}: dd says that it chose saddle, with the fields from {source}")
@@ -197,8 +312,18 @@ def test_balancing(domain):
 
 cube = example.cube(0.2)
 test_balancing(cube)
-test_setters(*test_elements(cube, example.maxwell))
-test_elements(cube, example.graddiv)
+test_setters(*test_elements(cube, example.maxwell, (13, 12, 28, 13, 12)))
+test_elements(cube, example.graddiv, (15, 13, 24, 20, 15))
+test_new_values(cube, example.maxwell)
+test_new_values(cube, example.graddiv)
+test_changed_constants(cube)
+test_conductors(example.cube(0.2, cavities=3))
+test_air(cube)
+coarse = example.cube(0.35)
+for order, ceilings in (2, (15, 19)), (3, (23, 20)):
+    test_order(example.maxwell(coarse, 1, 1, order), ceilings[0], f"maxwell of order {order}")
+    test_order(faces := example.graddiv(coarse, 1, 1, order), ceilings[1], f"graddiv of order {order}")
+test_interpolation_errors(faces)
 test_nested_vectors(*test_saddle(cube, example.stokes, "the MatNest"))
 test_saddle(cube, example.stokes_p0, "the MatNest")
 test_saddle(cube, example.elasticity, "the diagonal")
