@@ -29,17 +29,19 @@ static PetscErrorCode TransposeBases(PetscInt n, DDAuxiliary *a)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDAuxiliaryCreate(const DDMatrix *m, const DDBases *bases, DDAuxiliary *a)
+PetscErrorCode DDAuxiliaryCreate(const DDMatrix *m, DDBases *bases, DDAuxiliary *a)
 {
   const size_t width = (size_t)bases->width;
 
   PetscFunctionBegin;
-  PetscCall(DDBasesFetch(bases, &m->halo, m->fixed, &a->P));
+  a->P   = *bases;
+  *bases = (DDBases){0};
+  PetscCall(DDBasesFetch(&m->halo, m->fixed, &a->P));
   PetscCall(DDBasesCreateHalo(&a->P, &a->nodes));
   for (PetscInt k = 0; k < DDBasesSize(&a->P); k++) a->P.rows.items[k] = DDHaloFind(&a->nodes, a->P.rows.items[k]);
   PetscCall(TransposeBases(m->n, a));
   PetscCall(DDCalloc1((size_t)(a->nodes.size + 1) * width, &a->active));
-  PetscCall(DDTypeCreate(bases->width, MPIU_SCALAR, &a->lanes));
+  PetscCall(DDTypeCreate(a->P.width, MPIU_SCALAR, &a->lanes));
   PetscCall(DDMalloc1((size_t)(a->nodes.size + 1) * width, &a->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,8 +31,8 @@ typedef struct {
   DDAuxiliarySpace   spaces[DD_BASES_LANES];
 } DDAuxiliary;
 
-/* Copies the bases, whose rows are laid out like the matrix's. */
-PetscErrorCode DDAuxiliaryCreate(const DDMatrix *matrix, const DDBases *bases, DDAuxiliary *auxiliary);
+/* Takes over the bases, whose rows are laid out like the matrix's. */
+PetscErrorCode DDAuxiliaryCreate(const DDMatrix *matrix, DDBases *bases, DDAuxiliary *auxiliary);
 PetscErrorCode DDAuxiliaryDestroy(DDAuxiliary *auxiliary);
 
 /* Has every column of the last lane at least this fraction of the energy that the matrix's diagonal gives it? False if

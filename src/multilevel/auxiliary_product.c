@@ -64,29 +64,39 @@ static PetscErrorCode FindReach(const DDMatrix *m, const DDAuxiliary *a, DDAuxil
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The lists of a pattern that is symmetric and ascending, from those of one that is neither. */
+/* Has each list the items of its counterpart? */
+static PetscBool HaveSameItems(const DDLists *lists, const DDLists *others, PetscInt marks[])
+{
+  int differ = 0;
+
+  for (PetscInt v = 0; v < lists->n; v++) {
+    for (PetscInt k = lists->start[v]; k < lists->start[v + 1]; k++) marks[lists->items[k]] = -1 - v;
+    for (PetscInt k = others->start[v]; k < others->start[v + 1]; k++) differ |= marks[others->items[k]] != -1 - v;
+  }
+  return (PetscBool)!differ;
+}
+
+/* The lists of a pattern that is symmetric and ascending, from those of one that may be neither. */
 static PetscErrorCode SymmetrizePattern(const DDLists *lists, PetscInt marks[], DDLists *pattern)
 {
-  const PetscInt n    = lists->n;
-  DDLists        both = {n, NULL, NULL}, mirror;
+  const PetscInt n        = lists->n;
+  const DDLists *sides[2] = {lists, pattern};
+  DDLists        both     = {n, NULL, NULL};
 
   PetscFunctionBegin;
-  PetscCall(DDListsTranspose(lists, n, &mirror));
+  PetscCall(DDListsTranspose(lists, n, pattern));
+  if (HaveSameItems(lists, pattern, marks)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDCalloc1(n + 1, &both.start));
   PetscCall(DDMalloc1(2 * (size_t)lists->start[n] + 1, &both.items));
   PetscCall(PetscArrayzero(marks, n));
   for (PetscInt v = 0, count = 0; v < n; v++) {
-    count =
-      AppendNew(lists->items + lists->start[v], lists->items + lists->start[v + 1], 0, v + 1, marks, both.items, count);
-    count =
-      AppendNew(mirror.items + mirror.start[v], mirror.items + mirror.start[v + 1], 0, v + 1, marks, both.items, count);
+    for (int s = 0; s < 2; s++)
+      count = AppendNew(sides[s]->items + sides[s]->start[v], sides[s]->items + sides[s]->start[v + 1], 0, v + 1, marks,
+                        both.items, count);
     both.start[v + 1] = count;
   }
-  if (both.start[n] == mirror.start[n]) *pattern = mirror;
-  else {
-    PetscCall(DDListsDestroy(&mirror));
-    PetscCall(DDListsTranspose(&both, n, pattern));
-  }
+  PetscCall(DDListsDestroy(pattern));
+  PetscCall(DDListsTranspose(&both, n, pattern));
   PetscCall(DDListsDestroy(&both));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,6 +120,7 @@ static PetscErrorCode FindPattern(const DDLists *P, DDAuxiliaryProduct *p)
         AppendNew(P->items + P->start[*j], P->items + P->start[*j + 1], 0, v + 1, marks, items.items, items.count);
     lists.start[v + 1] = items.count;
   }
+  PetscCall(DDShrink((size_t)(items.count + 1) * sizeof(PetscInt), &items.items));
   lists.items = items.items;
   PetscCall(SymmetrizePattern(&lists, marks, &p->pattern));
   PetscCall(DDListsDestroy(&lists));
@@ -321,7 +332,7 @@ static PetscErrorCode FillSequential(DDAuxiliary *a, const Scratch *s, size_t l)
 
   PetscFunctionBegin;
   if (!space->A) {
-    PetscCall(DDMalloc1(pattern->start[pattern->n], &space->values));
+    if (!space->values) PetscCall(DDMalloc1(pattern->start[pattern->n], &space->values));
     PetscCall(MatCreateSeqAIJWithArrays(a->nodes.comm, pattern->n, pattern->n, pattern->start, pattern->items,
                                         space->values, &space->A));
   }
@@ -335,8 +346,9 @@ static PetscErrorCode FillSequential(DDAuxiliary *a, const Scratch *s, size_t l)
 
 PetscErrorCode DDAuxiliaryProject(const DDMatrix *m, DDAuxiliary *a)
 {
-  const size_t        width = (size_t)a->P.width;
-  DDAuxiliaryProduct *p     = &a->product;
+  const size_t        width    = (size_t)a->P.width;
+  DDAuxiliaryProduct *p        = &a->product;
+  const PetscBool     in_place = (PetscBool)(width == 1 && !m->csr.far.start); /* the share is the matrix's own array */
   Scratch             s;
 
   PetscFunctionBegin;
@@ -345,7 +357,9 @@ PetscErrorCode DDAuxiliaryProject(const DDMatrix *m, DDAuxiliary *a)
     PetscCall(FindPattern(&a->P.rows, p));
   }
   PetscCall(DDCalloc1(width * (m->halo.size + 1), &s.row));
-  PetscCall(DDMalloc1(width * (p->pattern.start[a->nodes.size] + 1), &s.share));
+  s.share = in_place ? a->spaces->values : NULL;
+  if (!s.share) PetscCall(DDMalloc1(width * (p->pattern.start[a->nodes.size] + 1), &s.share));
+  if (in_place) a->spaces->values = s.share;
   PetscCall(DDCalloc1(width * (a->nodes.size + 1), &s.sizes));
   PetscCall(DDMalloc1(a->nodes.size + 1, &s.diagonals));
   PetscCall(PetscArrayzero(a->work, width * a->nodes.size));
@@ -362,7 +376,7 @@ PetscErrorCode DDAuxiliaryProject(const DDMatrix *m, DDAuxiliary *a)
   }
   PetscCall(DDFree(s.diagonals));
   PetscCall(DDFree(s.sizes));
-  PetscCall(DDFree(s.share));
+  if (!in_place) PetscCall(DDFree(s.share));
   PetscCall(DDFree(s.row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,7 +12,17 @@ PetscErrorCode DDBasesCreate(PetscLayout map, PetscInt width, PetscInt rows, Pet
   PetscCall(PetscLayoutReference(map, &b->map));
   PetscCall(DDCalloc1(rows + 2, &b->rows.start));
   PetscCall(DDMalloc1(entries + 1, &b->rows.items));
-  PetscCall(DDCalloc1((size_t)(entries + 1) * (size_t)width, &b->values));
+  PetscCall(DDMalloc1((size_t)(entries + 1) * (size_t)width, &b->values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDBasesShrink(DDBases *b)
+{
+  const size_t count = (size_t)DDBasesSize(b) + 1;
+
+  PetscFunctionBegin;
+  PetscCall(DDShrink(count * sizeof *b->rows.items, &b->rows.items));
+  PetscCall(DDShrink(count * (size_t)b->width * sizeof *b->values, &b->values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,6 +93,7 @@ PetscErrorCode DDBasesRead(PetscInt count, const Mat matrices[], PetscInt lanes,
   PetscCall(PetscLayoutDestroy(&map));
   if (lanes == 1) CopyRows(1, csr, 1, b);
   else CopyRows(count, csr, stride, b);
+  PetscCall(DDBasesShrink(b));
   for (PetscInt d = 0; d < count; d++) PetscCall(MatDestroy(&copies[d]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -123,38 +134,57 @@ PetscErrorCode DDBasesJoin(const DDBases *narrow, DDBases *wide)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDBasesFetch(const DDBases *b, const DDHalo *halo, const char omitted[], DDBases *f)
+/* Moves the rows that are kept to their new starts, a run at a time. The arrays may be the present ones. */
+static PetscErrorCode MoveRows(const DDBases *b, const char omitted[], const PetscInt start[], PetscInt items[],
+                               PetscScalar values[])
 {
   const size_t width = (size_t)b->width;
-  PetscInt    *start, owned;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0, end; i < b->rows.n; i = end + 1) {
+    const size_t from = (size_t)b->rows.start[i], to = (size_t)start[i];
+
+    for (end = i; end < b->rows.n && !(omitted && omitted[end]);) end++;
+    PetscCall(PetscArraymove(items + to, b->rows.items + from, (size_t)start[end] - to));
+    PetscCall(PetscArraymove(values + to * width, b->values + from * width, ((size_t)start[end] - to) * width));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDBasesFetch(const DDHalo *halo, const char omitted[], DDBases *b)
+{
+  const size_t width = (size_t)b->width;
+  PetscInt    *start, *items = b->rows.items, owned;
+  PetscScalar *values = b->values;
   MPI_Datatype lanes;
   PetscSF      sf;
 
   PetscFunctionBegin;
-  *f = (DDBases){.width = b->width};
-  PetscCall(PetscLayoutReference(b->map, &f->map));
   PetscCall(DDCalloc1(halo->size + 1, &start));
   for (PetscInt i = 0; i < halo->n; i++)
     start[i + 1] = start[i] + (omitted && omitted[i] ? 0 : DDListLength(&b->rows, i));
   owned = start[halo->n];
   PetscCall(DDHaloJoinLists(halo, start, &sf));
-  f->rows = (DDLists){halo->size, start, NULL};
-  PetscCall(DDMalloc1(start[halo->size] + 1, &f->rows.items));
-  PetscCall(DDMalloc1((size_t)(start[halo->size] + 1) * width, &f->values));
-  for (PetscInt i = 0, end; i < halo->n; i = end + 1) { /* a run of rows that are kept */
-    const size_t from = (size_t)b->rows.start[i], to = (size_t)start[i];
-
-    for (end = i; end < halo->n && !(omitted && omitted[end]);) end++;
-    PetscCall(PetscArraycpy(f->rows.items + to, b->rows.items + from, (size_t)start[end] - to));
-    PetscCall(PetscArraycpy(f->values + to * width, b->values + from * width, ((size_t)start[end] - to) * width));
+  if (start[halo->size] > DDBasesSize(b)) {
+    PetscCall(DDMalloc1(start[halo->size] + 1, &items));
+    PetscCall(DDMalloc1((size_t)(start[halo->size] + 1) * width, &values));
   }
-  PetscCall(PetscSFBcastBegin(sf, MPIU_INT, f->rows.items, f->rows.items + owned, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(sf, MPIU_INT, f->rows.items, f->rows.items + owned, MPI_REPLACE));
+  PetscCall(MoveRows(b, omitted, start, items, values));
+  if (items != b->rows.items) {
+    PetscCall(DDFree(b->rows.items));
+    PetscCall(DDFree(b->values));
+  }
+  PetscCall(DDFree(b->rows.start));
+  b->rows   = (DDLists){halo->size, start, items};
+  b->values = values;
+  PetscCall(PetscSFBcastBegin(sf, MPIU_INT, items, items + owned, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(sf, MPIU_INT, items, items + owned, MPI_REPLACE));
   PetscCall(DDTypeCreate(b->width, MPIU_SCALAR, &lanes));
-  PetscCall(PetscSFBcastBegin(sf, lanes, f->values, f->values + (size_t)owned * width, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(sf, lanes, f->values, f->values + (size_t)owned * width, MPI_REPLACE));
+  PetscCall(PetscSFBcastBegin(sf, lanes, values, values + (size_t)owned * width, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(sf, lanes, values, values + (size_t)owned * width, MPI_REPLACE));
   PetscCall(PetscSFDestroy(&sf));
   PetscCall(DDTypeDestroy(b->width, &lanes));
+  PetscCall(DDBasesShrink(b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

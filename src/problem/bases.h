@@ -18,6 +18,7 @@ typedef struct {
 /* With room for so many entries, and no rows yet. Rows are made one after the other: DDBasesEntry() gives the lanes
    of a column in the open row, which start as zeros, and DDBasesCloseRow() ends it. */
 PetscErrorCode DDBasesCreate(PetscLayout map, PetscInt width, PetscInt rows, PetscInt entries, DDBases *bases);
+PetscErrorCode DDBasesShrink(DDBases *bases); /* to the entries in use */
 PetscErrorCode DDBasesDestroy(DDBases *bases);
 
 static inline PetscScalar *DDBasesEntry(DDBases *b, PetscInt column)
@@ -25,7 +26,11 @@ static inline PetscScalar *DDBasesEntry(DDBases *b, PetscInt column)
   PetscInt *end = &b->rows.start[b->rows.n + 1], k = end[-1];
 
   while (k < *end && b->rows.items[k] != column) k++;
-  if (k == *end) b->rows.items[(*end)++] = column;
+  if (k == *end) {
+    b->rows.items[(*end)++] = column;
+    if (b->width == 1) b->values[k] = 0;
+    else memset(b->values + (size_t)k * DD_BASES_LANES, 0, DD_BASES_LANES * sizeof *b->values);
+  }
   return b->values + (size_t)k * (size_t)b->width;
 }
 
@@ -65,9 +70,8 @@ PetscErrorCode DDBasesRead(PetscInt count, const Mat matrices[], PetscInt lanes,
 /* The bases on the union of the two patterns, with those of narrow in the last lane. They replace wide. */
 PetscErrorCode DDBasesJoin(const DDBases *narrow, DDBases *wide);
 
-/* The rows for all the items of a halo, in its local numbering. The owned rows that are omitted become empty; omitted
-   may be NULL. */
-PetscErrorCode DDBasesFetch(const DDBases *bases, const DDHalo *halo, const char omitted[], DDBases *fetched);
+/* Continues the rows over the ghosts of a halo. The owned rows that are omitted become empty; omitted may be NULL. */
+PetscErrorCode DDBasesFetch(const DDHalo *halo, const char omitted[], DDBases *bases);
 
 /* A halo over the columns in use. */
 PetscErrorCode DDBasesCreateHalo(const DDBases *bases, DDHalo *columns);

@@ -251,22 +251,21 @@ static void AppendFace(const DDBases *C, const DDHalo *halo, const DDBases *G, c
   DDBasesCloseRow(nodal);
 }
 
-static PetscErrorCode FacesFromCoordinates(const DDBases *gradient, Vec coordinates, DDElementSpace *faces)
+static PetscErrorCode FacesFromCoordinates(DDBases *G, Vec coordinates, DDElementSpace *faces)
 {
   const DDBases *C = &faces->derivative;
   PetscScalar   *potentials;
   DDHalo         halo;
-  DDBases        G;
 
   PetscFunctionBegin;
-  PetscCall(CheckCoordinates(coordinates, gradient, PETSC_TRUE));
+  PetscCall(CheckCoordinates(coordinates, G, PETSC_TRUE));
   PetscCall(DDBasesCreateHalo(C, &halo));
-  PetscCall(DDBasesFetch(gradient, &halo, NULL, &G));
-  PetscCall(FindPotentials(&G, coordinates, &potentials));
-  PetscCall(DDBasesCreate(G.map, DD_BASES_LANES, C->rows.n, 2 * DDBasesSize(C), &faces->nodal));
-  while (faces->nodal.rows.n < C->rows.n) AppendFace(C, &halo, &G, potentials, &faces->nodal);
+  PetscCall(DDBasesFetch(&halo, NULL, G));
+  PetscCall(FindPotentials(G, coordinates, &potentials));
+  PetscCall(DDBasesCreate(G->map, DD_BASES_LANES, C->rows.n, 2 * DDBasesSize(C), &faces->nodal));
+  while (faces->nodal.rows.n < C->rows.n) AppendFace(C, &halo, G, potentials, &faces->nodal);
+  PetscCall(DDBasesShrink(&faces->nodal));
   PetscCall(DDFree(potentials));
-  PetscCall(DDBasesDestroy(&G));
   PetscCall(DDHaloDestroy(&halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -316,5 +315,6 @@ PetscErrorCode DDElementSpacesCreate(const DDMatrix *m, const DDDeRham *given, V
   if (given->to_faces.count > 0)
     PetscCall(ReadInterpolation(&given->to_faces, given->dimension, "interpolation to the faces", faces));
   else PetscCall(FacesFromCoordinates(&edges->derivative, coordinates, faces));
+  PetscCall(DDBasesDestroy(&edges->derivative));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -33,7 +33,8 @@ typedef struct {
 } DDElementSpace;
 
 /* Checks what was given against the matrix, whose unknowns are the faces if there is a curl and the edges otherwise.
-   coordinates is sequential with the dimension as block size, or NULL. faces stays empty without a curl. */
+   coordinates is sequential with the dimension as block size, or NULL. faces stays empty without a curl. With one,
+   the edges are left without their gradient, which has no energy there. */
 PetscErrorCode DDElementSpacesCreate(const DDMatrix *matrix, const DDDeRham *given, Vec coordinates,
                                      DDElementSpace *edges, DDElementSpace *faces);
 PetscErrorCode DDElementSpaceDestroy(DDElementSpace *space);
