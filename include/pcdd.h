@@ -43,6 +43,9 @@ typedef enum {
   PC_DD_FILL_EXACT = -3
 } PCDDFill;
 
+/* For PCFactorSetMatSolverType() and MatGetFactor(), with LU or Cholesky. */
+#define MATSOLVERDD "dd"
+
 typedef enum {
   PC_DD_SCALING_STIFFNESS,
   PC_DD_SCALING_COUNTING,
@@ -327,6 +330,15 @@ PCDD_EXTERN PetscErrorCode PCWRASGetRobin(PC pc, PetscReal *p);
 PCDD_EXTERN PetscErrorCode PCGDSWGetType(PC pc, PCGDSWType *type);
 PCDD_EXTERN PetscErrorCode PCGDSWGetComposition(PC pc, PCGDSWComposition *composition);
 PCDD_EXTERN PetscErrorCode PCFETIGetPreconditioner(PC pc, PCFETIPreconditioner *kind);
+
+/* ---- A factor of the solver package dd ---- */
+
+/* -mat_dd_rtol */
+PCDD_EXTERN PetscErrorCode MatDDSetTolerance(Mat F, PetscReal rtol);
+PCDD_EXTERN PetscErrorCode MatDDGetTolerance(Mat F, PetscReal *rtol);
+
+/* The solver inside it (prefix mat_dd_), which the factor owns. */
+PCDD_EXTERN PetscErrorCode MatDDGetKSP(Mat F, KSP *ksp);
 
 /* ---- What the set-up built. Each sets the PC up if need be. The PC owns the results: they last until its next
    set-up or reset. ---- */

@@ -55,6 +55,7 @@ with tempfile.TemporaryDirectory() as name:
     check_page("tutorial.md", Path(name))
     check_page("convergence.md", Path(name))
     check_page("choice.md", Path(name))
+    check_page("lu.md", Path(name))
     rows = (Path(name) / "compare.csv").read_text()
     tap.ok(rows.count("CONVERGED_RTOL") == 8, "the tutorial's sweep has eight runs that converge", rows)
 tap.done()

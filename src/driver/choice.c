@@ -230,6 +230,37 @@ PetscErrorCode DDChooseAgain(DD *dd, PetscBool wrong, PetscBool *switched)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The analysis waits until the solves have cost as much as it does. A solve with the factors takes two operations for
+   each entry of either. */
+PetscErrorCode DDChooseFactorization(DD *dd, double work, PetscInt solves)
+{
+  DDChoice        *choice = &dd->choice;
+  DDCandidate     *direct = Factorization(choice), *in_use = &choice->items[choice->chosen];
+  DDFactorization *f     = &dd->factorization;
+  const double     guess = DDFactorizationCost(DDFactorizationGuess(&dd->problem));
+
+  PetscFunctionBegin;
+  if (!direct || choice->prescribed || (direct->verdict != DD_UNTRIED && direct->verdict != DD_DEARER))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (solves == 0 ? guess > SearchCost(dd) / 4 || dd->settings->options.trial != PC_DD_TRIAL_AUTO
+                  : work < PetscMax(SLENDER * guess, SearchCost(dd)))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (solves > 0) {
+    PetscCall(DDFactorizationAnalyse(&dd->problem, &dd->balance, f));
+    if (f->fits && DDFactorizationCost(f->size) + (double)solves * (f->cholesky ? 4 : 2) * f->size.entries > work)
+      PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (solves > 0 && !f->fits) direct->verdict = DD_TOO_LARGE;
+  else PetscCall(Run(dd, direct, PETSC_FALSE));
+  if (direct->verdict == DD_PASSED) {
+    direct->reason = solves > 0 ? "since the solves so far would have paid for it" : "since the matrix is small";
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(DDFactorizationDestroy(f));
+  if (in_use != &choice->items[choice->chosen]) PetscCall(Run(dd, in_use, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDChoiceView(const DD *dd, PetscViewer viewer)
 {
   const DDChoice *choice = &dd->choice;

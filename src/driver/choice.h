@@ -55,6 +55,10 @@ PetscErrorCode DDChooseAgain(DD *dd, PetscBool wrong, PetscBool *switched);
 /* Is there anything left for that to try? */
 PetscBool DDCanChooseAgain(const DD *dd);
 
+/* Factors the matrix if that fits, and would have cost less than the work of so many solves by the method in use.
+   Before the first solve, only if the matrix is small. */
+PetscErrorCode DDChooseFactorization(DD *dd, double work, PetscInt solves);
+
 /* What was tried, with a line or a clause for each. */
 PetscErrorCode DDChoiceView(const DD *dd, PetscViewer viewer);
 PetscErrorCode DDChoiceSummarize(const DD *dd, size_t room, char text[]);

@@ -1,5 +1,5 @@
 /* The entry points of the library, and the list of its types. */
-#include "driver/driver.h"
+#include "mat/factor.h"
 
 /* Each is defined in a file of this folder. */
 /* clang-format off */
@@ -66,6 +66,7 @@ PetscErrorCode PCDDInitializePackage(void)
   }
   PetscCall(DDAsmRegister());
   PetscCall(DDHypreRegister());
+  PetscCall(DDPackageRegister());
   PetscCall(PetscRegisterFinalize(Finalize));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

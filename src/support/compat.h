@@ -43,6 +43,9 @@ typedef PetscCtxRt DDContainerArgument;
   #define KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS  KSP_GMRES_CGS_REFINE_ALWAYS
 #endif
 
+/* Whether a PC has an operation of its own for PCMatApplyTranspose(). */
+#define DD_HAVE_MATAPPLYTRANSPOSE PETSC_VERSION_GE(3, 24, 0)
+
 /* Marks a result as invalid. Collective. */
 static inline PetscErrorCode DDVecInvalidate(Vec v)
 {
