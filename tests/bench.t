@@ -103,8 +103,19 @@ def test_race():
            and {case.system for case in cases.RACE.values()} == {"", *systems.KINDS}, "dd races on every system")
 
 
+def test_lu():
+    if not tap.petsc_has("PETSC_HAVE_MUMPS"):
+        return tap.skip("the comparison with MUMPS", "this PETSc has none")
+    command = [tap.PYTHON, tap.ROOT / "bench" / "run.py", "lu", "--runs", 1, "--series", "plane", "--largest", 900]
+    result = tap.run(command,
+                     env={"PCDD_BUILD": str(HERE), "PCDD_LIB": str(tap.LIB), "PCDD_MPIEXEC": " ".join(tap.MPIEXEC)})
+    tap.ok(re.search(r"^\| 900( \| [\d.]+){4} \| \w", result.stdout, re.MULTILINE)
+           and (HERE / "bench" / "lu.png").exists(), "dd and MUMPS have a row and a picture", result.output)
+
+
 test_finite_elements()
 test_finite_volumes()
 test_what_the_matrix_tells()
 test_race()
+test_lu()
 tap.done()
