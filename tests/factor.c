@@ -111,6 +111,27 @@ static void TestCoupled(const char name[], Coupled model, const char options[], 
   CheckExact(SolveCoupled(ksp, model, PETSC_TRUE));
 }
 
+/* Whichever method serves them, and with or without the factorization to fall back on. */
+static void TestAwkward(void)
+{
+  const Coupled models[] = {
+    {.side = 48, .peclet = 300},
+    {.side = 48, .contrast = 1e6},
+    {.side = 48, .multipliers = 9, .rowUnit = 1e9},
+    {.side = 32, .fields = 2, .coupling = 0.5, .swapped = PETSC_TRUE},
+    {.side = 32, .flow = PETSC_TRUE, .peclet = 20, .stacked = PETSC_TRUE, .columnUnit = 1e-9},
+  };
+
+  for (PetscInt k = 0; k < COUNT(models); k++) {
+    if (!Case("awkward model %d", (int)k)) continue;
+    const Problem *problem = NewCoupled(models[k]);
+    CheckExact(SolveCoupled(Solver(problem, LU "-mat_dd_pc_dd_trial never"), models[k], PETSC_FALSE));
+    const Outcome alone = SolveCoupled(Solver(problem, LU ITERATE "-mat_dd_ksp_max_it 300"), models[k], PETSC_FALSE);
+    Check(alone.reason < 0 || alone.error <= 1e-6, "%s without a factorization, error %.1e",
+          KSPConvergedReasons[alone.reason], (double)alone.error);
+  }
+}
+
 static void TestNest(void)
 {
   Mat      blocks[4], nest;
@@ -346,6 +367,7 @@ int main(int argc, char **argv)
   }
   TestCoupled("a few negative eigenvalues", (Coupled){.side = 48, .mass = -0.02}, ITERATE, 0);
   TestCoupled("waves", (Coupled){.side = 48, .mass = -1}, "", 1);
+  TestAwkward();
   TestNest();
   TestTolerance();
   TestLoads();
