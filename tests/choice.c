@@ -42,7 +42,7 @@ static void TestTrial(void)
   ksp    = Solver(NewCoupled(eddies), DD "-pc_dd_trial never");
   Check(EventCount("DDTrial") == trials, "none if it is turned off");
   CheckViewSays(ksp, "choice: -pc_type mlms");
-  CheckCoupled(ksp, eddies, 302);
+  CheckCoupled(ksp, eddies, 80);
   CheckViewSays(ksp, "choice: -pc_type lu");
   CheckViewSays(Solver(NewCoupled((Coupled){.side = 12, .flow = PETSC_TRUE}), DD), "lu, which costs less than a trial");
 }
@@ -252,7 +252,7 @@ static void TestRebuilding(const char type[])
   PetscInt never, always, automatic;
 
   if (!Case("%s, a growing time step", type)) return;
-  never     = RunSequence(Text("-pc_type %s -pc_dd_rebuild never", type), 10, &builds[0]);
+  never     = RunSequence(Text("-pc_type %s -pc_dd_fallback none -pc_dd_rebuild never", type), 10, &builds[0]);
   always    = RunSequence(Text("-pc_type %s -pc_dd_rebuild always", type), 10, &builds[1]);
   automatic = RunSequence(Text("-pc_type %s", type), 10, &builds[2]);
   Check(builds[0] == 0 && builds[1] >= 8 && builds[2] > 0 && 2 * builds[2] < builds[1],

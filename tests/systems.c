@@ -254,7 +254,7 @@ static void TestSkewField(void)
 static void TestHarmonic(void)
 {
   const char   *harmonic = "-pc_type wras -pc_wras_coarse_space harmonic -pc_dd_subdomain_size 200";
-  const Coupled waves = {.side = 64, .mass = -0.05}, eddies = {.side = 64, .peclet = 50};
+  const Coupled waves = {.side = 64, .mass = -0.05}, eddies = {.side = 40, .flow = PETSC_TRUE, .peclet = 15};
   PetscInt      few, many;
   Problem      *problem;
   KSP           ksp;
@@ -264,7 +264,7 @@ static void TestHarmonic(void)
   many = Iterations(waves, harmonic, 10);
   Check(2 * many < few, "%d iterations with 30 vectors, %d with 8", (int)many, (int)few);
   ksp = Solver(NewCoupled(eddies), "-pc_type dd" ALONE);
-  CheckViewSays(ksp, "choice: -pc_type wras");
+  CheckViewSays(ksp, "choice: -pc_type wras -pc_wras_coarse_space harmonic");
   CheckOutcome(SolveCoupled(ksp, eddies, PETSC_FALSE), 60);
   ksp = Solver(NewCoupled((Coupled){.side = 20, .flow = PETSC_TRUE, .peclet = 3}), harmonic);
   CheckViewSays(ksp, "condition: least squares");
@@ -284,7 +284,7 @@ int main(int argc, char **argv)
   TestReservoir();
   TestIndexSets();
   TestExchangedEquations();
-  TestSaddleForm("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 0.01}, 40);
+  TestSaddleForm("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE}, 40);
   TestSaddleForm("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 2, .upwind = PETSC_TRUE}, 38);
   TestSaddleForm("augmented", (Coupled){.side = 48, .multipliers = 30, .insulated = PETSC_TRUE}, 16);
   TestSkewField();

@@ -22,6 +22,10 @@ static const double PREFERENCE = 2;
 /* A slender domain takes as little as this fraction of the guess for a square or a cube. */
 static const double SLENDER = 0.1;
 
+/* A choice is in doubt once a solve has cost as much as a factorization, within these bounds on its iterations, and has
+   taken twice those that its trial predicted. An iteration costs about so many products. */
+static const double LEAST_PATIENCE = 60, MOST_PATIENCE = 300, ITERATION_PRODUCTS = 5;
+
 static double SearchCost(const DD *dd)
 {
   return SEARCH_PRODUCTS * DDProductCost(dd) + SEARCH_OVERHEAD;
@@ -210,6 +214,19 @@ PetscBool DDCanChooseAgain(const DD *dd)
       return (PetscBool)!dd->method->factors;
   }
   return PETSC_FALSE;
+}
+
+PetscInt DDPatience(const DD *dd)
+{
+  const DDChoice *choice   = &dd->choice;
+  double          patience = MOST_PATIENCE;
+
+  if (!DDCanChooseAgain(dd)) return PETSC_MAX_INT;
+  if (choice->items[choice->count - 1].method->factors && !choice->prescribed)
+    patience = DDFactorizationCost(DDFactorizationGuess(&dd->problem)) / (ITERATION_PRODUCTS * DDProductCost(dd));
+  patience = PetscClipInterval(patience, LEAST_PATIENCE, MOST_PATIENCE);
+  if (choice->items[choice->chosen].verdict != DD_PASSED) return (PetscInt)patience;
+  return (PetscInt)PetscMax(patience, 2 * choice->items[choice->chosen].iterations);
 }
 
 /* A method that is slow and has had no trial gets one, and may win yet. */

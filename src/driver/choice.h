@@ -59,6 +59,9 @@ PetscBool DDCanChooseAgain(const DD *dd);
    Before the first solve, only if the matrix is small. */
 PetscErrorCode DDChooseFactorization(DD *dd, double work, PetscInt solves);
 
+/* The iterations of a solve after which it should. */
+PetscInt DDPatience(const DD *dd);
+
 /* What was tried, with a line or a clause for each. */
 PetscErrorCode DDChoiceView(const DD *dd, PetscViewer viewer);
 PetscErrorCode DDChoiceSummarize(const DD *dd, size_t room, char text[]);

@@ -26,9 +26,6 @@ static const PetscReal INFLATED = 100;
    below the second fraction of the load: a singular matrix gets its solution as large as it takes. */
 static const PetscReal ROUNDING = 100 * PETSC_MACHINE_EPSILON, EXCUSABLE = 1e-2;
 
-/* After so many iterations, and twice those that its trial predicted, a choice is in doubt. */
-static const PetscInt PATIENCE = 300;
-
 /* So many products with noise are unlikely all to vanish in any one row. */
 #define PROBES 3
 
@@ -164,15 +161,6 @@ static PetscErrorCode FindExcess(Solve *s, PetscReal *excess)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscInt Patience(const Solve *s)
-{
-  const DDChoice *choice = &s->dd->choice;
-
-  if (!s->standard || !DDCanChooseAgain(s->dd)) return PETSC_MAX_INT;
-  if (choice->items[choice->chosen].verdict != DD_PASSED) return PATIENCE;
-  return PetscMax(PATIENCE, 2 * (PetscInt)choice->items[choice->chosen].iterations);
-}
-
 /* One run of the Krylov method, within what is left of its iterations. */
 static PetscErrorCode RunLeg(Solve *s)
 {
@@ -182,7 +170,7 @@ static PetscErrorCode RunLeg(Solve *s)
   PetscErrorCode  code;
 
   PetscFunctionBegin;
-  ksp->max_it = PetscMin(most - s->iterations, Patience(s));
+  ksp->max_it = PetscMin(most - s->iterations, s->standard ? DDPatience(s->dd) : PETSC_MAX_INT);
   ksp->reason = KSP_CONVERGED_ITERATING;
   ksp->its    = 0;
   if (DDCanChooseAgain(s->dd)) ksp->errorifnotconverged = PETSC_FALSE; /* KSPSolve() raises it, if it stands */

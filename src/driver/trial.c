@@ -181,7 +181,7 @@ PetscErrorCode DDTry(DD *dd, DDCandidate *candidate)
   PetscCall(PetscGetFlops(&before));
   PetscCall(Iterate(&t, b, y));
   PetscCall(PetscGetFlops(&after));
-  operations = (PetscReal)(after - before);
+  operations = (PetscReal)(after - before) / (PetscDefined(USE_COMPLEX) ? 4 : 1); /* as PETSc counts them */
   PetscCall(DDReduceReals(m->comm, MPIU_SUM, 1, &operations));
   Judge(&t, operations, candidate);
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
