@@ -3,6 +3,8 @@
 #include "support/coupled.h"
 #include "support/formulas.h"
 #include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 #define DD "-pc_type dd -ksp_gmres_restart 30 "
 
@@ -60,6 +62,29 @@ static void TestNoFallback(void)
   CheckViewSays(ksp, "choice: none");
   ksp = NewSolver(NewCoupled(eddies), DD "-pc_dd_fallback none -ksp_error_if_not_converged");
   CHECK_ERROR("-pc_dd_fallback direct", KSPSetUp(ksp));
+}
+
+/* The limit leaves room for the trial, and not for the 500 MB of the factors. AddressSanitizer cannot run under one. */
+static void TestTooLarge(void)
+{
+#if defined(__linux__) && !defined(__SANITIZE_ADDRESS__)
+  struct rlimit limit, lowered;
+  char          pages[32] = "";
+  FILE         *file;
+  KSP           ksp;
+
+  if (ShortSuite() || !Case("no method passes, and the factorization does not fit")) return;
+  ksp = NewSolver(NewCoupled((Coupled){.side = 50, .dim = 3, .peclet = 300}),
+                  DD "-pc_dd_subdomain_size 30 -pc_dd_levels 1 -ksp_error_if_not_converged");
+  TRY(PetscFOpen(PETSC_COMM_SELF, "/proc/self/statm", "r", &file));
+  TRY(PetscSynchronizedFGets(PETSC_COMM_SELF, file, sizeof pages, pages));
+  TRY(PetscFClose(PETSC_COMM_SELF, file));
+  TRY(getrlimit(RLIMIT_AS, &limit));
+  lowered = (struct rlimit){strtoul(pages, NULL, 10) * (rlim_t)sysconf(_SC_PAGESIZE) + 500000000, limit.rlim_max};
+  TRY(setrlimit(RLIMIT_AS, &lowered));
+  CHECK_ERROR("too large for the memory): run it with more memory", KSPSetUp(ksp));
+  TRY(setrlimit(RLIMIT_AS, &limit));
+#endif
 }
 
 static PetscBool PetscHas(MatSolverType package, Mat sequential)
@@ -297,6 +322,7 @@ int main(int argc, char **argv)
   TestsBegin(&argc, &argv);
   TestTrial();
   TestNoFallback();
+  TestTooLarge();
   TestPackages();
   for (int declared = 0; declared < 2; declared++) {
     TestSingular("-pc_dd_fallback none", (PetscBool)declared, 21);

@@ -3,11 +3,17 @@
  */
 #include "multilevel/level.h"
 
-/* The share of the couplings, by their sizes in each row, that may lie between the ranks. */
+/* The share of the couplings, by their weights in each row, that may lie between the ranks. */
 static const PetscReal MOST_CUT = 0.2;
 
 /* Groups of ranks are merged only while a rank gets at most so many times its unknowns, or at most so many in all. */
 static const PetscInt64 LARGEST_GROUP = 8, MOST_UNKNOWNS = 500000;
+
+/* Couplings with the sign of the diagonal do not count: in flat cells they would hide the few that tie the layers. */
+static PetscReal Weight(PetscScalar entry, PetscScalar diagonal)
+{
+  return PetscRealPart(entry * PetscConj(diagonal)) > 0 ? 0 : PetscAbsScalar(entry);
+}
 
 /* The sum over this rank's rows of the share of their couplings that leaves the columns first .. end - 1. */
 static PetscReal SumCut(const DDMatrix *m, PetscInt first, PetscInt end)
@@ -19,11 +25,11 @@ static PetscReal SumCut(const DDMatrix *m, PetscInt first, PetscInt end)
     PetscReal cut = 0, all = 0;
     if (m->fixed[i] || csr->far.start[i + 1] == csr->far.start[i]) continue;
     for (PetscInt k = csr->own.start[i]; k < csr->own.start[i + 1]; k++)
-      if (csr->own.col[k] != i) all += PetscAbsScalar(csr->own.values[k]);
+      if (csr->own.col[k] != i) all += Weight(csr->own.values[k], m->diagonal[i]);
     for (PetscInt k = csr->far.start[i]; k < csr->far.start[i + 1]; k++) {
       const PetscInt column = csr->far_columns[csr->far.col[k]];
-      all += PetscAbsScalar(csr->far.values[k]);
-      if (column < first || column >= end) cut += PetscAbsScalar(csr->far.values[k]);
+      all += Weight(csr->far.values[k], m->diagonal[i]);
+      if (column < first || column >= end) cut += Weight(csr->far.values[k], m->diagonal[i]);
     }
     if (cut > 0) sum += cut / all;
   }
