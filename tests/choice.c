@@ -253,15 +253,16 @@ static void TestGhostNodes(void)
   CheckSolve(Solver(problem, DD), problem, 20);
 }
 
-/* The iterations of the last of a sequence in which the mass falls from 1e3 to 1e-5, and the structures built. */
-static PetscInt RunSequence(const char options[], PetscReal ratio, int *builds)
+/* The iterations of the last of a sequence in which the mass falls from 1e3 to 1e-4, and the structures built. */
+static PetscInt RunSequence(const char options[], int *builds)
 {
   Coupled        model   = {.side = 64, .mass = 1e3};
   const Problem *problem = NewCoupled(model);
   const KSP      ksp     = Solver(problem, Text("-ksp_type cg %s", options));
   PetscInt       last    = 0;
 
-  for (*builds = 0; model.mass > 1e-5; model.mass /= ratio) {
+  *builds = 0;
+  for (int step = 0; step < 8; step++, model.mass /= 10) {
     const int before = EventCount("DDPartition");
 
     RefillCoupled(model, problem->A);
@@ -277,9 +278,9 @@ static void TestRebuilding(const char type[])
   PetscInt never, always, automatic;
 
   if (!Case("%s, a growing time step", type)) return;
-  never     = RunSequence(Text("-pc_type %s -pc_dd_fallback none -pc_dd_rebuild never", type), 10, &builds[0]);
-  always    = RunSequence(Text("-pc_type %s -pc_dd_rebuild always", type), 10, &builds[1]);
-  automatic = RunSequence(Text("-pc_type %s", type), 10, &builds[2]);
+  never     = RunSequence(Text("-pc_type %s -pc_dd_fallback none -pc_dd_rebuild never", type), &builds[0]);
+  always    = RunSequence(Text("-pc_type %s -pc_dd_rebuild always", type), &builds[1]);
+  automatic = RunSequence(Text("-pc_type %s", type), &builds[2]);
   Check(builds[0] == 0 && builds[1] >= 8 && builds[2] > 0 && 2 * builds[2] < builds[1],
         "structures built: %d never, %d always, %d by default", builds[0], builds[1], builds[2]);
   Check(never > 3 * always && automatic <= always + 2, "iterations at the end: %d never, %d always, %d by default",

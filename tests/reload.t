@@ -85,6 +85,15 @@ def test_types() -> None:
         check_reload(f"{CELLS} -pc_type dd_bddc")
 
 
+def test_coupled_methods() -> None:
+    check_reload("convection -cells 48 -pc_type wras -pc_wras_coarse_space harmonic")
+    for method in "cpr", "wras -pc_dd_local_fill 1", "dd -pc_dd_local_fill 1":
+        command = f"convection -cells 48 -pc_type {method}"
+        writer, same = write(command), load(command)
+        tap.ok(same.clean and same["iterations"] == writer["iterations"] and "ILU(" in same.output,
+               f"{command}: the reload repeats the solve", writer.output + same.output)
+
+
 def test_cells() -> None:
     write(f"{CELLS} -pc_dd_subdomains 6")
     moved = load(CELLS, ranks=2)
@@ -139,6 +148,7 @@ def test_first_release() -> None:
 
 with folder:
     test_types()
+    test_coupled_methods()
     test_cells()
     test_other_types()
     test_first_release()

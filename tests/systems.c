@@ -265,7 +265,7 @@ static void TestHarmonic(void)
   Check(2 * many < few, "%d iterations with 30 vectors, %d with 8", (int)many, (int)few);
   ksp = Solver(NewCoupled(eddies), "-pc_type dd" ALONE);
   CheckViewSays(ksp, "choice: -pc_type wras -pc_wras_coarse_space harmonic");
-  CheckOutcome(SolveCoupled(ksp, eddies, PETSC_FALSE), 60);
+  CheckOutcome(SolveCoupled(ksp, eddies, PETSC_FALSE), 23);
   ksp = Solver(NewCoupled((Coupled){.side = 20, .flow = PETSC_TRUE, .peclet = 3}), harmonic);
   CheckViewSays(ksp, "condition: least squares");
   CheckTranspose(PCOf(ksp), 1200);
@@ -273,6 +273,36 @@ static void TestHarmonic(void)
   ksp     = Solver(problem, Text("%s -ksp_type cg", harmonic));
   CheckSolve(ksp, problem, 30);
   CheckViewSays(ksp, "condition: Galerkin's");
+}
+
+static void TestSettings(void)
+{
+  const PetscInt *fields;
+  PetscInt        fill, vectors, count;
+  PCSaddleSchur   form;
+  PC              pc;
+
+  if (!Case("the setters and getters of these methods")) return;
+  pc = PCOf(NewKSP(NewCoupled((Coupled){.side = 4})));
+  TRY(PCDDGetLocalFill(pc, &fill));
+  TRY(PCWRASGetHarmonicVectors(pc, &vectors));
+  TRY(PCCPRGetFields(pc, &count, &fields));
+  TRY(PCSaddleGetSchur(pc, &form));
+  Check(fill == PETSC_DECIDE && vectors == PETSC_DECIDE && count == 0 && form == PC_SADDLE_SCHUR_AUTO, "the defaults");
+  TRY(PCDDSetLocalFill(pc, PC_DD_FILL_EXACT));
+  TRY(PCWRASSetHarmonicVectors(pc, 7));
+  TRY(PCCPRSetFields(pc, 2, (PetscInt[]){3, 1}));
+  TRY(PCSaddleSetSchur(pc, PC_SADDLE_SCHUR_AUGMENTED));
+  TRY(PCDDGetLocalFill(pc, &fill));
+  TRY(PCWRASGetHarmonicVectors(pc, &vectors));
+  TRY(PCCPRGetFields(pc, &count, &fields));
+  TRY(PCSaddleGetSchur(pc, &form));
+  Check(fill == PC_DD_FILL_EXACT && vectors == 7 && count == 2 && fields[0] == 3 && fields[1] == 1 &&
+          form == PC_SADDLE_SCHUR_AUGMENTED,
+        "what was set");
+  CHECK_ERROR("give at least 0", PCDDSetLocalFill(pc, -7));
+  CHECK_ERROR("give 1 to 1000", PCWRASSetHarmonicVectors(pc, 0));
+  CHECK_ERROR("count them from 0", PCCPRSetFields(pc, 1, (PetscInt[]){-1}));
 }
 
 int main(int argc, char **argv)
@@ -289,5 +319,6 @@ int main(int argc, char **argv)
   TestSaddleForm("augmented", (Coupled){.side = 48, .multipliers = 30, .insulated = PETSC_TRUE}, 16);
   TestSkewField();
   TestHarmonic();
+  TestSettings();
   return TestsEnd();
 }

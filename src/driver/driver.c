@@ -83,7 +83,8 @@ static void DescribeSubdomains(DD *dd)
                                       .saved       = dd->prescription.saved};
 }
 
-/* Where dd has chosen a method without subdomains, the rows of each rank stand for them. */
+/* Where dd has chosen a method without subdomains, the rows of each rank stand for them. Those of a method that only
+   a trial can select are written as they are, and marked likewise, so that dd repeats its search. */
 static PetscErrorCode WriteDecomposition(DD *dd)
 {
   const char     *target = dd->settings->options.view_target;
@@ -93,7 +94,13 @@ static PetscErrorCode WriteDecomposition(DD *dd)
 
   PetscFunctionBegin;
   if (!target[0] || (dd->failed && dd->type->propose)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (dd->cover) PetscFunctionReturn(DDCoverWrite(&dd->problem, dd->cover, DDCoverIsUsers(dd, dd->cover), target));
+  if (dd->cover) {
+    const PetscBool users = DDCoverIsUsers(dd, dd->cover);
+    DDCover         cover = *dd->cover;
+
+    if (dd->type->propose && !users && (dd->method->incomplete || dd->method->dearer > 0)) cover.undivided = PETSC_TRUE;
+    PetscFunctionReturn(DDCoverWrite(&dd->problem, &cover, users, target));
+  }
   PetscCheck(dd->type->propose, m->comm, PETSC_ERR_SUP,
              "%s has no subdomains for -pc_dd_view to write: leave the option out, or use a type such as mlas",
              dd->type->name);

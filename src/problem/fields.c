@@ -52,30 +52,33 @@ static PetscErrorCode MarkByLabels(const DDProblem *p, const DDLabels *labels, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Are the free primal unknowns whole nodes of this size? With move set, the fixed ones outside those nodes become dual.
- */
-static PetscBool FormNodes(const DDMatrix *m, PetscInt size, PetscBool move, char field[])
+/* Are the primal unknowns whole nodes of this size, but for fixed ones if those may stray? Unless field is NULL, the
+   strays become dual in it. */
+static PetscBool FormNodes(const DDMatrix *m, const char marks[], PetscInt size, PetscBool may_stray, char field[])
 {
   for (PetscInt i = 0; i < m->n; i++) {
     PetscInt run = 0;
 
-    while (run < size && i + run < m->n && field[i + run] == DD_PRIMAL) run++;
+    while (run < size && i + run < m->n && marks[i + run] == DD_PRIMAL) run++;
     if (run == size && DDRowsHaveOnePattern(&m->csr.own, i, size)) i += size - 1;
-    else if (run > 0 && !m->fixed[i]) return PETSC_FALSE;
-    else if (move) field[i] = DD_DUAL;
+    else if (run > 0 && !(may_stray && m->fixed[i])) return PETSC_FALSE;
+    else if (field) field[i] = DD_DUAL;
   }
   return PETSC_TRUE;
 }
 
-/* A mixed space has no block size, but the components of its velocity have one pattern. */
-static PetscErrorCode FindPrimalNodes(const DDMatrix *m, char field[], PetscInt *block_size)
+/* A mixed space has no block size, but the components of its velocity have one pattern. Unless the fields were
+   declared, a fixed pressure passes for primal so far. */
+static PetscErrorCode FindPrimalNodes(const DDMatrix *m, PetscBool declared, char field[], PetscInt *block_size)
 {
   PetscFunctionBegin;
   for (PetscInt size = 3; size > 1 && *block_size <= 1; size--) {
-    PetscBool fails = (PetscBool)!FormNodes(m, size, PETSC_FALSE, field);
+    PetscBool fails = (PetscBool)!FormNodes(m, field, size, (PetscBool)!declared, NULL);
 
     PetscCall(DDAnyRank(m->comm, &fails));
-    if (!fails) FormNodes(m, *block_size = size, PETSC_TRUE, field);
+    if (fails) continue;
+    FormNodes(m, field, size, PETSC_TRUE, field);
+    *block_size = size;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -135,7 +138,7 @@ PetscErrorCode DDFieldsCreate(const DDProblem *p, DDFields *f)
   PetscCall(DDLabelsDestroy(&labels));
   PetscCheck(used || skew || (m->duals > 0 && m->duals < m->free_total), m->comm, PETSC_ERR_ARG_WRONG,
              "The matrix shows no two fields of a saddle point problem: give it as a MatNest, or use -pc_type dd");
-  PetscCall(FindPrimalNodes(m, f->field, &primal.block_size));
+  PetscCall(FindPrimalNodes(m, used, f->field, &primal.block_size));
   PetscCall(ExtractBlocks(m, primal.block_size, f));
   PetscCall(InheritModes(p, primal.block, f));
   PetscFunctionReturn(PETSC_SUCCESS);
