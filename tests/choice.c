@@ -262,12 +262,13 @@ static PetscInt RunSequence(const char options[], int *builds)
   PetscInt       last    = 0;
 
   *builds = 0;
-  for (int step = 0; step < 8; step++, model.mass /= 10) {
+  for (int step = 0; step < 8; step++) {
     const int before = EventCount("DDPartition");
 
     RefillCoupled(model, problem->A);
     last = CheckCoupled(ksp, model, 200);
     *builds += EventCount("DDPartition") > before;
+    model.mass /= 10;
   }
   return last;
 }
