@@ -139,7 +139,7 @@ static void TestSingular(const char options[], PetscBool declared, PetscInt ceil
   CheckOutcome(OutcomeOf(ksp, problem, x, exact), ceiling);
 }
 
-/* The Krylov method measures in the user's units, which moves its count by up to 30%, rounded up. */
+/* The Krylov method measures in the user's units, which moves its count and its error a little. */
 static void TestUnits(const char name[], Coupled model, const char options[], PetscInt ceiling)
 {
   PetscInt plain;
@@ -153,7 +153,7 @@ static void TestUnits(const char name[], Coupled model, const char options[], Pe
     model.rowUnit    = k < 2 ? unit : 1;
     model.columnUnit = k < 2 ? 1 : unit;
     outcome          = SolveCoupled(Solver(NewCoupled(model), options), model, PETSC_FALSE);
-    Check(outcome.reason > 0 && outcome.error < 1e-3 && 10 * PetscAbsInt(outcome.iterations - plain) <= 3 * plain + 9,
+    Check(outcome.reason > 0 && outcome.error < 1e-3 && 10 * PetscAbsInt(outcome.iterations - plain) <= 3 * plain,
           "%s times %g: %d iterations against %d, error %.1e", k < 2 ? "rows" : "columns", (double)unit,
           (int)outcome.iterations, (int)plain, (double)outcome.error);
   }
@@ -333,7 +333,7 @@ int main(int argc, char **argv)
   TestUnits("three fields", reacting, DD "-pc_dd_fallback none", 13);
   TestUnits("three fields", reacting, "-pc_type wras", 20);
   TestUnits("Stokes flow", stokes, DD "-pc_dd_fallback none", 45);
-  TestUnits("multipliers", (Coupled){.side = 64, .multipliers = 9}, DD "-pc_dd_fallback none", 19);
+  TestUnits("multipliers", (Coupled){.side = 64, .multipliers = 9}, DD "-pc_dd_fallback none", 15);
   TestSlabs();
   TestGhostNodes();
   TestRebuilding("dd");

@@ -1,4 +1,4 @@
-/* The order of minimum discarded fill (D'Azevedo, Forsyth and Tang; by blocks, Persson and Peraire).
+/* The order of minimum discarded fill, by blocks.
 
    Eliminating node k would add A_ik A_kk^-1 A_kj between its neighbours. With the weights w, the squares of that add up
    to the product of the sums of w_ik and of w_kj over the nodes that are left. It is zero for a node that depends on no

@@ -1,14 +1,17 @@
 /* saddle: multilevel Schwarz on each field of [A G; B C], composed block triangularly (Murphy, Golub and Wathen).
 
-   1. p = Q b_p, where Q stands for the inverse of the Schur complement S = C - B V G.
-   2. u = V (b_u - G p), where V is a cycle for A.
+   1. u = V b_u, where V is a cycle for A.
+   2. p = Q (b_p - B u), where Q stands for the inverse of the Schur complement S = C - B V G.
+
+   So a load on one field alone gives both their true sizes, which a Krylov method with the preconditioner on its left
+   measures its tolerance by. One that has it on its right gets p first, for the same reason about the residual.
 
    A Krylov method that needs a definite preconditioner gets V and Q side by side, each with a positive sign.
 
    Q has three forms, all made of Z = C - B D^-1 G with the diagonal D of A.
 
    fitted      A weighted sum of a sweep and a cycle for Z.
-   commutator  Z^-1 (C - B D^-1 A D^-1 G) Z^-1 with cycles for Z, which follows convection (Elman and others).
+   commutator  Z^-1 (C - B D^-1 A D^-1 G) Z^-1 with cycles for Z, the least squares commutator, for convection.
    augmented   -W, a multiple of the inverse of Z's diagonal, with V a cycle for A + G W B. That replaces constraints by
                springs, so A may be singular. The springs would fill a matrix whose constraints are everywhere. */
 #include "pc/citations.h"
@@ -300,12 +303,12 @@ static PetscBool IsDefinite(const DD *dd)
   return (PetscBool)(dd->krylov == DD_KRYLOV_SYMMETRIC || (dd->krylov == DD_KRYLOV_NONE && m->hermitian));
 }
 
-/* The springs take the constraint's force once, and so the augmented form needs G p twice. */
+/* The springs take the constraint's force once, and so the augmented form couples the fields twice. */
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
   DDSaddle       *s        = dd->state;
   const PetscBool definite = IsDefinite(dd);
-  const int       first = transpose ? DD_PRIMAL : DD_DUAL, second = 1 - first;
+  const int       first = transpose == s->upper ? DD_PRIMAL : DD_DUAL, second = 1 - first;
 
   PetscFunctionBegin;
   PetscCall(DDFieldsSplit(&s->fields, b, s->b));
@@ -318,6 +321,16 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
   for (int k = 0; k < 2 && definite; k++) PetscCall(VecScale(s->x[k], s->signs[k]));
   PetscCall(DDFieldsJoin(&s->fields, s->x, x));
   PetscCall(DDMatrixClearFixed(&dd->problem.matrix, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PreSolve(DD *dd, KSP ksp)
+{
+  PCSide side;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPCSide(ksp, &side));
+  ((DDSaddle *)dd->state)->upper = (PetscBool)(side == PC_RIGHT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -426,5 +439,6 @@ const DDMethod DDMethodSaddle = {
   .setup        = SetUp,
   .apply        = Apply,
   .reset        = Reset,
+  .presolve     = PreSolve,
   .view_parts   = ViewParts,
 };

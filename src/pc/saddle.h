@@ -17,6 +17,7 @@ typedef struct {
   PCSaddleSchur schur;    /* the form in use */
   Mat           Z;        /* C - B D^-1 G. It is divided by its sign, as S and Q are in the fit */
   PetscScalar   signs[2]; /* of the traces of A and Z; complex ones have size 1 */
+  PetscBool     upper;    /* the dual field is solved first */
   PetscReal     weights[DD_TERMS];
   KSP           primal, dual[DD_CONSTANT];
   Vec           inverse, W;                 /* D^-1; and the augmentation, by constraint */
