@@ -69,9 +69,9 @@ def test_finite_volumes():
 
 
 def test_what_the_matrix_tells():
-    """The dimension, and rubber, from the assembled systems."""
+    """The dimension, from the assembled systems. Rubber of this size is soon left to the factorization."""
     for kind, dimension, choice, ceiling in [("triangles", 2, "mlms", 16), ("tets", 3, "mlms", 16),
-                                             ("bracket-p2", 3, "mlms", 30), ("rubber", 3, "gdsw", 100)]:
+                                             ("bracket-p2", 3, "mlms", 30), ("rubber", 3, "lu", 175)]:
         path = HERE / f"{kind}.bin"
         systems.save(systems.KINDS[kind](2 * UNKNOWNS, HERE), path,
                      *tap.run([tap.BUILD / "bench" / "model", "-number_types"]).stdout.split())

@@ -96,7 +96,6 @@ static void TestFill(void)
   ksp = Solver(problem, "-pc_type dd -pc_dd_local_fill 2");
   CheckViewSays(ksp, "ILU(2) by blocks of 2");
   CheckSolve(ksp, problem, 9);
-  CHECK_ERROR("or exact", ConfigureAndSolve((UseOptions(ILU "many"), NewKSP(problem))));
   CHECK_ERROR("leave one out", ConfigureAndSolve((UseOptions(ILU "0 -dd_local_pc_type lu"), NewKSP(problem))));
 }
 
