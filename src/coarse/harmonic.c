@@ -10,9 +10,6 @@ static const int STEPS = 2;
 /* The range of sizes among the extensions that rounding leaves meaningful. */
 static const PetscReal SMALLEST = 1e-9;
 
-/* A matrix with at most this fraction of rows whose sums are negative is taken for definite. */
-static const PetscReal BOUNDARY_ROWS = 0.1;
-
 /* Vector v has the value values[v * entries + k] at entry k of the patch's sets, which is zero outside the cores. */
 typedef struct {
   DDSchwarz   *schwarz;
@@ -192,8 +189,7 @@ PetscErrorCode DDHarmonicSetUp(DDSchwarz *schwarz, const DDBalance *balance, Pet
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
   PetscCall(DDHarmonicDestroy(h));
   h->vectors  = vectors;
-  h->galerkin = (PetscBool)(m->hermitian && m->duals == 0 &&
-                            (m->block_size > 1 || (PetscReal)m->sinks <= BOUNDARY_ROWS * (PetscReal)m->free_total));
+  h->galerkin = (PetscBool)(m->hermitian && m->duals == 0 && (m->block_size > 1 || DDMatrixHasFewSinks(m)));
   PetscCall(BeginBasis(balance, &z));
   PetscCall(Iterate(&z));
   PetscCall(AssembleBasis(&z, &h->Z));

@@ -31,6 +31,17 @@ static double SearchCost(const DD *dd)
   return SEARCH_PRODUCTS * DDProductCost(dd) + SEARCH_OVERHEAD;
 }
 
+static double GuessedCost(const DD *dd)
+{
+  return DDFactorizationCost(DDFactorizationGuess(&dd->problem));
+}
+
+/* Is the matrix so small that it is factored at once? */
+static PetscBool IsSmall(const DD *dd)
+{
+  return (PetscBool)(dd->settings->options.trial == PC_DD_TRIAL_AUTO && GuessedCost(dd) <= SearchCost(dd) / 4);
+}
+
 static DDCandidate *Factorization(DDChoice *choice)
 {
   DDCandidate *last = &choice->items[choice->count - 1];
@@ -90,8 +101,7 @@ static PetscErrorCode Compare(DD *dd, double allowed, DDCandidate *direct)
 {
   PetscFunctionBegin;
   direct->verdict = DD_DEARER;
-  if (dd->choice.prescribed || SLENDER * DDFactorizationCost(DDFactorizationGuess(&dd->problem)) > allowed)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (dd->choice.prescribed || SLENDER * GuessedCost(dd) > allowed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDFactorizationAnalyse(&dd->problem, &dd->balance, &dd->factorization));
   if (!dd->factorization.fits) direct->verdict = DD_TOO_LARGE;
   else if (DDFactorizationCost(dd->factorization.size) <= allowed) direct->verdict = DD_UNTRIED;
@@ -171,8 +181,7 @@ PetscErrorCode DDChoose(DD *dd)
     PetscCall(DDFactorizationDestroy(&dd->factorization));
     PetscCall(Run(dd, first, PETSC_FALSE));
     if (!dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
-  } else if (trial == PC_DD_TRIAL_AUTO && direct && !choice->prescribed &&
-             DDFactorizationCost(DDFactorizationGuess(&dd->problem)) <= SearchCost(dd) / 4) {
+  } else if (direct && !choice->prescribed && IsSmall(dd)) {
     PetscCall(Run(dd, direct, PETSC_FALSE));
     if (!dd->failed) direct->reason = "which costs less than a trial";
     if (!dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
@@ -223,7 +232,7 @@ PetscInt DDPatience(const DD *dd)
 
   if (!DDCanChooseAgain(dd)) return PETSC_MAX_INT;
   if (choice->items[choice->count - 1].method->factors && !choice->prescribed)
-    patience = DDFactorizationCost(DDFactorizationGuess(&dd->problem)) / (ITERATION_PRODUCTS * DDProductCost(dd));
+    patience = GuessedCost(dd) / (ITERATION_PRODUCTS * DDProductCost(dd));
   patience = PetscClipInterval(patience, LEAST_PATIENCE, MOST_PATIENCE);
   if (choice->items[choice->chosen].verdict != DD_PASSED) return (PetscInt)patience;
   return (PetscInt)PetscMax(patience, 2 * choice->items[choice->chosen].iterations);
@@ -253,14 +262,11 @@ PetscErrorCode DDChooseFactorization(DD *dd, double work, PetscInt solves)
 {
   DDChoice        *choice = &dd->choice;
   DDCandidate     *direct = Factorization(choice), *in_use = &choice->items[choice->chosen];
-  DDFactorization *f     = &dd->factorization;
-  const double     guess = DDFactorizationCost(DDFactorizationGuess(&dd->problem));
+  DDFactorization *f = &dd->factorization;
 
   PetscFunctionBegin;
-  if (!direct || choice->prescribed || (direct->verdict != DD_UNTRIED && direct->verdict != DD_DEARER))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  if (solves == 0 ? guess > SearchCost(dd) / 4 || dd->settings->options.trial != PC_DD_TRIAL_AUTO
-                  : work < PetscMax(SLENDER * guess, SearchCost(dd)))
+  if (!IsOpen(direct) || choice->prescribed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solves == 0 ? !IsSmall(dd) : work < PetscMax(SLENDER * GuessedCost(dd), SearchCost(dd)))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (solves > 0) {
     PetscCall(DDFactorizationAnalyse(&dd->problem, &dd->balance, f));

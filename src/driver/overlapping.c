@@ -1,7 +1,8 @@
 /* The choice between exact and incomplete local factors. */
 #include "driver/overlapping.h"
 
-PetscErrorCode DDLocalFill(const DD *dd, PetscInt *fill)
+/* The levels of fill of the finest level's factors, or a negative number if they are exact or the user's. */
+static PetscErrorCode FindFill(const DD *dd, PetscInt *fill)
 {
   PetscBool own_solver;
 
@@ -19,7 +20,7 @@ PetscErrorCode DDChooseLocalFactors(DD *dd, DDSchwarz *s)
   const DDPrescription *user = &dd->prescription;
 
   PetscFunctionBegin;
-  PetscCall(DDLocalFill(dd, &s->incomplete.fill));
+  PetscCall(FindFill(dd, &s->incomplete.fill));
   s->incomplete.on     = (PetscBool)(s->incomplete.fill >= 0);
   s->incomplete.single = (PetscBool)(dd->settings->options.precision != PC_DD_PRECISION_DOUBLE);
   if (s->incomplete.on && !s->cover.sets.start && !user->file && !DDCoverIsPrescribed(user))

@@ -5,9 +5,6 @@
 #include "driver/driver.h"
 #include "operators/schwarz.h"
 
-/* The levels of fill of the finest level's factors, or a negative number if they are exact or the user's. */
-PetscErrorCode DDLocalFill(const DD *dd, PetscInt *fill);
-
 /* Before DDSchwarzCreate() on the finest level. An incomplete factor costs the same for each unknown however large it
    is, so with those each rank gets one subdomain, unless the user has chosen others. */
 PetscErrorCode DDChooseLocalFactors(DD *dd, DDSchwarz *schwarz);

@@ -1,5 +1,5 @@
-/* dd: the candidates among the other types for this matrix and this Krylov method, the cheapest first. Each is definite
-   if the matrix is. driver/choice.c tries them. */
+/* dd: the candidates among the other types for this matrix and this Krylov method, the cheapest first. Unless the
+   Krylov method can do without, each is definite if the matrix is. driver/choice.c tries them. */
 #include "driver/multilevel.h"
 #include "pc/citations.h"
 #include "problem/conductance.h"
@@ -8,9 +8,6 @@
 
 extern const DDMethod DDMethodMLMS, DDMethodMLAS, DDMethodBPX, DDMethodAuxMS, DDMethodSaddle, DDMethodGDSW, DDMethodBDD,
   DDMethodCPR, DDMethodSymmetricWRAS, DDMethodIncomplete, DDMethodIncompleteLevels, DDMethodHarmonic, DDMethodDirect;
-
-/* Rows next to an eliminated boundary may have sums of either sign, and are at most this fraction. */
-static const PetscReal BOUNDARY_ROWS = 0.1;
 
 /* The diagonal of one elastic material varies by less than this, even on a graded mesh of a high order. */
 static const PetscReal ONE_MATERIAL = 1e3;
@@ -51,7 +48,7 @@ static PetscErrorCode IsWellUnderstood(const DD *dd, PetscBool *understood)
   PetscFunctionBegin;
   PetscCall(MatIsSPDKnown(dd->problem.original, &known, &definite));
   *understood =
-    (PetscBool)(m->duals == 0 && (PetscReal)m->sinks <= BOUNDARY_ROWS * (PetscReal)m->free_total &&
+    (PetscBool)(m->duals == 0 && DDMatrixHasFewSinks(m) &&
                 (m->dominant ||
                  (m->hermitian && (m->block_size == 1 || (m->block_size <= 3 && m->contrast < ONE_MATERIAL)))));
   if (known && definite && m->duals == 0 && m->block_size <= 3) *understood = PETSC_TRUE;

@@ -1,12 +1,10 @@
-/* The dimension of a mesh and the order of its elements, guessed from the graph of the matrix alone.
+/* The dimension of a mesh, guessed from the graph of the matrix alone.
 
    1. Pick a node, and count the nodes within 2, 4 and 8 couplings of it. These sets are the balls of that radius.
    2. The volume of a ball grows like radius^dimension. So twice the radius gives at most 2 times the volume on a line,
       at most about 4 times in a plane, and more only in space. That ratio is the growth.
    3. A ball that has reached the boundary grows less. Then its volume at radius 4 decides.
-   4. Do this for a few nodes, and take the median.
-
-   The order is high if most nodes have a neighbour that touches all that they touch. */
+   4. Do this for a few nodes, and take the median. */
 #include "problem/problem.h"
 
 /* The largest growth in a plane. It is above 4 since a graded mesh has more nodes further out. */
@@ -102,38 +100,5 @@ PetscErrorCode DDMatrixGuessDimension(const DDMatrix *m, PetscInt *dimension)
   PetscCall(PetscSortInt(BALLS, guesses));
   *dimension = guesses[BALLS / 2];
   PetscCall(DDFree(state));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Are all the nodes that row i touches among those of row j? */
-static PetscBool IsWithin(const DDMatrix *m, PetscInt i, PetscInt j)
-{
-  const DDRows   *rows = &m->csr.own;
-  const PetscInt *wide = rows->col + rows->start[j], *end = rows->col + rows->start[j + 1], bs = m->block_size;
-
-  for (const PetscInt *k = rows->col + rows->start[i]; k < rows->col + rows->start[i + 1]; k++) {
-    while (wide < end && *wide / bs < *k / bs) wide++;
-    if (wide == end || *wide / bs != *k / bs) return PETSC_FALSE;
-  }
-  return PETSC_TRUE;
-}
-
-/* The cells of a node on an edge or a face all touch one vertex. Those of a vertex inside the mesh touch no other. */
-PetscErrorCode DDMatrixHasHighOrder(const DDMatrix *m, PetscBool *high)
-{
-  const DDRows *rows    = &m->csr.own;
-  PetscInt      balance = 0;
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < m->n; i += 1 + m->n / DD_SAMPLE) {
-    PetscBool within = PETSC_FALSE;
-
-    if (m->fixed[i]) continue;
-    for (const PetscInt *j = rows->col + rows->start[i]; j < rows->col + rows->start[i + 1] && !within; j++)
-      within = (PetscBool)(*j / m->block_size != i / m->block_size && IsWithin(m, i, *j));
-    balance += within ? 1 : -1;
-  }
-  PetscCall(DDReduceInts(m->comm, MPI_SUM, 1, &balance));
-  *high = (PetscBool)(balance > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

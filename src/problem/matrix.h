@@ -113,6 +113,12 @@ static inline PetscBool DDMatrixHasZeroBlock(const DDMatrix *m)
   return (PetscBool)(m->constraints > PetscMax(100, m->free_total / 100));
 }
 
+/* Rows next to an eliminated boundary may have sums of either sign, and are at most a tenth. More sinks show waves. */
+static inline PetscBool DDMatrixHasFewSinks(const DDMatrix *m)
+{
+  return (PetscBool)((PetscReal)m->sinks <= 0.1 * (PetscReal)m->free_total);
+}
+
 typedef enum {
   DD_SCAN_DEFAULT,
   DD_SCAN_ALL_FREE, /* no row counts as fixed */

@@ -42,9 +42,8 @@ static inline PetscInt DDProblemComponents(const DDProblem *problem)
    modes than their constants? */
 PetscBool DDProblemLacksRotations(const DDProblem *problem);
 
-/* What the graph tells of the mesh: its dimension, and whether its elements have nodes besides the vertices. */
+/* The dimension of the mesh, as the graph tells it. */
 PetscErrorCode DDMatrixGuessDimension(const DDMatrix *matrix, PetscInt *dimension);
-PetscErrorCode DDMatrixHasHighOrder(const DDMatrix *matrix, PetscBool *high);
 
 /* From a Poisson ratio of 0.49 on, the motions without a change of volume are much softer than all others. */
 #define DD_STIFF_VOLUME 50
