@@ -82,7 +82,7 @@ static void TestTooLarge(void)
   TRY(getrlimit(RLIMIT_AS, &limit));
   lowered = (struct rlimit){strtoul(pages, NULL, 10) * (rlim_t)sysconf(_SC_PAGESIZE) + 500000000, limit.rlim_max};
   TRY(setrlimit(RLIMIT_AS, &lowered));
-  CHECK_ERROR("too large for the memory): run it with more memory", KSPSetUp(ksp));
+  CHECK_ERROR("too large for the memory): run it with more memory", ConfigureAndSolve(ksp));
   TRY(setrlimit(RLIMIT_AS, &limit));
 #endif
 }

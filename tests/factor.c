@@ -96,9 +96,9 @@ static void TestModels(void)
   blocks.format = MATSBAIJ;
   TestModel("SBAIJ", blocks, "cholesky", KSPCG, 17);
   if (!PetscDefined(USE_COMPLEX)) return;
-  TestModel("Hermitian", (Model){.cells = {40, 40}, .equation = HERMITIAN, .layout = NO_DM}, "lu", KSPCG, 40);
+  TestModel("Hermitian", (Model){.cells = {40, 40}, .equation = HERMITIAN, .layout = NO_DM}, "lu", KSPCG, 14);
   TestModel("absorption", (Model){.cells = {40, 40}, .equation = COMPLEX_SYMMETRIC, .layout = NO_DM}, "cholesky",
-            KSPGMRES, 40);
+            KSPGMRES, 14);
 }
 
 static void TestCoupled(const char name[], Coupled model, const char options[], int factored)
@@ -354,6 +354,30 @@ static void TestInnerSolver(void)
   CheckViewNumber(ksp, "levels", 2);
 }
 
+static void TestGeometry(const char type[])
+{
+  if (!Case("the DM and the coordinates of %s", type)) return;
+  const char    *options = Text(PACKAGE ITERATE "-pc_type %s", type);
+  const Problem *grid    = NewProblem((Model){.cells = {32, 32}});
+  const Problem *solid =
+    NewProblem((Model){.cells = {24, 24}, .equation = ELASTICITY, .modes = COORDINATES_ON_PC, .layout = NO_DM});
+  KSP ksp;
+  DM  dm;
+
+  TRY(MatSetDM(grid->A, NULL));
+  ksp = Solver(grid, options);
+  CheckExact(Solve(ksp, grid));
+  TRY(PCGetDM(PCOf(Inner(ksp)), &dm));
+  Check(dm == grid->grid, "the inner solver has the grid");
+  ksp = Solver(solid, options);
+  CheckExact(Solve(ksp, solid));
+  CheckViewSays(ksp, "rigid body modes from the coordinates");
+  TRY(KSPReset(ksp));
+  TRY(KSPSetOperators(ksp, solid->A, solid->A));
+  CheckExact(Solve(ksp, solid));
+  Check(!strstr(ViewText(ksp), "from the coordinates"), "a reset drops the coordinates");
+}
+
 int main(int argc, char **argv)
 {
   Coupled units = stokes;
@@ -378,5 +402,7 @@ int main(int argc, char **argv)
   TestSingular("-pc_type cholesky -mat_dd_pc_dd_trial never", PETSC_TRUE);
   TestRefusals();
   TestInnerSolver();
+  TestGeometry("lu");
+  TestGeometry("cholesky");
   return TestsEnd();
 }

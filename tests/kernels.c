@@ -22,6 +22,9 @@ static const Workload workloads[] = {
   {"elasticity, patterns of their own",
    "bdd -pc_dd_subdomains 11",
    {.cells = {7, 6, 5}, .equation = ELASTICITY, .modes = MODES_ON_MATRIX, .layout = NO_DM}},
+  {"one large subdomain, LU",
+   "wras -pc_dd_subdomains 1",
+   {.cells = {15, 14, 13}, .equation = CONVECTION, .layout = NO_DM}},
   {"one large subdomain", "wras -pc_dd_subdomains 1", {.cells = {11, 11, 11}}},
   {"subdomains of one cell", "wras -pc_dd_subdomains 9,9", {.cells = {9, 9}}},
   {"equal values", "schurnn -pc_dd_subdomains 6,6", {.cells = {24, 24}}},
@@ -33,9 +36,9 @@ static const Workload workloads[] = {
 
 static int ProcessorRuns(const char kernel[])
 {
-#if defined(__x86_64__) && defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX)
+#if defined(__x86_64__) && defined(PETSC_USE_REAL_DOUBLE)
   if (strcmp(kernel, "avx2") == 0) return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-  if (strcmp(kernel, "avx512") == 0) return __builtin_cpu_supports("avx512f");
+  if (strcmp(kernel, "avx512") == 0) return !PetscDefined(USE_COMPLEX) && __builtin_cpu_supports("avx512f");
 #endif
   return strncmp(kernel, "avx", 3) != 0;
 }
@@ -119,6 +122,71 @@ static void TestNoSolverEach(void)
   CheckAtMost(EventCount("MatLUFactorNum") + EventCount("MatCholFctrNum") - before, 0, "factorizations by PETSc:");
 }
 
+typedef enum {
+  SADDLE,
+  HOLLOW,
+  BADLY_SCALED
+} Indefinite;
+
+/* A ring with chords, on which every third unknown, or every one, has a zero on the diagonal. The chords make fronts of
+   several panels, and many pivots must wait for a later front. */
+static Dense IndefiniteMatrix(Indefinite kind, PetscBool symmetric, PetscInt n)
+{
+  const Dense random = Probes(9 * n);
+  Dense       A      = Zeros(n, n);
+
+  for (PetscInt i = 0; i < n; i++) {
+    if (kind != HOLLOW && i % 3) AT(A, i, i) = AT(random, 9 * i, 0);
+    for (PetscInt k = 1; k <= 4; k++) {
+      const PetscInt j = (i + (k <= 2 ? k : 1 + (i * i + 37 * k * i) % (n - 1))) % n;
+
+      AT(A, i, j) = AT(random, 9 * i + k, 0);
+      AT(A, j, i) = symmetric ? AT(A, i, j) : AT(random, 9 * i + 4 + k, 0);
+    }
+  }
+  return A;
+}
+
+static void TestPivoting(Indefinite kind, PetscBool symmetric, const char kernel[])
+{
+  const char *const names[] = {"zeros on the diagonal", "no diagonal", "units 2^40 apart"};
+  const PetscInt    n = 240, rows = FirstOfRank(n, Rank() + 1) - FirstOfRank(n, Rank());
+  Dense             A, X, S;
+  KSP               ksp;
+
+  if (!Case("%s with pivoting, %s, %s kernel", symmetric ? "L D L^T" : "L D U", names[kind], kernel)) return;
+  A = IndefiniteMatrix(kind, symmetric, n);
+  X = Probes(n);
+  S = Identity(n);
+  for (PetscInt i = 0; i < n && kind == BADLY_SCALED; i++) AT(S, i, i) = ldexp(1, (int)(i % 5) * 10 - 20);
+  ksp = Solver(ProblemOfMat(MatOfDense(PETSC_COMM_WORLD, Times3(S, A, S), rows, rows)),
+               Text("-pc_type wras -pc_dd_subdomains 1 -pc_dd_levels 1 -pc_dd_kernel %s", kernel));
+  CheckViewSays(ksp, "had bad pivots");
+  CheckAtMost(Distance(Times3(A, S, PCTimes(PCOf(ksp), Times(S, X))), X), ROUNDING, "residual");
+  CheckAtMost(Distance(Times3(Transposed(A), S, PCTransposedTimes(PCOf(ksp), Times(S, X))), X), ROUNDING,
+              "residual of the transpose");
+}
+
+/* Subdomains that share the lanes, and blocks of vectors for the coarse matrix. */
+static void TestPivotingInLanes(Equation equation, const char type[], const char role[])
+{
+  Problem *problem;
+  Vec      diagonal;
+  KSP      ksp;
+
+  if (!Case("%s with pivoting in lanes, %s", type, equation == CONVECTION ? "L D U" : "L D L^T")) return;
+  problem = NewProblem((Model){.cells = {25, 25}, .equation = equation, .smooth = PETSC_TRUE});
+  TRY(MatCreateVecs(problem->A, &diagonal, NULL));
+  TRY(MatGetDiagonal(problem->A, diagonal));
+  TRY(VecScale(diagonal, 1e-7));
+  TRY(MatDiagonalSet(problem->A, diagonal, INSERT_VALUES));
+  TRY(VecDestroy(&diagonal));
+  ksp = Solver(problem, Text("-pc_type %s -pc_dd_subdomains 5,5" DOUBLE, type));
+  CheckViewSays(ksp, "had bad pivots");
+  CheckSameOperator(
+    ksp, Solver(problem, Text("-pc_type %s -pc_dd_subdomains 5,5 -dd_%s_pc_type svd" DOUBLE, type, role)), 1e-6);
+}
+
 int main(int argc, char **argv)
 {
   const char *kernels[] = {"reference", "portable", "avx2", "avx512"};
@@ -132,6 +200,9 @@ int main(int argc, char **argv)
     }
   }
   for (PetscInt k = 0; k < COUNT(kernels); k++) TestMissingKernel(kernels[k]);
+  for (int k = 0; k < 12; k++) TestPivoting((Indefinite)(k / 4), (PetscBool)(k % 2), k / 2 % 2 ? "auto" : "reference");
+  for (int k = 0; k < 4; k++)
+    TestPivotingInLanes(k % 2 ? CONVECTION : DIFFUSION, k / 2 ? PCGDSW : PCWRAS, k / 2 ? "dirichlet" : "local");
   TestDefaults();
   TestNoSolverEach();
   return TestsEnd();

@@ -182,7 +182,7 @@ static void TestRanksCutStrongCouplings(void)
   problem = NewMedium((Medium){.cells = {40, 40, Ranks()}, .stretch = {1, 1, 1e4}});
   ksp     = Solver(problem, "-pc_type dd -ksp_type cg -ksp_rtol 1e-10");
   CheckSolve(ksp, problem, 22);
-  CheckViewSays(ksp, "on fewer ranks");
+  CheckViewSays(ksp, "on other ranks");
   TRY(MatScale(problem->A, 3));
   CheckSolve(ksp, problem, 22);
 }

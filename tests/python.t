@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from support import tap
+from support.counts import Counts
 
 if tap.SHORT:
     tap.skip_all("not in the short suite")
@@ -128,11 +129,14 @@ def test_dolfinx():
         return tap.skip("the DOLFINx example", "DOLFINx or Gmsh is not installed")
     # The solutions are quadratic, so with these elements all the error is the solver's.
     result = python(tap.ROOT / "python" / "examples" / "dolfinx_plate.py", "--size", 0.1, "--degree", 2, ranks=2)
-    for name, ceiling in ("poisson", 25), ("elasticity", 45):
+    counts = Counts("python")
+    for name in "poisson", "elasticity":
         line = re.search(rf"^{name}: (\d+) unknowns, dd, (\d+) iterations, relative error (\S+)", result.stdout,
                          re.MULTILINE)
-        tap.ok(result.succeeded and line and int(line[1]) > 5000 and int(line[2]) <= ceiling and float(line[3]) < 1e-6,
-               f"DOLFINx on 2 ranks, {line[0] if line else name} (at most {ceiling} iterations)", result.output)
+        complaint = counts.judge(f"DOLFINx, {name}", int(line[2])) if line else ""
+        tap.ok(result.succeeded and line and int(line[1]) > 5000 and not complaint and float(line[3]) < 1e-6,
+               f"DOLFINx on 2 ranks, {line[0] if line else name}", complaint or result.output)
+    counts.save()
 
 
 test_imports()

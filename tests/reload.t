@@ -96,9 +96,10 @@ def test_coupled_methods() -> None:
 
 def test_cells() -> None:
     write(f"{CELLS} -pc_dd_subdomains 6")
-    moved = load(CELLS, ranks=2)
+    exact = f"{CELLS} -pc_dd_precision double"  # at this contrast, rounding to single moves the count by two
+    moved = load(exact, ranks=2)
     shutil.copy(AGAIN, FILE)
-    back = load(CELLS)
+    back = load(exact)
     tap.ok(abs(back["iterations"] - moved["iterations"]) <= 1 and "exact, from the cell matrices" in back.output,
            "cells that have moved are written again", moved.output + back.output)
     with h5py.File(FILE, "r+") as file:

@@ -99,6 +99,42 @@ static void TestFill(void)
   CHECK_ERROR("leave one out", ConfigureAndSolve((UseOptions(ILU "0 -dd_local_pc_type lu"), NewKSP(problem))));
 }
 
+/* Two squares, one after the other, that are held at their far sides. Springs join each node on the second one's near
+   side to a point between two nodes of the first. */
+static Problem *NewContact(PetscInt side, PetscReal penalty)
+{
+  const PetscInt  nodes     = side * side;
+  const PetscReal weights[] = {1, -0.63, -0.37};
+  const Dense     A         = Zeros(2 * nodes, 2 * nodes);
+
+  for (PetscInt i = 0; i < 2 * nodes; i++) {
+    const PetscInt others[] = {i % side ? i - 1 : -1, i % nodes >= side ? i - side : -1};
+
+    if (i < side || i >= 2 * nodes - side) AT(A, i, i) += 1;
+    for (const PetscInt *j = others; j < others + 2; j++)
+      if (*j >= 0) AT(A, i, i) += 1, AT(A, *j, *j) += 1, AT(A, i, *j) = AT(A, *j, i) = -1;
+  }
+  for (PetscInt x = 0; x + 1 < side; x++) {
+    const PetscInt ends[] = {nodes + x, nodes - side + x, nodes - side + x + 1};
+
+    for (int k = 0; k < 9; k++) AT(A, ends[k / 3], ends[k % 3]) += penalty * weights[k / 3] * weights[k % 3];
+  }
+  return ProblemOfDense(A, 1);
+}
+
+static void TestSprings(void)
+{
+  const char *options = "-pc_type wras -pc_dd_local_fill 1 -ksp_type cg";
+  Problem    *problem;
+  PetscInt    soft;
+
+  if (!Case("stiffer springs take hardly more iterations")) return;
+  problem = NewContact(20, 1e2);
+  soft    = CheckSolve(Solver(problem, options), problem, 20);
+  problem = NewContact(20, 1e5);
+  CheckSolve(Solver(problem, options), problem, soft + soft / 3);
+}
+
 /* Two phases that flow along x through layers. Each row is the balance of one, in the pressure and the saturation. */
 typedef struct {
   PetscInt  side;
@@ -234,6 +270,92 @@ static void TestSaddleForm(const char form[], Coupled model, PetscInt ceiling)
   CheckViewSays(ksp, Text("Schur complement: %s", form));
 }
 
+static void TestSaddleKeeps(const char form[], Coupled model)
+{
+  const char *options = "-pc_type saddle -pc_dd_rebuild never";
+  Problem    *problem;
+  PetscInt    partitions, afresh;
+  KSP         ksp;
+
+  if (!Case("saddle, %s, keeps its structure for new values", form)) return;
+  problem    = NewCoupled(model);
+  ksp        = Solver(problem, options);
+  partitions = EventCount("DDPartition");
+  model.mass = 0.05, model.peclet *= 2;
+  RefillCoupled(model, problem->A);
+  TRY(MatScale(problem->A, -1e3));
+  const Outcome kept = SolveCoupled(ksp, model, PETSC_FALSE);
+  Check(EventCount("DDPartition") == partitions, "no new subdomains");
+  CheckViewSays(ksp, Text("Schur complement: %s", form));
+  afresh = SolveCoupled(Solver(problem, options), model, PETSC_FALSE).iterations;
+  CheckOutcome(kept, afresh + 2);
+  if (!model.flow) return;
+  model.coupling = 0.02, model.peclet = 1;
+  RefillCoupled(model, problem->A); /* stored zeros become entries */
+  afresh = SolveCoupled(Solver(problem, options), model, PETSC_FALSE).iterations;
+  CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), afresh + 2);
+}
+
+/* The cubes are too large to factor. */
+static void TestDeferredTrial(void)
+{
+  const Coupled cube  = {.side = 34, .dim = 3, .fields = 2, .coupling = 0.01, .mass = 0.5, .peclet = 2};
+  const char   *right = "-pc_type dd -ksp_type gmres -ksp_pc_side right";
+  Problem      *problem;
+  PetscInt      trials;
+  KSP           ksp;
+  Vec           b;
+
+  if (!Case("only a solve that sees its true residual goes without the trial")) return;
+  problem = NewCoupled(cube);
+  trials  = EventCount("DDTrial");
+  ksp     = Solver(problem, right);
+  CheckOutcome(SolveCoupled(ksp, cube, PETSC_FALSE), 30);
+  Check(EventCount("DDTrial") == trials, "none from the right");
+  TRY(KSPSetPCSide(ksp, PC_LEFT));
+  TRY(KSPSetNormType(ksp, KSP_NORM_PRECONDITIONED));
+  CheckOutcome(SolveCoupled(ksp, cube, PETSC_FALSE), 30);
+  Check(EventCount("DDTrial") == trials + 1, "one from the left");
+  TRY(MatCreateVecs(problem->A, &b, NULL));
+  OWN(b);
+  TRY(PCApply(PCOf(Solver(problem, right)), b, ZeroLike(b)));
+  Check(EventCount("DDTrial") == trials + 2, "and one before an application outside a solve");
+}
+
+static void TestSlowWithoutTrial(void)
+{
+  const Coupled waves = {.side = 44, .dim = 3, .mass = -1};
+  PetscInt      trials;
+  KSP           ksp;
+
+  if (!Case("a slow solve makes up for the trial")) return;
+  trials = EventCount("DDTrial");
+  ksp    = Solver(NewCoupled(waves), "-pc_type dd -pc_dd_levels 1 -pc_dd_local_fill 0 -pc_dd_fallback none "
+                                        "-ksp_type gmres -ksp_pc_side right -ksp_max_it 170");
+  Check(EventCount("DDTrial") == trials, "none in the set-up");
+  CheckHonest(SolveCoupled(ksp, waves, PETSC_FALSE));
+  Check(EventCount("DDTrial") > trials, "but in the solve");
+}
+
+static void TestPlane(void)
+{
+  const Coupled dense = {.side = 48, .fields = 5, .coupling = 0.1, .peclet = 0.2};
+  Problem      *problem;
+  PetscInt      trials;
+  KSP           ksp;
+
+  if (!Case("a plane problem with long rows is factored without a trial")) return;
+  problem = NewCoupled(dense);
+  Mat square;
+  TRY(MatMatMult(problem->A, problem->A, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &square));
+  OWN(square);
+  trials = EventCount("DDTrial");
+  ksp    = Solver(ProblemOfMat(square), "-pc_type dd");
+  CheckViewSays(ksp, "which costs less than a trial");
+  CheckOutcome(SolveCoupled(ksp, dense, PETSC_FALSE), 2);
+  Check(EventCount("DDTrial") == trials, "no trial");
+}
+
 /* Stokes flow with a storage term, whose second equation is multiplied by -1. The fields come one after the other. */
 static void TestSkewField(void)
 {
@@ -310,12 +432,19 @@ int main(int argc, char **argv)
   for (PetscInt b = 1; b <= 10; b++) TestPattern(b);
   TestDownwind();
   TestFill();
+  TestSprings();
   TestReservoir();
   TestIndexSets();
   TestExchangedEquations();
   TestSaddleForm("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE}, 40);
   TestSaddleForm("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 2, .upwind = PETSC_TRUE}, 38);
   TestSaddleForm("augmented", (Coupled){.side = 48, .multipliers = 30, .insulated = PETSC_TRUE}, 16);
+  TestSaddleKeeps("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE});
+  TestSaddleKeeps("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 0.5, .upwind = PETSC_TRUE});
+  TestSaddleKeeps("augmented", (Coupled){.side = 48, .multipliers = 30});
+  TestDeferredTrial();
+  TestSlowWithoutTrial();
+  TestPlane();
   TestSkewField();
   TestHarmonic();
   TestSettings();

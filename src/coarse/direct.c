@@ -1,6 +1,7 @@
 /* A small coarse problem, gathered on the first rank and solved by the built-in factorization. Unlike PETSc's direct
    solvers, that one copes with the singular matrices of dependent coarse bases and of pure Neumann problems. */
 #include "coarse/solver.h"
+#include "partition/route.h"
 
 /* A pivot below this multiple of its diagonal entry counts as zero. It is stricter than a subdomain's, since the
    coarse problem alone sees the whole contrast between the materials. */
@@ -12,44 +13,46 @@ typedef struct {
   PetscInt        entries, *row, *col;
   PetscInt       *positions;    /* of all unknowns, or NULL */
   PetscBool       root, spread; /* this is the first rank; others have rows too, so that there is something to gather */
-  PetscMPIInt     mine, *counts, *offsets;
   DDSymbolic     *symbolic;
   DDSolver        solver;
   DDFactor        factor;
-  PetscSF         whole; /* from the rows to the first rank: only ranks that have rows take part in a solve */
+  PetscSF         whole; /* if spread, from the rows to the first rank: only ranks with rows take part in a solve */
   PetscScalar    *x;
 } Direct;
 
 /* The lower triangle of a matrix, in the form of a DDPattern's values. */
 typedef struct {
   PetscInt     count, *row, *col;
-  PetscScalar *lower, *upper;
+  PetscScalar *lower, *upper; /* upper is NULL if it is symmetric */
 } Triangle;
 
-/* Prepares to gather so many items from this rank. Each rank's array starts with its own; held is its length. */
-static PetscErrorCode Count(MPI_Comm comm, PetscInt mine, Direct *d, PetscInt *held)
+/* Prepares to send so many items from this rank to the first. route is NULL if no other rank has any. */
+static PetscErrorCode RouteToFirst(MPI_Comm comm, const Direct *d, PetscInt mine, PetscSF *route, PetscInt *arrivals)
 {
-  PetscMPIInt ranks;
+  PetscInt *zeros;
 
   PetscFunctionBegin;
-  *held = mine;
-  PetscCall(PetscMPIIntCast(mine, &d->mine));
+  *route    = NULL;
+  *arrivals = mine;
   if (!d->spread) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  if (d->root && !d->counts) PetscCall(PetscMalloc2(ranks, &d->counts, ranks + 1, &d->offsets));
-  PetscCallMPI(MPI_Gather(&d->mine, 1, MPI_INT, d->counts, 1, MPI_INT, 0, comm));
-  if (!d->root) PetscFunctionReturn(PETSC_SUCCESS);
-  d->offsets[0] = 0;
-  for (PetscMPIInt r = 0; r < ranks; r++) d->offsets[r + 1] = d->offsets[r] + d->counts[r];
-  *held = d->offsets[ranks];
+  PetscCall(DDCalloc1(mine, &zeros));
+  PetscCall(DDCreateRoute(comm, mine, zeros, route, arrivals));
+  PetscCall(DDFree(zeros));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Gather(MPI_Comm comm, const Direct *d, MPI_Datatype type, void *all)
+/* Replaces an array of this rank's items by those that arrive. */
+static PetscErrorCode Gather(PetscSF route, PetscInt arrivals, MPI_Datatype type, void *array)
 {
+  void *mine = *(void **)array;
+  int   bytes;
+
   PetscFunctionBegin;
-  if (d->spread)
-    PetscCallMPI(MPI_Gatherv(d->root ? MPI_IN_PLACE : all, d->mine, type, all, d->counts, d->offsets, type, 0, comm));
+  if (!route) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Type_size(type, &bytes));
+  PetscCall(DDAllocate((size_t)arrivals * (size_t)bytes, PETSC_FALSE, array));
+  PetscCall(DDDeliver(route, type, mine, *(void **)array));
+  PetscCall(DDFree(mine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,9 +68,9 @@ static PetscInt ListEntries(const DDCsr *csr, PetscBool symmetric, Triangle *t)
         const PetscInt j = part ? csr->far_columns[rows->col[k]] : csr->first_column + rows->col[k];
         if (symmetric && j > i) continue;
         if (t->row) {
-          t->row[at]   = PetscMax(i, j);
-          t->col[at]   = PetscMin(i, j);
-          t->upper[at] = j >= i ? rows->values[k] : 0;
+          t->row[at] = PetscMax(i, j);
+          t->col[at] = PetscMin(i, j);
+          if (!symmetric) t->upper[at] = j >= i ? rows->values[k] : 0;
           t->lower[at] = j <= i ? rows->values[k] : 0;
         }
         at++;
@@ -80,21 +83,25 @@ static PetscErrorCode GatherTriangle(Mat A, Direct *d, Triangle *t)
 {
   const MPI_Comm  comm      = PetscObjectComm((PetscObject)A);
   const PetscBool symmetric = d->options.symmetric;
+  PetscInt        mine;
+  PetscSF         route;
   DDCsr           csr;
 
   PetscFunctionBegin;
   *t = (Triangle){0};
   PetscCall(DDCsrGet(A, &csr));
-  PetscCall(Count(comm, ListEntries(&csr, symmetric, t), d, &t->count));
-  PetscCall(DDMalloc1(t->count, &t->row));
-  PetscCall(DDMalloc1(t->count, &t->col));
-  PetscCall(DDMalloc1((symmetric ? 1 : 2) * t->count, &t->lower));
-  t->upper = t->lower + (symmetric ? 0 : t->count);
+  mine = ListEntries(&csr, symmetric, t);
+  PetscCall(DDMalloc1(mine, &t->row));
+  PetscCall(DDMalloc1(mine, &t->col));
+  PetscCall(DDMalloc1(mine, &t->lower));
+  if (!symmetric) PetscCall(DDMalloc1(mine, &t->upper));
   ListEntries(&csr, symmetric, t);
-  PetscCall(Gather(comm, d, MPIU_INT, t->row));
-  PetscCall(Gather(comm, d, MPIU_INT, t->col));
-  PetscCall(Gather(comm, d, MPIU_SCALAR, t->lower));
-  if (!symmetric) PetscCall(Gather(comm, d, MPIU_SCALAR, t->upper));
+  PetscCall(RouteToFirst(comm, d, mine, &route, &t->count));
+  PetscCall(Gather(route, t->count, MPIU_INT, &t->row));
+  PetscCall(Gather(route, t->count, MPIU_INT, &t->col));
+  PetscCall(Gather(route, t->count, MPIU_SCALAR, &t->lower));
+  if (!symmetric) PetscCall(Gather(route, t->count, MPIU_SCALAR, &t->upper));
+  PetscCall(PetscSFDestroy(&route));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,7 +137,6 @@ static PetscErrorCode JoinRows(PetscLayout map, Direct *d)
   PetscFunctionBegin;
   PetscCall(DDMalloc1(n, &all));
   for (PetscInt i = 0; i < n; i++) all[i] = i;
-  PetscCall(PetscSFDestroy(&d->whole));
   PetscCall(DDCreateStar(map, n, all, &d->whole));
   PetscCall(DDFree(all));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -148,14 +154,18 @@ static PetscErrorCode SetUp(PC pc)
   PetscCall(PCGetOperators(pc, NULL, &A));
   PetscCall(GatherTriangle(A, d, &triangle));
   PetscCall(MatGetLayouts(A, &map, NULL));
-  PetscCall(JoinRows(map, d));
+  PetscCall(PetscSFDestroy(&d->whole));
+  if (d->spread) PetscCall(JoinRows(map, d));
   PetscCall(Analyse(map->N, &triangle, d));
   PetscCall(DDExternalDestroy(&d->factor));
   d->factor = (DDFactor){.symbolic = d->symbolic, .kernel = d->kernel, .lanes = 1};
   PetscCall(DDSolverBegin(&d->solver, &d->options));
-  if (d->root) PetscCall(DDSolverFactor(&d->solver, &d->factor, triangle.lower, triangle.upper));
+  if (d->root)
+    PetscCall(
+      DDSolverFactor(&d->solver, &d->factor, triangle.lower, d->options.symmetric ? triangle.lower : triangle.upper));
   PetscCall(DDSolverEnd(&d->solver));
   PetscCall(DDFree(triangle.lower));
+  PetscCall(DDFree(triangle.upper));
   PetscCall(DDAnyRank(PetscObjectComm((PetscObject)pc), &d->solver.failed));
   PetscCall(PCSetFailedReason(pc, d->solver.failed ? PC_FACTOR_NUMERIC_ZEROPIVOT : PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -170,13 +180,15 @@ static PetscErrorCode Solve(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &d));
   PetscCall(VecGetArrayRead(b, &rhs));
-  PetscCall(PetscSFBcastBegin(d->whole, MPIU_SCALAR, rhs, d->x, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(d->whole, MPIU_SCALAR, rhs, d->x, MPI_REPLACE));
+  if (d->whole) {
+    PetscCall(PetscSFBcastBegin(d->whole, MPIU_SCALAR, rhs, d->x, MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(d->whole, MPIU_SCALAR, rhs, d->x, MPI_REPLACE));
+  } else if (d->root) PetscCall(PetscArraycpy(d->x, rhs, d->symbolic->pattern.n));
   PetscCall(VecRestoreArrayRead(b, &rhs));
   if (d->root) PetscCall(DDSolverSolve(&d->solver, &d->factor, transpose, 1, d->x));
   PetscCall(VecGetArrayWrite(x, &solution));
-  PetscCall(PetscSFReduceBegin(d->whole, MPIU_SCALAR, d->x, solution, MPI_REPLACE));
-  PetscCall(PetscSFReduceEnd(d->whole, MPIU_SCALAR, d->x, solution, MPI_REPLACE));
+  if (d->whole) PetscCall(DDDeliver(d->whole, MPIU_SCALAR, d->x, solution));
+  else if (d->root) PetscCall(PetscArraycpy(solution, d->x, d->symbolic->pattern.n));
   PetscCall(VecRestoreArrayWrite(x, &solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -203,7 +215,6 @@ static PetscErrorCode Destroy(PC pc)
   PetscCall(DDSymbolicDestroy(&d->symbolic));
   PetscCall(DDFree(d->row));
   PetscCall(DDFree(d->col));
-  PetscCall(PetscFree2(d->counts, d->offsets));
   PetscCall(DDFree(d->positions));
   PetscCall(DDFree(d->x));
   PetscCall(DDFree(d));
@@ -215,6 +226,7 @@ PetscErrorCode DDDirectInstall(PC pc, const DDProblem *problem, const DDArithmet
 {
   PetscMPIInt rank;
   PetscInt    total;
+  PetscSF     route;
   Direct     *d;
 
   PetscFunctionBegin;
@@ -237,9 +249,10 @@ PetscErrorCode DDDirectInstall(PC pc, const DDProblem *problem, const DDArithmet
   PetscCall(DDAnyRank(problem->matrix.comm, &d->spread));
   PetscCall(DDFree(d->positions));
   if (!positions) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Count(problem->matrix.comm, 3 * rows, d, &total));
-  PetscCall(DDMalloc1(total, &d->positions));
+  PetscCall(RouteToFirst(problem->matrix.comm, d, 3 * rows, &route, &total));
+  PetscCall(DDMalloc1(3 * rows, &d->positions));
   PetscCall(PetscArraycpy(d->positions, positions, 3 * rows));
-  PetscCall(Gather(problem->matrix.comm, d, MPIU_INT, d->positions));
+  PetscCall(Gather(route, total, MPIU_INT, &d->positions));
+  PetscCall(PetscSFDestroy(&route));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

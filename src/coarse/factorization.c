@@ -101,9 +101,14 @@ static PetscErrorCode CopyValues(const DDMatrix *m, const DDBalance *balance, DD
 }
 
 #if defined(PETSC_HAVE_MUMPS)
-static PetscErrorCode ConfigureMumps(const DDFactorization *f)
+/* In a plane, nested dissection takes longer to find than it saves over approximate minimum fill, until the
+   factorization has so many operations for each entry of the matrix. */
+static const double QUICK_ORDER = 1e4;
+
+static PetscErrorCode ConfigureMumps(const DDProblem *p, const DDFactorization *f)
 {
   PetscFunctionBegin;
+  if (p->dimension < 3 && f->size.flops < QUICK_ORDER * p->matrix.entries) PetscCall(MatMumpsSetIcntl(f->F, 7, 2));
   PetscCall(MatMumpsSetIcntl(f->F, 14, f->margin));
   if (f->singular) PetscCall(MatMumpsSetIcntl(f->F, 24, 1));
   if (f->singular) PetscCall(MatMumpsSetCntl(f->F, 3, VANISHING_PIVOT));
@@ -124,8 +129,8 @@ static PetscErrorCode AskMumps(DDFactorization *f, double *bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 #else
-  #define ConfigureMumps(f)  PETSC_SUCCESS
-  #define AskMumps(f, bytes) PETSC_SUCCESS
+  #define ConfigureMumps(p, f) PETSC_SUCCESS
+  #define AskMumps(f, bytes)   PETSC_SUCCESS
 #endif
 
 /* PETSc's own LU does not pivot. It moves the zeros off the diagonal, and replaces those that arise. */
@@ -164,7 +169,7 @@ static PetscErrorCode FactorSymbolically(const DDProblem *p, DDFactorization *f)
   if (!A) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetFactor(A, f->package, f->cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU, &f->F));
   PetscCall(DDInheritOptions(p->parent, ROLE, (PetscObject)f->F));
-  if (Uses(f, MATSOLVERMUMPS)) PetscCall(ConfigureMumps(f));
+  if (Uses(f, MATSOLVERMUMPS)) PetscCall(ConfigureMumps(p, f));
   if (Uses(f, MATSOLVERPETSC)) {
     PetscCall(MatGetOrdering(A, MATORDERINGND, &rows, &columns));
     PetscCall(MatReorderForNonzeroDiagonal(A, PETSC_SQRT_MACHINE_EPSILON, rows, columns));

@@ -297,7 +297,8 @@ PetscErrorCode DDPrimalSetUp(DDTorn *torn, DDKind least, PetscReal threshold, DD
   if (c->map->N > 0) PetscCall(Assemble(p));
   if (p->added > 0) p->solver.spectral = PETSC_TRUE;
   PetscCall(DDCoarseSolverSetUp(sub->problem, &exact, p->A,
-                                &(DDCoarseHints){NULL, &c->modes, c->map->N, sub->request.coarse_cycle}, &p->solver));
+                                &(DDCoarseHints){NULL, &c->modes, c->map->N, sub->request.coarse_cycle, PETSC_FALSE},
+                                &p->solver));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

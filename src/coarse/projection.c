@@ -27,7 +27,7 @@ static PetscErrorCode CreateTestVectors(DDProjection *q)
 PetscErrorCode DDProjectionSetUp(DDSchur *schur, PetscBool keep_images, DDProjection *q)
 {
   DDCoarseHints hints = {q->basis.positions, q->basis.modes.values ? &q->basis.modes : NULL, 0,
-                         schur->sub->request.coarse_cycle};
+                         schur->sub->request.coarse_cycle, PETSC_FALSE};
 
   PetscFunctionBegin;
   q->schur = schur;

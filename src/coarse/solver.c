@@ -18,20 +18,30 @@ static const PetscInt CYCLES = 3;
 static const PetscReal SPECTRAL_ALLOWANCE = 10, SPECTRAL_TOLERANCE = 1e-7;
 static const PetscInt  SPECTRAL_ITERATIONS = 1000;
 
-/* A solver that is itself a coarse solver's has been coarsened as far as it goes. */
+/* One rank takes the coarse entries of a few, or as many as it has of the fine matrix. */
 static PetscErrorCode IsSmall(const DDProblem *problem, Mat A, const DDCoarseSolver *solver, PetscBool *small)
 {
-  const char *prefix;
-  MatInfo     info;
+  const PetscReal allowance = solver->spectral ? SPECTRAL_ALLOWANCE : 1;
+  PetscMPIInt     ranks;
+  MatInfo         info;
 
   PetscFunctionBegin;
+  *small = (PetscBool)(solver->unknowns <= DD_SMALL_COARSE_PROBLEM);
+  if (*small) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
-  PetscCall(PetscObjectGetOptionsPrefix(problem->parent, &prefix));
-  PetscCall(PetscStrendswith(prefix ? prefix : "", "dd_coarse_", small));
-  if (info.nz_used <= MOST_DIRECT_ENTRIES * (solver->spectral ? SPECTRAL_ALLOWANCE : 1) ||
-      PetscSqr((PetscReal)solver->unknowns) <= FEWEST_STENCILS * info.nz_used)
-    *small = PETSC_TRUE;
+  PetscCallMPI(MPI_Comm_size(problem->matrix.comm, &ranks));
+  const PetscReal share = (PetscReal)PetscMax(problem->matrix.entries, DD_MOST_RANKS_SERVED * info.nz_used) / ranks;
+
+  *small = (PetscBool)(info.nz_used <= allowance * PetscMin(MOST_DIRECT_ENTRIES, share) ||
+                       PetscSqr((PetscReal)solver->unknowns) <= FEWEST_STENCILS * info.nz_used);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For the coarsest matrix of a coarse solver. If it is large because its coarsening has stalled, few of its couplings
+   are strong, and the level above has swept nearly the same unknowns. So its diagonal will do. */
+static PetscErrorCode ChooseLast(const DDProblem *problem, const DDCoarseHints *hints, PC pc)
+{
+  return PCSetType(pc, hints->stalled && problem->matrix.entries > MOST_DIRECT_ENTRIES ? PCJACOBI : PCSHELL);
 }
 
 static PetscErrorCode AttachModes(const DDModes *modes, Mat A)
@@ -78,10 +88,32 @@ static PetscErrorCode ChooseMultilevel(const DDProblem *problem, PCType cycle, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A solver that is itself a coarse solver's has been coarsened as far as it goes. */
+static PetscErrorCode CreateKSP(const DDProblem *problem, Mat A, const DDCoarseHints *hints, DDCoarseSolver *solver)
+{
+  PetscBool   small = PETSC_FALSE, nested;
+  const char *prefix;
+  PC          pc;
+
+  PetscFunctionBegin;
+  PetscCall(DDCreateInnerKSP(problem->matrix.comm, problem->parent, "dd_coarse_", &solver->ksp));
+  PetscCall(KSPSetOperators(solver->ksp, A, A));
+  PetscCall(KSPGetPC(solver->ksp, &pc));
+  PetscCall(PetscObjectGetOptionsPrefix(problem->parent, &prefix));
+  PetscCall(PetscStrendswith(prefix ? prefix : "", "dd_coarse_", &nested));
+  PetscCall(IsSmall(problem, A, solver, &small));
+  if (small) PetscCall(PCSetType(pc, PCSHELL));
+  else if (nested) PetscCall(ChooseLast(problem, hints, pc));
+  else PetscCall(ChooseMultilevel(problem, hints->cycle, solver->spectral, solver->ksp));
+  PetscCall(DDOptionsHaveRole(problem->parent, "dd_coarse_", &solver->users));
+  PetscCall(KSPSetFromOptions(solver->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, const DDArithmetic *arithmetic, Mat A,
                                    const DDCoarseHints *hints, DDCoarseSolver *solver)
 {
-  PetscBool      small = PETSC_FALSE, direct;
+  PetscBool      direct;
   PCFailedReason reason;
   PetscInt       rows;
   PC             pc;
@@ -97,17 +129,10 @@ PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, const DDArithmetic 
   PetscCall(MatGetLocalSize(A, &rows, NULL));
   if (problem->matrix.symmetric) PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
   if (solver->ksp) {
-    PetscCall(KSPGetPC(solver->ksp, &pc));
     PetscCall(KSPReset(solver->ksp));
     PetscCall(KSPSetOperators(solver->ksp, A, A));
-  } else {
-    PetscCall(DDCreateInnerKSP(problem->matrix.comm, problem->parent, "dd_coarse_", &solver->ksp));
-    PetscCall(KSPSetOperators(solver->ksp, A, A));
-    PetscCall(KSPGetPC(solver->ksp, &pc));
-    PetscCall(IsSmall(problem, A, solver, &small));
-    PetscCall(small ? PCSetType(pc, PCSHELL) : ChooseMultilevel(problem, hints->cycle, solver->spectral, solver->ksp));
-    PetscCall(KSPSetFromOptions(solver->ksp));
-  }
+  } else PetscCall(CreateKSP(problem, A, hints, solver));
+  PetscCall(KSPGetPC(solver->ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &direct));
   if (direct) PetscCall(DDDirectInstall(pc, problem, arithmetic, rows, hints->positions));
   else {
@@ -122,17 +147,14 @@ PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, const DDArithmetic 
 
 PetscErrorCode DDCoarseSolve(DDCoarseSolver *solver, PetscBool transpose, Vec b, Vec x)
 {
-  KSPConvergedReason reason;
-
   PetscFunctionBegin;
   if (!solver->ksp) {
     PetscCall(VecZeroEntries(x));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SOLVE));
-  PetscCall(transpose && !solver->symmetric ? KSPSolveTranspose(solver->ksp, b, x) : KSPSolve(solver->ksp, b, x));
-  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
-  if (reason == KSP_DIVERGED_PC_FAILED) solver->failed = PETSC_TRUE;
+  PetscCall(DDSolveInner(solver->ksp, (PetscBool)!solver->users, (PetscBool)(transpose && !solver->symmetric), b, x,
+                         &solver->failed));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SOLVE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,10 +6,14 @@
 
 #include "local/solver.h"
 
+/* With so few unknowns a coarse problem is always factored. */
+#define DD_SMALL_COARSE_PROBLEM 2500
+
 typedef struct {
   KSP       ksp;
   PetscInt  unknowns; /* without the rows that only fill a block or stand for Dirichlet nodes */
   PetscBool symmetric, failed;
+  PetscBool users;    /* the KSP has options of the user's, or has been handed out */
   PetscBool spectral; /* set by the owner: a few cycles are not enough, as with eigenvectors or in a dual method */
 } DDCoarseSolver;
 
@@ -18,7 +22,8 @@ typedef struct {
   const PetscInt *positions;
   const DDModes  *modes;
   PetscInt        unknowns;
-  PCType          cycle; /* the multilevel method for a matrix that is too large to factor */
+  PCType          cycle;   /* the multilevel method for a matrix that is too large to factor */
+  PetscBool       stalled; /* the matrix is a level that could not be coarsened */
 } DDCoarseHints;
 
 PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, const DDArithmetic *arithmetic, Mat A,

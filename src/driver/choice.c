@@ -5,8 +5,13 @@
       or when the search would come to cost more than the factorization.
    3. Compare the cheapest that passed with the factorization.
 
+   A trial prices a method against the factorization, and shows the errors that a preconditioned residual hides. So
+   where the factorization is out of reach, step 2 waits until the PC is used, and a solve that is judged by its true
+   residual goes without it unless it is slow.
+
    Costs are counts of operations and never times, so that a run can be repeated. */
 #include "driver/driver.h"
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 /* A set-up and its trial, or the analysis of a factorization, cost about so many products with the matrix. */
@@ -18,6 +23,9 @@ static const double SEARCH_OVERHEAD = 1e7;
 /* A factorization is preferred up to this multiple of an iteration's cost. The rate of a trial is optimistic, since
    GMRES has not yet restarted, and any further solve with a factor is nearly free. */
 static const double PREFERENCE = 2;
+
+/* Whatever its fronts, a factorization spends so many operations on each unknown, mostly to order it. */
+static const double UNKNOWN_OVERHEAD = 1e4;
 
 /* A slender domain takes as little as this fraction of the guess for a square or a cube. */
 static const double SLENDER = 0.1;
@@ -36,10 +44,30 @@ static double GuessedCost(const DD *dd)
   return DDFactorizationCost(DDFactorizationGuess(&dd->problem));
 }
 
+static double Overhead(const DD *dd)
+{
+  return UNKNOWN_OVERHEAD * (double)dd->problem.matrix.free_total;
+}
+
 /* Is the matrix so small that it is factored at once? */
 static PetscBool IsSmall(const DD *dd)
 {
   return (PetscBool)(dd->settings->options.trial == PC_DD_TRIAL_AUTO && GuessedCost(dd) <= SearchCost(dd) / 4);
+}
+
+/* In a plane with long rows, a factorization costs no more than setting up levels, trying them, and the half of that
+   which a good solve adds. Incomplete factors are tried for much less. */
+static PetscBool IsPlaneAndDense(const DD *dd, const DDCandidate *first)
+{
+  return (PetscBool)(dd->settings->options.trial == PC_DD_TRIAL_AUTO && dd->problem.dimension == 2 &&
+                     !first->method->incomplete &&
+                     GuessedCost(dd) + Overhead(dd) <= 1.5 * SEARCH_PRODUCTS * DDProductCost(dd));
+}
+
+/* Would even a slender domain's factorization cost more than the search? */
+static PetscBool MayDefer(const DD *dd)
+{
+  return (PetscBool)(dd->settings->options.trial == PC_DD_TRIAL_AUTO && SLENDER * GuessedCost(dd) > SearchCost(dd));
 }
 
 static DDCandidate *Factorization(DDChoice *choice)
@@ -141,11 +169,12 @@ static PetscErrorCode Search(DD *dd, PetscBool *found)
   DDCandidate *direct = Factorization(choice), *best;
 
   PetscFunctionBegin;
-  *found = PETSC_TRUE;
+  *found           = PETSC_TRUE;
+  choice->deferred = PETSC_FALSE;
   PetscCall(TryIterations(dd, direct, &best));
   if (IsOpen(direct) && (!best || best->cost > SearchCost(dd))) {
     direct->verdict = DD_UNTRIED;
-    if (best) PetscCall(Compare(dd, PREFERENCE * best->cost, direct));
+    if (best) PetscCall(Compare(dd, PREFERENCE * best->cost - Overhead(dd), direct));
     if (direct->verdict == DD_UNTRIED) PetscCall(Run(dd, direct, PETSC_FALSE));
     if (direct->verdict == DD_PASSED) PetscFunctionReturn(PETSC_SUCCESS);
     if (!best) PetscCall(TryIterations(dd, direct, &best));
@@ -158,7 +187,7 @@ static PetscErrorCode Search(DD *dd, PetscBool *found)
 
 static PetscErrorCode Propose(DD *dd, DDChoice *choice)
 {
-  *choice = (DDChoice){0};
+  *choice = (DDChoice){.general = (PetscBool)(dd->krylov == DD_KRYLOV_UNKNOWN || dd->krylov == DD_KRYLOV_GENERAL)};
   return dd->type->propose(dd, choice);
 }
 
@@ -177,15 +206,47 @@ PetscErrorCode DDChoose(DD *dd)
   PetscCall(Propose(dd, choice));
   direct = Factorization(choice);
   if (trial == PC_DD_TRIAL_ALWAYS) first->verdict = DD_UNTRIED;
-  if (trial == PC_DD_TRIAL_NEVER || first->verdict == DD_VOUCHED) {
+  choice->deferred = (PetscBool)(first->verdict == DD_UNTRIED && first != direct && MayDefer(dd));
+  if (trial == PC_DD_TRIAL_NEVER || first->verdict == DD_VOUCHED || choice->deferred) {
     PetscCall(DDFactorizationDestroy(&dd->factorization));
     PetscCall(Run(dd, first, PETSC_FALSE));
     if (!dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
-  } else if (direct && !choice->prescribed && IsSmall(dd)) {
+  } else if (direct && !choice->prescribed && (IsSmall(dd) || IsPlaneAndDense(dd, first))) {
     PetscCall(Run(dd, direct, PETSC_FALSE));
     if (!dd->failed) direct->reason = "which costs less than a trial";
     if (!dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCall(Search(dd, &found));
+  if (!found) dd->failed = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TryInUse(DD *dd)
+{
+  DDCandidate *in_use = &dd->choice.items[dd->choice.chosen];
+
+  PetscFunctionBegin;
+  dd->searching = PETSC_TRUE;
+  PetscCall(DDTry(dd, in_use));
+  dd->searching = PETSC_FALSE;
+  PetscCall(Report(dd, in_use));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The solve must be checked, and have iterations left for the next candidate once its patience ends. */
+PetscErrorCode DDChooseForUse(DD *dd, KSP ksp)
+{
+  DDChoice *choice = &dd->choice;
+  PetscBool found  = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!choice->deferred || dd->failed || !DDMatrixIsCurrent(dd)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ksp)
+    choice->watched =
+      (PetscBool)(ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->converged == KSPConvergedDefault &&
+                  dd->krylov != DD_KRYLOV_NONE && ksp->pc == dd->pc && ksp->max_it / 2 > DDPatience(dd));
+  if (choice->watched) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TryInUse(dd));
   PetscCall(Search(dd, &found));
   if (!found) dd->failed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -198,6 +259,7 @@ PetscErrorCode DDChooseForKrylov(DD *dd)
 
   PetscFunctionBegin;
   if (!dd->type->propose || dd->problem.relaxed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (dd->choice.general && dd->krylov == DD_KRYLOV_GENERAL) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Propose(dd, &now));
   for (PetscInt k = 0; k < now.count; k++)
     if (now.items[k].method == dd->method) allowed = PETSC_TRUE;
@@ -207,7 +269,8 @@ PetscErrorCode DDChooseForKrylov(DD *dd)
       if (now.items[k].method == dd->choice.items[old].method) now.items[k] = dd->choice.items[old];
     if (now.items[k].method == dd->method) now.chosen = k;
   }
-  dd->choice = now;
+  now.deferred = dd->choice.deferred;
+  dd->choice   = now;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -231,6 +294,7 @@ PetscInt DDPatience(const DD *dd)
   double          patience = MOST_PATIENCE;
 
   if (!DDCanChooseAgain(dd)) return PETSC_MAX_INT;
+  if (choice->deferred) return (PetscInt)(SEARCH_PRODUCTS / ITERATION_PRODUCTS);
   if (choice->items[choice->count - 1].method->factors && !choice->prescribed)
     patience = GuessedCost(dd) / (ITERATION_PRODUCTS * DDProductCost(dd));
   patience = PetscClipInterval(patience, LEAST_PATIENCE, MOST_PATIENCE);
@@ -245,11 +309,10 @@ PetscErrorCode DDChooseAgain(DD *dd, PetscBool wrong, PetscBool *switched)
   PetscBool    found;
 
   PetscFunctionBegin;
-  dd->searching = PETSC_TRUE;
-  if (wrong || in_use->verdict == DD_PASSED) in_use->verdict = DD_DISAPPOINTED;
-  else PetscCall(DDTry(dd, in_use));
-  dd->searching = PETSC_FALSE;
-  PetscCall(Report(dd, in_use));
+  if (wrong || in_use->verdict == DD_PASSED) {
+    in_use->verdict = DD_DISAPPOINTED;
+    PetscCall(Report(dd, in_use));
+  } else PetscCall(TryInUse(dd));
   PetscCall(Search(dd, &found));
   if (!found && in_use != &dd->choice.items[dd->choice.chosen]) PetscCall(Run(dd, in_use, PETSC_FALSE));
   *switched = (PetscBool)(in_use != &dd->choice.items[dd->choice.chosen]);
@@ -276,7 +339,8 @@ PetscErrorCode DDChooseFactorization(DD *dd, double work, PetscInt solves)
   if (solves > 0 && !f->fits) direct->verdict = DD_TOO_LARGE;
   else PetscCall(Run(dd, direct, PETSC_FALSE));
   if (direct->verdict == DD_PASSED) {
-    direct->reason = solves > 0 ? "since the solves so far would have paid for it" : "since the matrix is small";
+    choice->deferred = PETSC_FALSE;
+    direct->reason   = solves > 0 ? "since the solves so far would have paid for it" : "since the matrix is small";
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(DDFactorizationDestroy(f));

@@ -35,6 +35,9 @@ typedef struct {
 typedef struct {
   PetscInt    count, chosen;
   PetscBool   prescribed; /* the user asked for what only an iterative method has, so speed is no reason to factor */
+  PetscBool   general;    /* the candidates are those for a method such as GMRES, as they are before any solve */
+  PetscBool   deferred;   /* the first candidate is in use, and its trial is still to come */
+  PetscBool   watched;    /* by a solve that sees the true residual, and so needs no trial */
   DDCandidate items[DD_MAX_CANDIDATES];
 } DDChoice;
 
@@ -48,6 +51,9 @@ PetscErrorCode DDChoose(DD *dd);
 
 /* The same after a change of the Krylov method, if that changes the first candidate. */
 PetscErrorCode DDChooseForKrylov(DD *dd);
+
+/* Before a solve, or with a NULL ksp before any application: makes up for a deferred trial, if this use needs it. */
+PetscErrorCode DDChooseForUse(DD *dd, KSP ksp);
 
 /* After a solve that was slow or wrong: looks for a better method than the one in use, which stays if there is none. */
 PetscErrorCode DDChooseAgain(DD *dd, PetscBool wrong, PetscBool *switched);

@@ -73,9 +73,12 @@ static PetscErrorCode SetUpInner(DD *dd, KSP ksp)
 PetscErrorCode DDInnerCreate(DD *dd, const char role[], Mat A, PetscInt levels, KSP *ksp)
 {
   const DDOptions *o = &dd->settings->options;
+  PetscBool        users;
   PC               pc;
 
   PetscFunctionBegin;
+  PetscCall(DDOptionsHaveRole((PetscObject)dd->pc, role, &users));
+  if (users) dd->users_inner = PETSC_TRUE;
   PetscCall(DDCreateInnerKSP(dd->problem.matrix.comm, (PetscObject)dd->pc, role, ksp));
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(KSPGetPC(*ksp, &pc));
@@ -106,13 +109,7 @@ PetscErrorCode DDInnerSetUp(DD *dd, const char role[], Mat A, PetscInt levels, K
 
 PetscErrorCode DDInnerSolve(DD *dd, KSP ksp, PetscBool transpose, Vec b, Vec x)
 {
-  KSPConvergedReason reason;
-
-  PetscFunctionBegin;
-  PetscCall(transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x));
-  PetscCall(KSPGetConvergedReason(ksp, &reason));
-  if (reason == KSP_DIVERGED_PC_FAILED) dd->failed = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return DDSolveInner(ksp, (PetscBool)!dd->users_inner, transpose, b, x, &dd->failed);
 }
 
 PetscErrorCode DDInnerView(KSP ksp, const char title[], PetscViewer viewer)

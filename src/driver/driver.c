@@ -54,7 +54,7 @@ static PetscErrorCode DescribeProblem(DD *dd)
                dd->arithmetic.kernel
                  ? "The limit of ulimit -v or -d leaves less than the 129 MB that OpenBLAS needs: raise the limit"
                  : "The kernel of -pc_dd_kernel needs a processor with that instruction set and a PETSc with "
-                   "double precision, and real scalars unless it is portable: use auto"));
+                   "double precision, and real scalars for avx512: use auto"));
   PetscCall(FindDM(dd->pc, &p->dm));
   PetscCall(DDProblemGetNullSpace(p, &null));
   p->singular = (PetscBool)(null != NULL);
@@ -236,14 +236,35 @@ PetscErrorCode DDRefresh(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Ends a search that the set-up has left open, unless this use can do without. ksp may be NULL. */
+static PetscErrorCode FitToUse(DD *dd, KSP ksp)
+{
+  const DDMethod *method = dd->method;
+
+  PetscFunctionBegin;
+  if (!dd->ready || !dd->choice.deferred) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDChooseForUse(dd, ksp));
+  if (dd->method != method) PetscCall(WriteDecomposition(dd));
+  if (!dd->choice.deferred) PetscCall(Conclude(dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyEither(DD *dd, PetscBool transpose, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(FitToUse(dd, NULL));
+  PetscCall(dd->ready ? DDApply(dd, transpose, b, x) : DDVecInvalidate(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Apply(PC pc, Vec b, Vec x)
 {
-  return ((DD *)pc->data)->ready ? DDApply(pc->data, PETSC_FALSE, b, x) : DDVecInvalidate(x);
+  return ApplyEither(pc->data, PETSC_FALSE, b, x);
 }
 
 static PetscErrorCode ApplyTranspose(PC pc, Vec b, Vec x)
 {
-  return ((DD *)pc->data)->ready ? DDApply(pc->data, PETSC_TRUE, b, x) : DDVecInvalidate(x);
+  return ApplyEither(pc->data, PETSC_TRUE, b, x);
 }
 
 /* Sets the PC up for a kind of Krylov method. One that is being reused stays what it is. */
@@ -268,21 +289,12 @@ static PetscErrorCode FitToKrylov(DD *dd, DDKrylovKind kind)
 /* KSPMatSolve() comes here only under preonly and block methods, and without a call of PreSolve(). */
 static PetscErrorCode MatApply(PC pc, Mat B, Mat X)
 {
-  DD      *dd = pc->data;
-  PetscInt columns;
+  DD *dd = pc->data;
 
   PetscFunctionBegin;
   if (dd->krylov == DD_KRYLOV_UNKNOWN) PetscCall(FitToKrylov(dd, DD_KRYLOV_NONE));
-  PetscCall(MatGetSize(B, NULL, &columns));
-  for (PetscInt c = 0; c < columns; c++) {
-    Vec b, x;
-
-    PetscCall(MatDenseGetColumnVecRead(B, c, &b));
-    PetscCall(MatDenseGetColumnVecWrite(X, c, &x));
-    PetscCall(Apply(pc, b, x));
-    PetscCall(MatDenseRestoreColumnVecWrite(X, c, &x));
-    PetscCall(MatDenseRestoreColumnVecRead(B, c, &b));
-  }
+  PetscCall(FitToUse(dd, NULL));
+  PetscCall(DDApplyToColumns(dd, B, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -298,6 +310,7 @@ static PetscErrorCode PreSolve(PC pc, KSP ksp, Vec b PETSC_UNUSED, Vec x PETSC_U
   PetscCall(DDCallUsersPreSolve(pc, ksp));
   PetscCall(DDKrylovKindOf(ksp, &kind));
   PetscCall(FitToKrylov(dd, kind));
+  PetscCall(FitToUse(dd, ksp));
   PetscCall(DDPrepareSolve(dd, ksp));
   if (dd->ready && !dd->failed) PetscCall(DDGuardEnter(dd, ksp));
   pc->presolvedone++;

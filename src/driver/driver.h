@@ -11,6 +11,7 @@
 #include "driver/settings.h"
 #include "local/dense.h"
 #include "partition/cover.h"
+#include "support/block.h"
 
 /* setup creates what is missing and reads the matrix's present values; only reset throws structure away. apply works on
    the free unknowns: b is zero on the fixed ones, and x must come out so. */
@@ -58,6 +59,8 @@ struct DDMethod {
   /* The meaning of setup and apply is the family's. All but these two may be NULL. */
   PetscErrorCode (*setup)(DD *dd);
   PetscErrorCode (*apply)(DD *dd, PetscBool transpose, Vec b, Vec x);
+  /* The family's apply on blocks over the matrix's halo. */
+  PetscErrorCode (*apply_block)(DD *dd, const DDBlockRow b[], DDBlockRow x[], DDBlockRow work[]);
   PetscErrorCode (*reset)(DD *dd); /* frees what setup built, and may run twice */
   PetscErrorCode (*read_options)(PC pc, void *options, DDOptionItems PetscOptionsObject);
   PetscErrorCode (*view)(DD *dd, PetscViewer viewer);       /* its options, at any time */
@@ -94,6 +97,7 @@ struct DD {
   PetscReal        condition;     /* the largest found in single precision since the structure last changed */
   PetscBool        want_exact;    /* someone has the Schur complement in hand */
   PetscBool        polls_solvers; /* some solver can fail in an application */
+  PetscBool        users_inner;   /* there are options for an inner solver of a composite method */
   KSP              interface;     /* outlives a reset, like the user's changes to it */
   /* What the family's set-up leaves here, for the view and the getters. */
   const DDCover    *cover;
@@ -132,6 +136,9 @@ PetscErrorCode DDPrepareSolve(DD *dd, KSP ksp);
 
 /* The preconditioner, on the application's vectors. */
 PetscErrorCode DDApply(DD *dd, PetscBool transpose, Vec b, Vec x);
+
+/* The same on the columns of dense matrices. */
+PetscErrorCode DDApplyToColumns(DD *dd, Mat B, Mat X);
 
 /* The factor that equilibrates a row of the application's matrix, or with column set a column; 0 if it is fixed. */
 static inline PetscReal DDWeight(const DD *dd, PetscBool column, PetscInt i)

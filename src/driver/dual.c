@@ -1,5 +1,6 @@
 /* The iteration on the multipliers, and the options of the dual and constrained methods. */
 #include "driver/dual.h"
+#include "driver/residual.h"
 #include "problem/rounding.h"
 #include <petsc/private/petscimpl.h>
 
@@ -9,9 +10,6 @@ typedef struct {
 
 const DDOptionGroup      DDDualOptions     = {sizeof(Options), &(const Options){PC_FETI_DIRICHLET}};
 static const char *const PRECONDITIONERS[] = {"dirichlet", "lumped"};
-
-/* Under preonly this iteration is the whole solver, so its default is that tight. */
-static const PetscReal DEFAULT_TOLERANCE = 1e-10;
 
 /* The iteration measures the jumps, and not the residual. But a residual beyond this multiple of the root of its
    tolerance shows that the torn problem is not the user's. */
@@ -60,7 +58,7 @@ static PetscErrorCode CreateIteration(DD *dd, DDDual *d)
   if (fresh) {
     PetscCall(DDCreateInnerKSP(map->comm, (PetscObject)dd->pc, "dd_interface_", &dd->interface));
     PetscCall(KSPSetType(dd->interface, KSPCG));
-    PetscCall(KSPSetTolerances(dd->interface, DEFAULT_TOLERANCE, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+    PetscCall(KSPSetTolerances(dd->interface, DD_EXACT_TOLERANCE, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
     PetscCall(KSPSetResidualHistory(dd->interface, NULL, PETSC_DECIDE, PETSC_TRUE));
     PetscCall(KSPGetPC(dd->interface, &shell));
     PetscCall(PCSetType(shell, PCSHELL));
@@ -109,7 +107,7 @@ static PetscErrorCode CheckResidual(DD *dd, Vec g, Vec u)
   PetscCall(VecAXPY(s->work, -1, g));
   PetscCall(VecNorm(s->work, NORM_2, &residual));
   PetscCall(VecNorm(g, NORM_2, &load));
-  if (residual <= RESIDUAL_SLACK * PetscSqrtReal(PetscMax(tolerance, DEFAULT_TOLERANCE)) * load)
+  if (residual <= RESIDUAL_SLACK * PetscSqrtReal(PetscMax(tolerance, DD_EXACT_TOLERANCE)) * load)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(dd->pc,
                       "The subdomains agree, but leave a relative residual of %.1e: check that the Neumann matrices "

@@ -7,7 +7,7 @@
    4. Otherwise the solve has diverged.
 
    PCPostSolve() would be too late for this, since the reason has been printed by then. */
-#include "driver/driver.h"
+#include "driver/residual.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
@@ -15,23 +15,16 @@ typedef PetscErrorCode Solver(KSP);
 
 static const char ORIGINAL[] = "PCDDOriginalSolve_C";
 
-/* A sound solve that stops at an error of 1e-8 may leave a residual so many times larger, since the matrix magnifies a
-   rough error more than the smooth solution. */
+/* A sound solve may leave a residual so many times larger than its tolerance, since the matrix magnifies a
+   rough error more than the smooth solution. Without this allowance, half of the sound solves to the default tolerance
+   would go on to a correction. */
 static const PetscReal MAGNIFIED = 1e4;
 
 /* No sound preconditioner among those of dd has eigenvalues so large. */
 static const PetscReal INFLATED = 100;
 
-/* A residual below the first multiple of the solution is rounding error. That is an excuse only while the residual is
-   below the second fraction of the load: a singular matrix gets its solution as large as it takes. */
-static const PetscReal ROUNDING = 100 * PETSC_MACHINE_EPSILON, EXCUSABLE = 1e-2;
-
 /* So many products with noise are unlikely all to vanish in any one row. */
 #define PROBES 3
-
-typedef struct {
-  PetscReal weighted, plain; /* the second is 0 unless the operator is another matrix */
-} Norms;
 
 typedef struct {
   DD       *dd;
@@ -39,40 +32,15 @@ typedef struct {
   Solver   *solve;
   Vec       b, x;
   PetscBool standard;  /* the convergence test is PETSc's, so that the tolerance means what it says */
-  Norms     initial;   /* of the residual of a nonzero guess */
+  DDNorms   initial;   /* of the residual of a nonzero guess */
   PetscReal tolerance; /* relative, as the first leg understood it */
   PetscReal reached;   /* by the legs since the last start, in the Krylov method's own norm */
   PetscInt  iterations, from_start;
   Vec       softness; /* by row, of the operator beside the preconditioner's matrix; mostly NULL */
 } Solve;
 
-static PetscErrorCode MeasureSolution(const Solve *s, PetscReal *norm)
-{
-  const DDMatrix    *m = &s->dd->problem.matrix;
-  const PetscScalar *x;
-
-  PetscFunctionBegin;
-  *norm = 0;
-  PetscCall(VecGetArrayRead(s->x, &x));
-  for (PetscInt i = 0; i < m->n; i++)
-    if (!m->fixed[i]) *norm += PetscSqr(PetscAbsScalar(x[i]) / DDWeight(s->dd, (PetscBool)!s->ksp->transpose_solve, i));
-  PetscCall(VecRestoreArrayRead(s->x, &x));
-  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 1, norm));
-  *norm = PetscSqrtReal(*norm);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With the operator, which need not be the matrix of the preconditioner. */
-static PetscErrorCode FormResidual(const Solve *s, Vec r)
-{
-  PetscFunctionBegin;
-  PetscCall(KSP_MatMult(s->ksp, s->dd->pc->mat, s->x, r));
-  PetscCall(VecAYPX(r, -1, s->b));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* r is lost. */
-static PetscErrorCode Weigh(const Solve *s, Vec r, Norms *norms)
+/* r is lost. The plain norm is 0 unless the operator is another matrix. */
+static PetscErrorCode Weigh(const Solve *s, Vec r, DDNorms *norms)
 {
   PetscFunctionBegin;
   norms->plain = 0;
@@ -83,7 +51,7 @@ static PetscErrorCode Weigh(const Solve *s, Vec r, Norms *norms)
 }
 
 /* The norms of the residual and, unless it is NULL, of the load. */
-static PetscErrorCode Measure(const Solve *s, Norms *residual, Norms *load)
+static PetscErrorCode Measure(const Solve *s, DDNorms *residual, DDNorms *load)
 {
   PetscBool plain;
   Vec       r = s->dd->residual;
@@ -92,7 +60,7 @@ static PetscErrorCode Measure(const Solve *s, Norms *residual, Norms *load)
   PetscCall(DDLogBegin(DD_EVENT_CHECK));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)s->b, &plain, VECSEQ, VECMPI, ""));
   if (!plain) PetscCall(VecDuplicate(s->b, &r));
-  PetscCall(FormResidual(s, r));
+  PetscCall(DDFormResidual(s->dd, s->ksp->transpose_solve, s->b, s->x, r));
   PetscCall(Weigh(s, r, residual));
   if (load) PetscCall(VecCopy(s->b, r));
   if (load) PetscCall(Weigh(s, r, load));
@@ -136,14 +104,24 @@ static PetscErrorCode FindSoftness(Solve *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MeasureRounding(const Solve *s, DDNorms *norms)
+{
+  Vec r;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(s->b, &r));
+  PetscCall(DDFormRounding(s->dd, s->ksp->transpose_solve, s->x, s->iterations, r));
+  PetscCall(Weigh(s, r, norms));
+  PetscCall(VecDestroy(&r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Step 1: the factor by which the true residual is too large, or at most 1. Half the digits are always enough, and a
    residual above the load never is. Of the user's own test nothing is known but that it wants some progress. */
 static PetscErrorCode FindExcess(Solve *s, PetscReal *excess)
 {
   const PetscReal far = s->standard ? PetscMin(1, PetscMax(MAGNIFIED * s->tolerance, PetscSqrtReal(s->tolerance))) : 1;
-  PetscReal       residual, load, solution;
-  PetscBool       differenced;
-  Norms           r, b;
+  DDNorms         r, b, rounding;
 
   PetscFunctionBegin;
   PetscCall(Measure(s, &r, &b));
@@ -151,13 +129,11 @@ static PetscErrorCode FindExcess(Solve *s, PetscReal *excess)
     PetscCall(FindSoftness(s));
     PetscCall(Measure(s, &r, &b));
   }
-  residual = r.weighted;
-  load     = PetscMax(b.weighted, s->initial.weighted);
-  *excess  = residual == 0 ? 0 : residual / (far * load);
-  if (*excess <= 1 || !(residual <= EXCUSABLE * load)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MeasureSolution(s, &solution));
-  PetscCall(PetscObjectTypeCompare((PetscObject)s->dd->pc->mat, MATMFFD, &differenced));
-  *excess = PetscMin(*excess, residual / (ROUNDING * solution) * (differenced ? PETSC_SQRT_MACHINE_EPSILON : 1));
+  b.weighted = PetscMax(b.weighted, s->initial.weighted);
+  *excess    = r.weighted == 0 ? 0 : r.weighted / (far * b.weighted);
+  if (*excess <= 1 || !DDIsExcusable(r, b)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureRounding(s, &rounding));
+  *excess = r.weighted / PetscMax(far * b.weighted, rounding.weighted);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -208,7 +184,7 @@ static PetscErrorCode Correct(Solve *s, PetscReal tolerance)
   PetscCall(VecDuplicate(s->b, &r));
   PetscCall(VecDuplicate(s->x, &correction));
   PetscCall(VecZeroEntries(correction));
-  PetscCall(FormResidual(s, r));
+  PetscCall(DDFormResidual(s->dd, s->ksp->transpose_solve, s->b, s->x, r));
   ksp->vec_rhs = r, ksp->vec_sol = correction, ksp->rtol = tolerance, ksp->abstol = 0;
   ksp->guess_zero = PETSC_TRUE, ksp->calc_sings = PETSC_FALSE;
   code         = RunLeg(s);
@@ -256,10 +232,10 @@ static PetscErrorCode Verify(Solve *s)
   PetscFunctionBegin;
   PetscCall(MakeUpForInflation(s));
   PetscCall(FindExcess(s, &excess));
-  while (excess > 1 && 2 * excess < before && s->standard && s->iterations < s->ksp->max_it) {
+  while (excess > 1 && DDHasGained(excess, before) && s->standard && s->iterations < s->ksp->max_it) {
     PetscCall(PetscInfo(s->dd->pc, "The true residual is %.1e times too large: correcting\n", (double)excess));
     before = excess;
-    PetscCall(Correct(s, PetscMax(s->tolerance, 0.1 / excess)));
+    PetscCall(Correct(s, PetscMax(s->tolerance, DDCorrectionTolerance(excess))));
     PetscCall(FindExcess(s, &excess));
   }
   s->ksp->reason = excess <= 1 ? claimed : KSP_DIVERGED_BREAKDOWN;
@@ -289,7 +265,7 @@ static PetscErrorCode SolveByFactors(Solve *s)
 static PetscErrorCode SolveAndCheck(Solve *s)
 {
   const KSP ksp = s->ksp;
-  PetscBool switched;
+  PetscBool switched, spared = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(Start(s));
@@ -300,7 +276,10 @@ static PetscErrorCode SolveAndCheck(Solve *s)
       break;
     if (s->iterations >= ksp->max_it || !DDCanChooseAgain(s->dd)) break;
     const PetscBool slow = (PetscBool)(ksp->reason == KSP_DIVERGED_ITS);
-    PetscCall(DDChooseAgain(s->dd, (PetscBool)!slow, &switched));
+    /* A true residual that has gained half its digits says more than a trial would, so that waits for one more leg. */
+    spared   = (PetscBool)(!spared && slow && s->dd->choice.deferred && PetscSqr(s->reached) <= s->tolerance);
+    switched = PETSC_FALSE;
+    if (!spared) PetscCall(DDChooseAgain(s->dd, (PetscBool)!slow, &switched));
     if (switched) {
       PetscCall(DDPrepareSolve(s->dd, ksp));
       PetscCall(VecZeroEntries(s->x));

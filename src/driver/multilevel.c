@@ -2,9 +2,6 @@
 #include "driver/coarse_cycle.h"
 #include "driver/multilevel.h"
 
-/* Successive aggregates share a subdomain up to this size, below which the work on one is mostly overhead. */
-static const PetscInt JOINED = 8;
-
 /* A larger aggregate is divided, to leave room for its overlap in a dense record. */
 static const PetscInt LARGEST_CORE = DD_DENSE_LARGEST * 2 / 3;
 
@@ -120,7 +117,7 @@ PetscErrorCode DDMultilevelAggregates(DD *dd, PetscInt l, PetscInt largest, DDCo
     PetscCall(DDCoverFromSavedCores(&dd->problem, &dd->prescription, largest, cover));
   else {
     if (!level->aggregates.label) PetscCall(DDAggregatesCreate(m, dd->settings->options.strength, &level->aggregates));
-    PetscCall(DDCoverFromAggregates(m, &level->aggregates, JOINED, largest, cover));
+    PetscCall(DDCoverFromAggregates(m, &level->aggregates, DD_JOINED, largest, cover));
   }
   PetscCall(DDLogEnd(DD_EVENT_PARTITION));
   PetscFunctionReturn(PETSC_SUCCESS);

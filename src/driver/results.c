@@ -72,5 +72,6 @@ PetscErrorCode PCDDGetCoarseKSP(PC pc, KSP *ksp)
   PetscAssertPointer(ksp, 2);
   PetscCall(DDGet(pc, "PCDDGetCoarseKSP", &dd));
   *ksp = dd->coarse ? dd->coarse->ksp : NULL;
+  if (dd->coarse) dd->coarse->users = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

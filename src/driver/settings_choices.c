@@ -151,7 +151,7 @@ PetscErrorCode PCDDGetPrecision(PC pc, PCDDPrecision *precision)
   Level: advanced
 
   Note:
-  The default, auto, picks one for the processor at run time. avx2 and avx512 need real double scalars.
+  The default, auto, picks one for the processor at run time. avx2 needs double scalars, and avx512 real ones.
 
 .seealso: `PCDDGetKernel()`, `PCDDSetPrecision()`
 @*/

@@ -65,7 +65,7 @@ static PetscErrorCode ViewSolvers(const DD *dd, PetscViewer viewer)
                                    dd->arithmetic.single ? "single" : "double", (double)sums[0]));
   if (sums[1] > 0)
     PetscCall(
-      PetscViewerASCIIPrintf(viewer, "  %.0f subdomains had bad pivots and use LU with pivoting\n", (double)sums[1]));
+      PetscViewerASCIIPrintf(viewer, "  %.0f subdomains had bad pivots and were factored again\n", (double)sums[1]));
   for (PetscInt k = 0; k < dd->solver_count; k++)
     if (dd->solvers[k]->external &&
         (k == 0 || strcmp(dd->solvers[k]->options.role, dd->solvers[k - 1]->options.role) != 0))

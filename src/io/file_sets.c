@@ -101,22 +101,24 @@ PetscErrorCode DDFileSurvey(const DDProblem *problem, const DDCover *cover, DDFi
 PetscErrorCode DDFileSetsChooseRanks(PetscLayout map, DDFileSets *sets)
 {
   const PetscInt *unknowns = sets->unknowns;
-  PetscInt       *votes;
+  DDList          owners   = {0};
   PetscMPIInt     rank, ranks;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(map->comm, &rank));
   PetscCallMPI(MPI_Comm_size(map->comm, &ranks));
-  PetscCall(PetscCalloc1(ranks, &votes));
   for (PetscInt s = 0; s < sets->n; unknowns += sets->size[s++]) {
     sets->rank[s] = rank;
-    for (PetscInt k = 0; k < sets->size[s]; k++) {
-      const PetscInt owner = DDFindInterval(ranks, map->range, unknowns[k]);
-      if (++votes[owner] > votes[sets->rank[s]]) sets->rank[s] = owner;
+    owners.count  = 0;
+    for (PetscInt k = 0; k < sets->size[s]; k++)
+      PetscCall(DDListAppend(&owners, DDFindInterval(ranks, map->range, unknowns[k])));
+    if (owners.count > 0) PetscCall(PetscSortInt(owners.count, owners.items));
+    for (PetscInt k = 0, votes = 0, most = 0; k < owners.count; k++) {
+      votes = k > 0 && owners.items[k] == owners.items[k - 1] ? votes + 1 : 1;
+      if (votes > most) most = votes, sets->rank[s] = owners.items[k];
     }
-    for (PetscInt k = 0; k < sets->size[s]; k++) votes[DDFindInterval(ranks, map->range, unknowns[k])] = 0;
   }
-  PetscCall(DDFree(votes));
+  PetscCall(DDFree(owners.items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,9 +9,11 @@
 /* So few subdomains are solved one by one rather than in a batch of mostly idle lanes. */
 static const PetscInt FEWEST_LANES = 2;
 
+static const PetscInt ROWS_AHEAD = 8;
+
 typedef struct {
   uint64_t hash;
-  PetscInt colour, subdomain;
+  PetscInt colour, ghosts, subdomain;
 } Key;
 
 static int CompareKeys(const void *left, const void *right)
@@ -20,7 +22,20 @@ static int CompareKeys(const void *left, const void *right)
 
   if (a->hash != b->hash) return a->hash < b->hash ? -1 : 1;
   if (a->colour != b->colour) return a->colour < b->colour ? -1 : 1;
+  if (a->ghosts != b->ghosts) return a->ghosts < b->ghosts ? -1 : 1;
   return a->subdomain < b->subdomain ? -1 : 1;
+}
+
+/* Subdomains with a pattern of their own come last and in their order, in which each finds its neighbours' data in the
+   cache. Their numbers take the place of their hashes. */
+static void SortKeys(PetscInt count, Key keys[])
+{
+  qsort(keys, (size_t)count, sizeof *keys, CompareKeys);
+  for (PetscInt k = 0, end; k < count; k = end) {
+    for (end = k + 1; end < count && keys[end].hash == keys[k].hash;) end++;
+    if (end == k + 1) keys[k].hash = ~(uint64_t)0 << 33 | (uint64_t)keys[k].ghosts << 32 | (uint64_t)keys[k].subdomain;
+  }
+  qsort(keys, (size_t)count, sizeof *keys, CompareKeys);
 }
 
 /* Lists the entries of the set's free unknowns, the interior ones first. Returns how many there are. */
@@ -62,86 +77,124 @@ static uint64_t Hash(const DDPatch *patch, PetscInt n, PetscInt interior, const 
   for (PetscInt k = 0; k < n; k++) tag[items[entry[k]]] = DDMix((uint64_t)k);
   for (PetscInt k = 0; k < n; k++) {
     const PetscInt i = items[entry[k]];
+    DDPatchPrefetch(patch, items[entry[PetscMin(k + ROWS_AHEAD, n - 1)]], PETSC_FALSE);
     hash = DDMix(hash + (i < patch->halo.n ? SumTags(&patch->own, i, tag) : 0) + SumTags(&patch->extra, i, tag));
   }
   for (PetscInt k = 0; k < n; k++) tag[items[entry[k]]] = 0;
   return hash;
 }
 
-/* For each unknown the lower-numbered ones that it is coupled with in either direction, ascending. */
-static PetscErrorCode LowerNeighbours(const DDPatch *patch, PetscInt n, const PetscInt entry[], uint64_t tag[],
-                                      DDLists *lower)
+/* An entry of the matrix, as one of the lower triangle. A line is a row of one of the shape's three blocks. */
+typedef struct {
+  PetscInt line, col;
+  uint16_t place, mirrored; /* in its row of the matrix; whether it lies above the diagonal */
+} Coupling;
+
+/* Appends row k of the subdomain. An entry outside it is overwritten by the next, which spares a branch. */
+static inline Coupling *AppendRow(const DDRows *rows, PetscInt i, PetscInt k, const DDShape *shape,
+                                  const uint64_t tag[], Coupling *next)
 {
-  DDList    high = {0}, low = {0};
-  DDLists   higher;
-  PetscInt *last;
+  const PetscInt interior = shape->interior, outer = shape->n - interior;
+
+  for (PetscInt begin = rows->start[i], end = rows->start[i + 1], e = begin; e < end; e++) {
+    const PetscInt j = (PetscInt)tag[rows->col[e]] - 1, low = PetscMin(j, k);
+
+    *next = (Coupling){j + k - low + (low >= interior) * outer, low, (uint16_t)(e - begin), j > k};
+    next += j >= 0;
+  }
+  return next;
+}
+
+/* The subdomain's entries, line by line; start[line] becomes the end of each. Both arrays are in work. */
+static PetscErrorCode SortCouplings(const DDPatch *patch, const DDShape *shape, const PetscInt entry[], uint64_t tag[],
+                                    DDBuffer *work, Coupling *sorted[], PetscInt *start[])
+{
+  const PetscInt n = shape->n, lines = 2 * n - shape->interior, *items = patch->sets.items;
+  size_t         room = 1;
+  Coupling      *found, *end;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < n; k++) tag[patch->sets.items[entry[k]]] = (uint64_t)k + 1;
-  for (PetscInt k = 0; k < n; k++)
-    for (DDEntry e = DDRowBegin(patch, patch->sets.items[entry[k]]); DDRowNext(&e);) {
-      const PetscInt j = (PetscInt)tag[e.col] - 1;
-      if (j < 0 || j == k) continue;
-      if (high.count == high.capacity) PetscCall(DDListReserve(&high, 16 * n));
-      if (low.count == low.capacity) PetscCall(DDListReserve(&low, 16 * n));
-      high.items[high.count++] = PetscMax(j, k);
-      low.items[low.count++]   = PetscMin(j, k);
-    }
-  for (PetscInt k = 0; k < n; k++) tag[patch->sets.items[entry[k]]] = 0;
-  PetscCall(DDListsFromLabels(low.count, low.items, n, &higher));
-  PetscCall(DDCalloc1(n, &last));
-  for (PetscInt j = 0; j < n; j++)
-    for (PetscInt k = higher.start[j]; k < higher.start[j + 1]; k++) {
-      const PetscInt i = high.items[higher.items[k]];
-      higher.items[k]  = last[i] == j + 1 ? -1 : i;
-      last[i]          = j + 1;
-    }
-  PetscCall(DDListsTranspose(&higher, n, lower));
-  PetscCall(DDFree(last));
-  PetscCall(DDFree(high.items));
-  PetscCall(DDFree(low.items));
-  PetscCall(DDListsDestroy(&higher));
+  for (PetscInt k = 0; k < n; k++) {
+    const PetscInt i = items[entry[k]];
+    tag[i]           = (uint64_t)k + 1;
+    room += (size_t)(patch->extra.start[i + 1] - patch->extra.start[i]);
+    if (i < patch->halo.n) room += (size_t)(patch->own.start[i + 1] - patch->own.start[i]);
+  }
+  PetscCall(DDBufferReserve(work, 2 * room * sizeof(Coupling) + (size_t)(lines + 1) * sizeof(PetscInt)));
+  end = found = work->data;
+  *sorted     = found + room;
+  *start      = (PetscInt *)(found + 2 * room);
+  for (PetscInt k = 0; k < n; k++) {
+    const PetscInt i = items[entry[k]];
+    DDPatchPrefetch(patch, items[entry[PetscMin(k + ROWS_AHEAD, n - 1)]], PETSC_FALSE);
+    if (i < patch->halo.n) end = AppendRow(&patch->own, i, k, shape, tag, end);
+    end = AppendRow(&patch->extra, i, k, shape, tag, end);
+  }
+  for (PetscInt k = 0; k < n; k++) tag[items[entry[k]]] = 0;
+  PetscCall(PetscArrayzero(*start, lines + 1));
+  for (const Coupling *c = found; c < end; c++) (*start)[c->line + 1]++;
+  DDCountsToOffsets(lines, *start);
+  for (const Coupling *c = found; c < end; c++) (*sorted)[(*start)[c->line]++] = *c;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Appends the rows first .. end - 1 with their columns in low .. high - 1, the diagonal too if it is in range. */
-static void AppendBlock(const DDLists *lower, PetscInt first, PetscInt end, PetscInt low, PetscInt high, DDShape *shape,
-                        PetscInt start[])
+/* Merges each entry with its mirror image, and gives each row a diagonal. On return start has the lines' entries. */
+static void MergeCouplings(const Coupling sorted[], PetscInt start[], PetscInt slot[], PetscInt col[],
+                           uint16_t places[][2], DDShape *shape)
 {
-  for (PetscInt i = first; i < end; i++) {
-    start[i - first] = shape->entries;
-    for (PetscInt k = lower->start[i]; k <= lower->start[i + 1]; k++) {
-      const PetscInt j = k < lower->start[i + 1] ? lower->items[k] : i;
-      if (j < low || j >= high) continue;
-      shape->row[shape->entries]   = i;
-      shape->col[shape->entries++] = j;
+  const PetscInt n = shape->n, outer = n - shape->interior;
+  PetscInt       count = 0;
+
+  for (PetscInt j = 0; j < n; j++) slot[j] = -1;
+  for (PetscInt line = 0, k = 0; line < n + outer; line++) {
+    const PetscInt i = line < n ? line : line - outer, first = count, end = start[line];
+    uint16_t       diagonal = 0;
+
+    for (; k < end; k++) {
+      const Coupling c     = sorted[k];
+      const PetscInt fresh = slot[c.col] < first, e = slot[c.col] + fresh * (count - slot[c.col]);
+
+      places[count][0] = places[count][1] = 0;
+      places[e][c.mirrored]               = c.place;
+      col[e]                              = c.col;
+      slot[c.col]                         = c.col == i ? -1 : e;
+      diagonal                            = c.col == i ? c.place : diagonal;
+      count += fresh & (c.col != i);
     }
+    col[count]       = i;
+    places[count][0] = places[count][1] = diagonal;
+    count += line < shape->interior || line >= n;
+    start[line] = first;
   }
-  start[end - first] = shape->entries;
+  shape->entries = start[n + outer] = count;
 }
 
 static PetscErrorCode CreateShape(DDBatches *b, const DDPatch *patch, PetscInt s, PetscInt entry[], uint64_t tag[],
-                                  DDShape *shape)
+                                  DDBuffer *work, DDShape *shape)
 {
-  DDLists  lower;
-  PetscInt n, entries, interior;
+  PetscInt  n, lines, *start = NULL, *slot, *col;
+  Coupling *sorted = NULL;
+  uint16_t(*places)[2];
 
   PetscFunctionBegin;
-  shape->n = n    = Order(&patch->sets, b->interface, s, entry, &interior);
-  shape->interior = interior;
-  PetscCall(LowerNeighbours(patch, n, entry, tag, &lower));
-  entries = lower.start[n] + n;
-  PetscCall(DDArenaArray(&b->storage, entries, &shape->row));
-  PetscCall(DDArenaArray(&b->storage, entries, &shape->col));
-  PetscCall(DDArenaArray(&b->storage, 2 * entries, &shape->guess));
-  PetscCall(DDArenaArray(&b->storage, interior + 1, &shape->inner));
-  PetscCall(DDArenaArray(&b->storage, n - interior + 1, &shape->coupling));
-  PetscCall(DDArenaArray(&b->storage, n - interior + 1, &shape->outer));
-  PetscCall(PetscArrayzero(shape->guess, 2 * entries));
-  AppendBlock(&lower, 0, interior, 0, interior, shape, shape->inner);
-  AppendBlock(&lower, interior, n, 0, interior, shape, shape->coupling);
-  AppendBlock(&lower, interior, n, interior, n, shape, shape->outer);
-  PetscCall(DDListsDestroy(&lower));
+  shape->n = n = Order(&patch->sets, b->interface, s, entry, &shape->interior);
+  lines        = 2 * n - shape->interior;
+  PetscCall(SortCouplings(patch, shape, entry, tag, work, &sorted, &start));
+  PetscCall(PetscMalloc3(n, &slot, start[lines] + n + 1, &col, start[lines] + n + 1, &places));
+  MergeCouplings(sorted, start, slot, col, places, shape);
+  PetscCall(DDArenaArray(&b->storage, shape->entries, &shape->row));
+  PetscCall(DDArenaArray(&b->storage, shape->entries, &shape->col));
+  PetscCall(DDArenaArray(&b->storage, 2 * shape->entries, &shape->guess));
+  PetscCall(DDArenaArray(&b->storage, lines + 1, &shape->inner));
+  PetscCall(PetscArraycpy(shape->col, col, shape->entries));
+  PetscCall(PetscArraycpy(shape->inner, start, lines + 1));
+  shape->coupling = shape->inner + shape->interior;
+  shape->outer    = shape->inner + n;
+  for (PetscInt line = 0; line < lines; line++)
+    for (PetscInt e = start[line]; e < start[line + 1]; e++) shape->row[e] = line < n ? line : line - (lines - n);
+  for (PetscInt e = 0; e < shape->entries; e++)
+    shape->guess[e] = places[e][0], shape->guess[shape->entries + e] = places[e][1];
+  PetscCall(PetscFree3(slot, col, places));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,7 +220,7 @@ static PetscErrorCode AddBatches(DDBatches *b, const DDPatch *patch, const DDKer
     DDBatch *batch = &b->items[b->count++];
 
     batch->shape  = shape;
-    batch->kernel = n - k > FEWEST_LANES * kernel->width / DD_MAX_WIDTH ? kernel : kernel->narrow;
+    batch->kernel = n - k > PetscMax(1, FEWEST_LANES * kernel->width / DD_MAX_WIDTH) ? kernel : kernel->narrow;
     batch->width  = batch->kernel->width;
     batch->lanes  = PetscMin(batch->width, n - k);
     batch->colour = keys[k].colour;
@@ -184,6 +237,19 @@ static PetscErrorCode AddBatches(DDBatches *b, const DDPatch *patch, const DDKer
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode OrderBatches(const DDHalo *halo, DDBatches *b)
+{
+  PetscFunctionBegin;
+  PetscCall(DDArenaArray(&b->storage, b->count, &b->order));
+  for (PetscInt ghosts = 0, listed = 0; ghosts < 2; ghosts++) {
+    b->inner = listed;
+    for (PetscInt k = 0; k < b->count; k++)
+      if ((PetscInt)DDHaloHasGhosts(halo, b->items[k].shape->n * b->items[k].width, b->items[k].index) == ghosts)
+        b->order[listed++] = k;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDArithmetic *arithmetic, const DDCover *cover,
                                const DDPatch *patch, const PetscInt interface[], const PetscInt colour[], DDBatches *b)
 {
@@ -192,6 +258,7 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDArithmetic *ari
   DDShape       *shape = NULL;
   uint64_t      *tag;
   Key           *keys;
+  DDBuffer       work = {0};
 
   PetscFunctionBegin;
   b->interface  = interface;
@@ -201,26 +268,30 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDArithmetic *ari
   PetscCall(PetscMalloc2(sets->n + 1, &keys, longest, &entry));
   PetscCall(DDCalloc1(patch->halo.size + 1, &tag));
   for (PetscInt s = 0; s < sets->n; s++) {
-    const PetscInt n = Order(sets, interface, s, entry, &interior);
-    if (n > 0) keys[count++] = (Key){Hash(patch, n, interior, entry, tag), colour ? colour[s] : 0, s};
+    const PetscInt n      = Order(sets, interface, s, entry, &interior);
+    const PetscInt ghosts = DDHaloHasGhosts(&patch->halo, DDListLength(sets, s), sets->items + sets->start[s]);
+
+    if (n > 0) keys[count++] = (Key){Hash(patch, n, interior, entry, tag), colour ? colour[s] : 0, ghosts, s};
   }
-  qsort(keys, (size_t)count, sizeof *keys, CompareKeys);
+  SortKeys(count, keys);
   PetscCall(PetscMalloc2(count, &b->items, count, &b->shapes));
   for (PetscInt k = 0, end; k < count; k = end) {
     for (end = k + 1; end < count && keys[end].hash == keys[k].hash && keys[end].colour == keys[k].colour;) end++;
     if (k == 0 || keys[k].hash != keys[k - 1].hash) {
       shape  = &b->shapes[b->shape_count++];
       *shape = (DDShape){0};
-      PetscCall(CreateShape(b, patch, keys[k].subdomain, entry, tag, shape));
+      PetscCall(CreateShape(b, patch, keys[k].subdomain, entry, tag, &work, shape));
       if (cover->boxes) PetscCall(Locate(b, cover, problem->grid->dof, keys[k].subdomain, entry, shape));
     }
     shape->uses += end - k;
     PetscCall(AddBatches(b, patch, arithmetic->kernel, shape, end - k, keys + k, entry));
   }
+  PetscCall(OrderBatches(&patch->halo, b));
   PetscCall(PetscInfo(problem->parent,
                       "%" PetscInt_FMT " subdomains have %" PetscInt_FMT " patterns and fill %" PetscInt_FMT
                       " batches\n",
                       count, b->shape_count, b->count));
+  PetscCall(DDBufferFree(&work));
   PetscCall(DDFree(tag));
   PetscCall(PetscFree2(keys, entry));
   PetscFunctionReturn(PETSC_SUCCESS);

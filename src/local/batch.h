@@ -13,7 +13,7 @@ typedef struct {
   PetscInt   *row, *col;
   PetscInt   *inner, *coupling, *outer; /* where each row of the three blocks starts */
   PetscInt   *position;                 /* on the grid, or NULL */
-  PetscInt   *guess;                    /* where in its row of the matrix an entry was last found; then its mirror */
+  uint16_t   *guess;                    /* where in its row of the matrix an entry was last found; then its mirror */
   DDSymbolic *dirichlet, *neumann;      /* of the interior block; of the whole, with a condensed interior */
 } DDShape;
 
@@ -30,6 +30,7 @@ typedef struct {
   PetscInt            most_unknowns, most_entries; /* the largest n * width and entries * width */
   PetscInt            node;                        /* the unknowns at each */
   DDBatch            *items;
+  PetscInt           *order, inner; /* the batches, starting with the so many that have no ghosts */
   DDShape            *shapes;
   const PetscInt     *interface; /* over the patch: negative for interior unknowns; or NULL */
   const DDArithmetic *arithmetic;
@@ -42,9 +43,28 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDArithmetic *ari
                                DDBatches *batches);
 PetscErrorCode DDBatchesDestroy(DDBatches *batches);
 
+/* Step k of a walk over the batches while the ghosts of a vector arrive: waits for these if the batch may need them. */
+static inline PetscErrorCode DDBatchesNext(const DDBatches *batches, PetscInt k, DDSpan *vector, PetscInt *batch)
+{
+  *batch = batches->order[k];
+  return k < batches->inner ? PETSC_SUCCESS : DDHaloReadWait(vector);
+}
+
 /* Makes the symbolic factors of the interior blocks or of the whole patterns, and a DDFactor for each batch. */
 PetscErrorCode DDBatchesCreateFactors(const DDBatches *batches, PetscBool whole, DDFactor *factors[]);
 PetscErrorCode DDBatchesDestroyFactors(const DDBatches *batches, DDFactor *factors[]);
+
+/* The rows of a subdomain lie scattered over the matrix, in a way that the processor does not foresee. Unless this is
+   inlined, the compiler drops it for having no effect. */
+DD_INLINE void DDPatchPrefetch(const DDPatch *patch, PetscInt i, PetscBool values)
+{
+  const DDRows *own = &patch->own;
+
+  if (i >= patch->halo.n) return;
+  const PetscInt begin = own->start[i], end = own->start[i + 1];
+  for (PetscInt k = begin; k < end + 7 && values; k += 8) __builtin_prefetch(own->values + k);
+  for (PetscInt k = begin; k < end + 15; k += 16) __builtin_prefetch(own->col + k);
+}
 
 /* For each unknown of the shape, its entry in the cover's sets. */
 void DDBatchEntries(const DDBatches *batches, const DDPatch *patch, const DDBatch *batch, PetscInt lane,

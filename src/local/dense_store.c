@@ -1,5 +1,5 @@
 /* Writing dense records. */
-#include "local/dense.h"
+#include "local/complex_avx2.h"
 
 /* Records are packed into pieces of about this many bytes. */
 static const size_t PIECE = (size_t)256 << 10;
@@ -11,6 +11,8 @@ static const DDDenseKernel *KernelFor(const DDKernel *lanes PETSC_UNUSED)
 {
 #if defined(DD_HAVE_X86_KERNELS)
   if (lanes->narrow == &DDKernelAVX2Narrow) return &DDDenseAVX2;
+#elif defined(DD_HAVE_COMPLEX_X86_KERNELS)
+  if (lanes->narrow == &DDKernelComplexAVX2Narrow) return &DDDenseComplexAVX2;
 #endif
   return &DDDenseReference;
 }

@@ -1,9 +1,5 @@
-/* Local solves by PETSc's KSPs: the user's choice, or the way out when a matrix needs pivoting. */
+/* Local solves by PETSc's KSPs, where the user asks for them. */
 #include "local/solver.h"
-#include <petscblaslapack.h>
-
-/* Up to this size LAPACK's dense LU is the pivoting solver: it takes some two GFlop and 18 MB at most. */
-static const PetscInt LARGEST_DENSE = 1500;
 
 static PetscErrorCode CreateMatrix(const DDFactor *factor, PetscInt lane, const PetscScalar lower[],
                                    const PetscScalar upper[], Mat *A)
@@ -31,112 +27,17 @@ static PetscErrorCode CreateMatrix(const DDFactor *factor, PetscInt lane, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* LAPACK's LU as a PCSHELL. PETSc's own PCLU raises an error at a zero pivot, on this rank alone. */
-typedef struct {
-  PetscBLASInt n, *pivots;
-  PetscScalar *values;
-} DenseLU;
-
-static PetscErrorCode DenseFactor(PC pc)
-{
-  PetscBLASInt info;
-  DenseLU     *lu;
-  DDCsr        csr;
-  Mat          A;
-
-  PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &lu));
-  PetscCall(PCGetOperators(pc, NULL, &A));
-  PetscCall(DDCsrGet(A, &csr));
-  PetscCall(PetscBLASIntCast(csr.n, &lu->n));
-  PetscCall(DDMalloc1(csr.n, &lu->pivots));
-  PetscCall(DDCalloc1((size_t)csr.n * (size_t)csr.n, &lu->values));
-  for (PetscInt i = 0; i < csr.n; i++)
-    for (PetscInt k = csr.own.start[i]; k < csr.own.start[i + 1]; k++)
-      lu->values[(size_t)csr.own.col[k] * (size_t)csr.n + (size_t)i] = csr.own.values[k];
-  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  PetscCallBLAS("LAPACKgetrf", LAPACKgetrf_(&lu->n, &lu->n, lu->values, &lu->n, lu->pivots, &info));
-  PetscCall(PetscFPTrapPop());
-  PetscCall(PCSetFailedReason(pc, info == 0 ? PC_NOERROR : PC_FACTOR_NUMERIC_ZEROPIVOT));
-  PetscCall(PetscLogFlops(2 * (double)csr.n * (double)csr.n * (double)csr.n / 3));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode DenseSolve(PC pc, const char form[], Vec b, Vec x)
-{
-  PetscBLASInt one = 1, info;
-  PetscScalar *values;
-  DenseLU     *lu;
-
-  PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &lu));
-  PetscCall(VecCopy(b, x));
-  PetscCall(VecGetArray(x, &values));
-  PetscCallBLAS("LAPACKgetrs", LAPACKgetrs_(form, &lu->n, &one, lu->values, &lu->n, lu->pivots, values, &lu->n, &info));
-  PetscCall(VecRestoreArray(x, &values));
-  PetscCall(PetscLogFlops(2 * (double)lu->n * (double)lu->n));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode DenseApply(PC pc, Vec b, Vec x)
-{
-  return DenseSolve(pc, "N", b, x);
-}
-
-static PetscErrorCode DenseApplyTranspose(PC pc, Vec b, Vec x)
-{
-  return DenseSolve(pc, "T", b, x);
-}
-
-static PetscErrorCode DenseDestroy(PC pc)
-{
-  DenseLU *lu;
-
-  PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &lu));
-  PetscCall(DDFree(lu->pivots));
-  PetscCall(DDFree(lu->values));
-  PetscCall(PetscFree(lu));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ChoosePivoting(PC pc, Mat A)
-{
-  const MatSolverType packages[] = {MATSOLVERUMFPACK, MATSOLVERMUMPS, MATSOLVERSUPERLU};
-  PetscBool           available  = PETSC_FALSE;
-  PetscInt            n;
-  DenseLU            *lu;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(A, &n, NULL));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(packages) && !available && n > LARGEST_DENSE; k++) {
-    PetscCall(MatGetFactorAvailable(A, packages[k], MAT_FACTOR_LU, &available));
-    if (available) PetscCall(PCFactorSetMatSolverType(pc, packages[k]));
-  }
-  if (available) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscNew(&lu));
-  PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetName(pc, "LAPACK's dense LU"));
-  PetscCall(PCShellSetContext(pc, lu));
-  PetscCall(PCShellSetSetUp(pc, DenseFactor));
-  PetscCall(PCShellSetApply(pc, DenseApply));
-  PetscCall(PCShellSetApplyTranspose(pc, DenseApplyTranspose));
-  PetscCall(PCShellSetDestroy(pc, DenseDestroy));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode CreateKSP(DDSolver *solver, Mat A, KSP *ksp)
 {
   PCFailedReason reason;
   PC             pc;
 
   PetscFunctionBegin;
-  PetscCall(DDCreateInnerKSP(PETSC_COMM_SELF, solver->options.parent,
-                             solver->external ? solver->options.role : "dd_pivoting_", ksp));
+  PetscCall(DDCreateInnerKSP(PETSC_COMM_SELF, solver->options.parent, solver->options.role, ksp));
   PetscCall(KSPGetPC(*ksp, &pc));
   PetscCall(PCSetType(pc, PCLU));
   PetscCall(KSPSetOperators(*ksp, A, A));
-  PetscCall(solver->external ? KSPSetFromOptions(*ksp) : ChoosePivoting(pc, A));
+  PetscCall(KSPSetFromOptions(*ksp));
   PetscCall(KSPSetUp(*ksp));
   PetscCall(PCGetFailedReason(pc, &reason));
   if (reason != PC_NOERROR) solver->failed = PETSC_TRUE;

@@ -1,7 +1,7 @@
 /* Moving values into and out of the lanes: matrices straight from the application's rows, and vectors. */
 #include "local/batch.h"
 
-static const PetscInt ROWS_AHEAD = 3;
+static const PetscInt ROWS_AHEAD = 3, ENTRIES_AHEAD = 64;
 
 PetscErrorCode DDValuesCreate(const DDBatches *batches, PetscBool symmetric, DDValues *values)
 {
@@ -16,7 +16,7 @@ PetscErrorCode DDValuesCreate(const DDBatches *batches, PetscBool symmetric, DDV
 }
 
 /* A(i, j), or zero. If it is among the owned columns of an owned row, guess becomes its place there. */
-static PetscScalar Search(const DDPatch *patch, PetscInt i, PetscInt j, PetscInt *guess)
+static PetscScalar Search(const DDPatch *patch, PetscInt i, PetscInt j, uint16_t *guess)
 {
   const DDRows *own = &patch->own, *extra = &patch->extra;
 
@@ -24,7 +24,7 @@ static PetscScalar Search(const DDPatch *patch, PetscInt i, PetscInt j, PetscInt
     const PetscInt begin = own->start[i], length = own->start[i + 1] - begin;
     const PetscInt k = DDFindInterval(length, own->col + begin, j);
     if (length == 0 || own->col[begin + k] != j) return 0;
-    *guess = k;
+    *guess = (uint16_t)k;
     return own->values[begin + k];
   }
   for (PetscInt k = extra->start[i]; k < extra->start[i + 1]; k++)
@@ -32,32 +32,17 @@ static PetscScalar Search(const DDPatch *patch, PetscInt i, PetscInt j, PetscInt
   return 0;
 }
 
-/* The rows of a subdomain lie scattered over the matrix, in a way that the processor does not foresee. Unless
-   this is inlined, the compiler drops it for having no effect. */
-static inline __attribute__((always_inline)) void PrefetchRows(const DDPatch *patch, const PetscInt rows[],
-                                                               PetscInt count)
-{
-  const DDRows *own = &patch->own;
-
-  for (PetscInt l = 0; l < count; l++) {
-    if (rows[l] >= patch->halo.n) continue;
-    const PetscInt begin = own->start[rows[l]], end = own->start[rows[l] + 1];
-    for (PetscInt k = begin; k < end + 7; k += 8) __builtin_prefetch(own->values + k);
-    for (PetscInt k = begin; k < end + 15; k += 16) __builtin_prefetch(own->col + k);
-  }
-}
-
 /* Subdomains of one shape mostly have an entry at the same place of its row, so one comparison finds it. */
 static void ExtractTriangle(const DDPatch *patch, const DDBatch *batch, const PetscInt row[], const PetscInt col[],
-                            PetscInt guess[], PetscInt from, PetscInt to, PetscScalar values[])
+                            uint16_t guess[], PetscInt from, PetscInt to, PetscScalar values[])
 {
   const DDRows   own   = patch->own;
   const PetscInt width = batch->width, n = patch->halo.n, *index = batch->index;
 
   for (PetscInt first = from, last; first < to; first = last) {
     for (last = first + 1; last < to && row[last] == row[first];) last++;
-    if (row == batch->shape->row && row[first] + ROWS_AHEAD < batch->shape->n)
-      PrefetchRows(patch, index + (row[first] + ROWS_AHEAD) * width, width);
+    for (PetscInt l = 0; l < width && row == batch->shape->row && row[first] + ROWS_AHEAD < batch->shape->n; l++)
+      DDPatchPrefetch(patch, index[(row[first] + ROWS_AHEAD) * width + l], PETSC_TRUE);
     for (PetscInt l = 0; l < width; l++) {
       const PetscInt i = index[row[first] * width + l], begin = i < n ? own.start[i] : 0,
                      length = i < n ? own.start[i + 1] - begin : 0;
@@ -70,13 +55,33 @@ static void ExtractTriangle(const DDPatch *patch, const DDBatch *batch, const Pe
   }
 }
 
+/* One loop over all entries, in which the processor can wait for many rows at once. */
+static void ExtractAlone(const DDPatch *patch, const DDBatch *batch, const PetscInt row[], const PetscInt col[],
+                         uint16_t guess[], PetscInt from, PetscInt to, PetscScalar values[])
+{
+  const DDRows   own = patch->own;
+  const PetscInt n = patch->halo.n, *index = batch->index;
+
+  for (PetscInt e = from; e < to; e++) {
+    const PetscInt ahead = PetscMin(e + ENTRIES_AHEAD, to - 1), later = index[row[ahead]];
+    const PetscInt i = index[row[e]], j = index[col[e]], k = i < n ? own.start[i] + guess[e] : 0;
+
+    if (later < n) {
+      __builtin_prefetch(own.col + own.start[later] + guess[ahead]);
+      __builtin_prefetch(own.values + own.start[later] + guess[ahead]);
+    }
+    values[e] = i < n && k < own.start[i + 1] && own.col[k] == j ? own.values[k] : Search(patch, i, j, &guess[e]);
+  }
+}
+
 void DDBatchExtract(const DDPatch *patch, const DDBatch *batch, PetscInt from, PetscInt to, DDValues *values)
 {
   const DDShape *s = batch->shape;
 
-  ExtractTriangle(patch, batch, s->row, s->col, s->guess, from, to, values->lower);
-  if (values->upper != values->lower)
-    ExtractTriangle(patch, batch, s->col, s->row, s->guess + s->entries, from, to, values->upper);
+  for (int side = 0; side < (values->upper == values->lower ? 1 : 2); side++)
+    (batch->width == 1 ? ExtractAlone : ExtractTriangle)(patch, batch, side ? s->col : s->row, side ? s->row : s->col,
+                                                         s->guess + side * s->entries, from, to,
+                                                         side ? values->upper : values->lower);
 }
 
 PetscErrorCode DDBatchRead(const DDBatch *batch, PetscInt lane, Mat local, const PetscInt entry[], PetscInt first,

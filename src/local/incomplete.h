@@ -14,6 +14,8 @@
 typedef struct {
   PetscInt     nodes, size;
   PetscInt    *entry;        /* by slot: its place in the patch's sets, or -1 */
+  PetscInt     first, end;   /* the places of its set */
+  PetscInt    *slot;         /* by those places, from the first: the inverse of entry, or -1 */
   DDLists      lower, upper; /* the columns of L by row, and those of U from the last row to the first */
   PetscBool    single;       /* the precision of the next two */
   void        *values[2];    /* the blocks of those lists, each by columns */
@@ -37,8 +39,10 @@ void DDIncompleteSolve(const DDIncomplete *factor, PetscBool transpose, PetscSca
 /* Sets the places of the factor's unknowns to node * DD_LARGEST_NODE + component, or with clear set back to -1. */
 void DDIncompletePlace(const DDPatch *patch, const DDIncomplete *factor, PetscBool clear, PetscInt place[]);
 
-/* The order in which each node in turn discards the least fill. weights has the square of the size of each coupling,
-   relative to its row's diagonal. Nodes that are marked as late come last. */
-PetscErrorCode DDOrderByDiscardedFill(const DDLists *graph, const float weights[], const char late[], PetscInt order[]);
+/* The order in which each node in turn discards the least fill, or, unless always is set, the given one if that does
+   nearly as well. weights has the square of the size of each coupling, relative to its row's diagonal. Nodes that are
+   marked as late come last. */
+PetscErrorCode DDOrderByDiscardedFill(const DDLists *graph, const float weights[], const char late[], PetscBool always,
+                                      PetscInt order[]);
 
 #endif

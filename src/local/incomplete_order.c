@@ -2,7 +2,10 @@
 
    Eliminating node k would add A_ik A_kk^-1 A_kj between its neighbours. With the weights w, the squares of that add up
    to the product of the sums of w_ik and of w_kj over the nodes that are left. It is zero for a node that depends on no
-   other, so transport is ordered downwind; and it is small at the end of a line of strong couplings. */
+   other, so transport is ordered downwind; and it is small at the end of a line of strong couplings.
+
+   Where the couplings go both ways, every order discards nearly as much. The given one then stays: it suits the cache,
+   and a banded order takes fewer iterations than one that grows from many places. */
 #include "local/incomplete.h"
 #include <float.h>
 
@@ -10,6 +13,9 @@
    first bit, and one more for the late nodes. */
 #define DROPPED_BITS 22
 #define BUCKETS      ((1 << (31 - DROPPED_BITS)) + 1)
+
+/* Another order is looked for if the given one discards more than this multiple of what any must. */
+static const double WASTEFUL = 2;
 
 typedef struct {
   double   sums[2]; /* over its row and over its column */
@@ -80,19 +86,44 @@ static PetscErrorCode Transpose(const DDLists *graph, const float weights[], DDL
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDOrderByDiscardedFill(const DDLists *graph, const float weights[], const char late[], PetscInt order[])
+/* A node discards the root of the product of its two sums. That is at least the sum of the roots of w_ij w_ji over the
+   nodes j that are left, and in any order each pair of nodes adds this once. */
+static PetscErrorCode IsWasteful(const DDLists *graph, const float weights[], const DDLists *columns,
+                                 const float transposed[], PetscBool *wasteful)
 {
-  Queue   q = {.lowest = BUCKETS - 1};
-  DDLists columns;
-  float  *transposed;
+  double given = 0, least = 0;
+  float *row;
 
   PetscFunctionBegin;
-  PetscCall(Transpose(graph, weights, &columns, &transposed));
+  PetscCall(DDCalloc1(graph->n + 1, &row));
+  for (PetscInt i = 0; i < graph->n; i++) {
+    double sums[2] = {0, 0};
+
+    for (PetscInt e = graph->start[i]; e < graph->start[i + 1]; e++)
+      if (graph->items[e] > i) sums[0] += row[graph->items[e]] = weights[e];
+    for (PetscInt e = columns->start[i + 1] - 1; e >= columns->start[i] && columns->items[e] > i; e--) {
+      sums[1] += transposed[e];
+      least += sqrtf(transposed[e] * row[columns->items[e]]);
+    }
+    for (PetscInt e = graph->start[i]; e < graph->start[i + 1]; e++) row[graph->items[e]] = 0;
+    given += sqrt(sums[0] * sums[1]);
+  }
+  PetscCall(DDFree(row));
+  *wasteful = (PetscBool)(given > WASTEFUL * least);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OrderGreedily(const DDLists *graph, const float weights[], const DDLists *columns,
+                                    const float transposed[], const char late[], PetscInt order[])
+{
+  Queue q = {.lowest = BUCKETS - 1};
+
+  PetscFunctionBegin;
   PetscCall(DDCalloc1(graph->n + 1, &q.nodes));
   for (int b = 0; b < BUCKETS; b++) q.first[b] = -1;
   for (PetscInt i = graph->n - 1; i >= 0; i--) {
     for (PetscInt e = graph->start[i]; e < graph->start[i + 1]; e++) q.nodes[i].sums[0] += weights[e];
-    for (PetscInt e = columns.start[i]; e < columns.start[i + 1]; e++) q.nodes[i].sums[1] += transposed[e];
+    for (PetscInt e = columns->start[i]; e < columns->start[i + 1]; e++) q.nodes[i].sums[1] += transposed[e];
     Insert(&q, i, late[i] ? BUCKETS - 1 : BucketOf(&q.nodes[i]));
   }
   for (PetscInt next = 0; next < graph->n; next++) {
@@ -100,9 +131,26 @@ PetscErrorCode DDOrderByDiscardedFill(const DDLists *graph, const float weights[
     const PetscInt k = order[next] = q.first[q.lowest];
     Remove(&q, k);
     Release(&q, graph, weights, k, 1);
-    Release(&q, &columns, transposed, k, 0);
+    Release(&q, columns, transposed, k, 0);
   }
   PetscCall(DDFree(q.nodes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDOrderByDiscardedFill(const DDLists *graph, const float weights[], const char late[], PetscBool always,
+                                      PetscInt order[])
+{
+  PetscBool wasteful = always;
+  DDLists   columns;
+  float    *transposed;
+
+  PetscFunctionBegin;
+  PetscCall(Transpose(graph, weights, &columns, &transposed));
+  if (!always) PetscCall(IsWasteful(graph, weights, &columns, transposed, &wasteful));
+  if (wasteful) PetscCall(OrderGreedily(graph, weights, &columns, transposed, late, order));
+  for (PetscInt last = 0, next = 0; last < 2 && !wasteful; last++)
+    for (PetscInt i = 0; i < graph->n; i++)
+      if (late[i] == last) order[next++] = i;
   PetscCall(DDFree(transposed));
   PetscCall(DDListsDestroy(&columns));
   PetscFunctionReturn(PETSC_SUCCESS);

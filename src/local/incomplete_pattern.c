@@ -1,11 +1,15 @@
 /* The nodes of an incomplete factor, their graph and order, and the pattern with its levels of fill. */
 #include "local/incomplete.h"
 
+/* A node may hang on a spring if its diagonal block is so many times as large as a neighbour's. A corner makes 8. */
+static const PetscReal STIFF = 16;
+
 /* The graph of the nodes, without loops. */
 typedef struct {
-  DDLists lists;
-  float  *weights;
-  char   *late; /* a row of the diagonal block is zero, and needs what other nodes add to it */
+  DDLists    lists;
+  float     *weights;
+  PetscReal *sizes; /* the largest entry of the diagonal block */
+  char      *late;  /* a row of the diagonal block is zero, and needs what other nodes add to it */
 } Graph;
 
 void DDIncompletePlace(const DDPatch *patch, const DDIncomplete *f, PetscBool clear, PetscInt place[])
@@ -18,7 +22,7 @@ void DDIncompletePlace(const DDPatch *patch, const DDIncomplete *f, PetscBool cl
     }
 }
 
-/* In the order of the set. */
+/* In the order of the set, but with the ghosts from lower ranks first, where a banded order has them. */
 static PetscErrorCode FindNodes(const DDPatch *patch, PetscInt s, PetscInt place[], DDIncomplete *f)
 {
   const PetscInt first = patch->sets.start[s], end = patch->sets.start[s + 1], *items = patch->sets.items;
@@ -28,16 +32,18 @@ static PetscErrorCode FindNodes(const DDPatch *patch, PetscInt s, PetscInt place
   for (PetscInt k = first; k < end; k++)
     if (items[k] >= 0) place[items[k]] = k;
   PetscCall(DDListReserve(&entries, end - first + f->size));
-  for (PetscInt k = first; k < end; k++) {
-    if (items[k] < 0 || place[items[k]] < 0) continue;
-    const PetscInt top = DDHaloGlobal(&patch->halo, items[k]) / f->size * f->size;
-    for (PetscInt c = 0; c < f->size; c++) {
-      const PetscInt i = DDHaloFind(&patch->halo, top + c);
+  for (int pass = 0; pass < 2; pass++)
+    for (PetscInt k = first; k < end; k++) {
+      if (items[k] < 0 || place[items[k]] < 0) continue;
+      const PetscInt global = DDHaloGlobal(&patch->halo, items[k]);
+      if (pass == 0 && global >= patch->halo.first) continue;
+      for (PetscInt c = 0, top = global / f->size * f->size; c < f->size; c++) {
+        const PetscInt i = DDHaloFind(&patch->halo, top + c);
 
-      PetscCall(DDListAppend(&entries, i < 0 ? -1 : place[i]));
-      if (i >= 0) place[i] = -1;
+        PetscCall(DDListAppend(&entries, i < 0 ? -1 : place[i]));
+        if (i >= 0) place[i] = -1;
+      }
     }
-  }
   f->entry = entries.items;
   f->nodes = entries.count / f->size;
   PetscCheck(f->nodes < PETSC_MAX_INT / DD_LARGEST_NODE, PETSC_COMM_SELF, PETSC_ERR_SUP,
@@ -55,6 +61,7 @@ static void AddRow(const DDPatch *patch, PetscInt row, PetscInt i, const PetscIn
   for (DDEntry e = DDRowBegin(patch, row); DDRowNext(&e);)
     if ((size_t)(place[e.col] - i * DD_LARGEST_NODE) < DD_LARGEST_NODE) own = PetscMax(own, PetscAbsScalar(e.value));
   if (own == 0) g->late[i] = 1;
+  g->sizes[i]           = PetscMax(g->sizes[i], own);
   const PetscReal scale = own > 0 ? 1 / own : 0;
   for (DDEntry e = DDRowBegin(patch, row); DDRowNext(&e);) {
     const PetscInt j = place[e.col] / DD_LARGEST_NODE;
@@ -87,6 +94,7 @@ static PetscErrorCode MakeGraph(const DDPatch *patch, const DDIncomplete *f, Pet
   PetscCall(DDMalloc1(room, &g->lists.items));
   PetscCall(DDMalloc1(room, &g->weights));
   PetscCall(DDCalloc1(f->nodes + 1, &g->late));
+  PetscCall(DDCalloc1(f->nodes + 1, &g->sizes));
   PetscCall(DDMalloc1(f->nodes + 1, &at));
   for (PetscInt i = 0; i < f->nodes; i++) at[i] = -1;
   DDIncompletePlace(patch, f, PETSC_FALSE, place);
@@ -98,6 +106,15 @@ static PetscErrorCode MakeGraph(const DDPatch *patch, const DDIncomplete *f, Pet
   DDIncompletePlace(patch, f, PETSC_TRUE, place);
   PetscCall(DDFree(at));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only the right order lets a level of fill cancel a spring's entries, and what is left of them spoils the pivots. */
+static PetscBool HasSprings(const Graph *g)
+{
+  for (PetscInt i = 0; i < g->lists.n; i++)
+    for (PetscInt e = g->lists.start[i]; e < g->lists.start[i + 1]; e++)
+      if (g->sizes[i] > STIFF * g->sizes[g->lists.items[e]]) return PETSC_TRUE;
+  return PETSC_FALSE;
 }
 
 /* The pattern so far, with the rows of U from the first to the last, and the row at hand as a sorted chain. */
@@ -185,6 +202,18 @@ static PetscErrorCode FindPattern(const DDLists *graph, const PetscInt order[], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FindSlots(const DDPatch *patch, PetscInt s, DDIncomplete *f)
+{
+  PetscFunctionBegin;
+  f->first = patch->sets.start[s];
+  f->end   = patch->sets.start[s + 1];
+  PetscCall(DDMalloc1(f->end - f->first + 1, &f->slot));
+  for (PetscInt k = 0; k < f->end - f->first; k++) f->slot[k] = -1;
+  for (PetscInt k = 0; k < f->nodes * f->size; k++)
+    if (f->entry[k] >= 0) f->slot[f->entry[k] - f->first] = k;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDIncompleteCreate(const DDPatch *patch, PetscInt s, PetscInt size, PetscInt fill, PetscInt place[],
                                   DDIncomplete *f)
 {
@@ -196,16 +225,18 @@ PetscErrorCode DDIncompleteCreate(const DDPatch *patch, PetscInt s, PetscInt siz
   PetscCall(FindNodes(patch, s, place, f));
   PetscCall(MakeGraph(patch, f, place, &g));
   PetscCall(DDMalloc1(f->nodes + 1, &order));
-  PetscCall(DDOrderByDiscardedFill(&g.lists, g.weights, g.late, order));
+  PetscCall(DDOrderByDiscardedFill(&g.lists, g.weights, g.late, (PetscBool)(fill > 0 && HasSprings(&g)), order));
   PetscCall(FindPattern(&g.lists, order, fill, f));
   PetscCall(DDMalloc1(f->nodes * size + 1, &entry));
   for (PetscInt i = 0; i < f->nodes; i++)
     for (PetscInt c = 0; c < size; c++) entry[i * size + c] = f->entry[order[i] * size + c];
   PetscCall(DDFree(f->entry));
   f->entry = entry;
+  PetscCall(FindSlots(patch, s, f));
   PetscCall(DDFree(order));
   PetscCall(DDFree(g.weights));
   PetscCall(DDFree(g.late));
+  PetscCall(DDFree(g.sizes));
   PetscCall(DDListsDestroy(&g.lists));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -214,6 +245,7 @@ PetscErrorCode DDIncompleteDestroy(DDIncomplete *f)
 {
   PetscFunctionBegin;
   PetscCall(DDFree(f->entry));
+  PetscCall(DDFree(f->slot));
   PetscCall(DDListsDestroy(&f->lower));
   PetscCall(DDListsDestroy(&f->upper));
   for (int k = 0; k < 2; k++) PetscCall(DDFree(f->values[k]));

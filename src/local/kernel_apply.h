@@ -1,15 +1,8 @@
 /* Triangular solves and sparse products, for any Pack. The arguments single, n (columns of a strip) and m (vectors)
    are constants wherever these functions are inlined, so their loops unroll and their arrays live in registers. */
 
-/* The bytes that a sweep reads while a request to memory is under way, with a margin; and those that a request brings.
- */
-#define AHEAD      4096
-#define CACHE_LINE 64
-
-#if !defined(HAVE_ROW_KERNELS)
-  #define ForwardRows(...)  0
-  #define BackwardRows(...) 0
-#endif
+/* The bytes that a sweep reads while a request to memory is under way, with a margin. */
+#define AHEAD 4096
 
 INLINE Pack Load(const void *values, size_t item, int single)
 {
@@ -21,7 +14,7 @@ INLINE void Prefetch(const void *values, size_t item, ptrdiff_t ahead, int singl
 {
   const size_t bytes = WIDTH * (single ? sizeof(DDSingle) : sizeof(PetscScalar));
 
-  for (size_t k = 0; k < (size_t)n * bytes && WIDTH > 1; k += CACHE_LINE)
+  for (size_t k = 0; k < (size_t)n * bytes; k += DD_CACHE_LINE)
     __builtin_prefetch((const char *)values + item * bytes + k + ahead, 0, 2);
 }
 
@@ -30,7 +23,6 @@ INLINE void ForwardStrip(const DDStrip *strip, const void *stream, size_t at, co
                          int n, int m)
 {
   const PetscInt *unknown = strip->unknowns, end = n + strip->below;
-  PetscInt        done = 0;
   Pack            y[DD_STRIP][DD_BLOCK];
 
   for (int c = 0; c < n; c++) {
@@ -39,9 +31,7 @@ INLINE void ForwardStrip(const DDStrip *strip, const void *stream, size_t at, co
       for (int v = 0; v < m; v++) y[c][v] -= Times(Load(stream, at, single), y[k][v]);
     for (int v = 0; v < m; v++) x[unknown[c] * m + v] = Times(y[c][v], inverse[c]);
   }
-  if (n == DD_STRIP && m == 1) done = ForwardRows(strip->below, unknown + n, stream, at, y, x, single);
-  at += (size_t)(done * n);
-  for (PetscInt r = n + done; r < end; r++, at += (size_t)n) {
+  for (PetscInt r = n; r < end; r++, at += (size_t)n) {
     Pack *row = x + unknown[r] * m, l[DD_STRIP];
     Prefetch(stream, at, AHEAD, single, n);
     for (int c = 0; c < n; c++) l[c] = Load(stream, at + (size_t)c, single);
@@ -58,14 +48,11 @@ INLINE void BackwardStrip(const DDStrip *strip, const void *stream, size_t at, p
                           int n, int m)
 {
   const PetscInt *unknown = strip->unknowns;
-  PetscInt        done    = 0;
   Pack            y[DD_STRIP][DD_BLOCK];
 
   for (int c = 0; c < n; c++)
     for (int v = 0; v < m; v++) y[c][v] = x[unknown[c] * m + v];
-  if (n == DD_STRIP && m == 1) done = BackwardRows(strip->below, unknown + n, stream, at, y, x, single);
-  at -= (size_t)(done * n);
-  for (PetscInt r = n + strip->below - 1 - done; r >= n; r--) {
+  for (PetscInt r = n + strip->below - 1; r >= n; r--) {
     const Pack *row = x + unknown[r] * m;
     at -= (size_t)n;
     Prefetch(stream, at, ahead, single, n);

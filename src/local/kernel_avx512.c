@@ -3,7 +3,6 @@
 
 #if defined(DD_HAVE_X86_KERNELS)
   #include <immintrin.h>
-  #include <petscblaslapack.h>
 
   #define WIDTH     8
   #define TILE_ROWS 4

@@ -1,14 +1,13 @@
-/* Left-looking supernodal L D U without pivoting, for any Pack: kernel_reference.c says what to define first. */
+/* Left-looking supernodal L D U without pivoting, for any Pack.
+
+   A kernel with lanes defines Pack (one scalar for each of WIDTH lanes, with C's arithmetic operators), its conversions
+   from and to single precision, and how many rows of a tile fit the registers. If its * and / are not those of the
+   scalars, it defines HAVE_PACK_PRODUCTS, Times() and Reciprocal(). The algorithms are the same for all. */
 
 #if !defined(HAVE_PACK_PRODUCTS)
   #define Times(a, b)   ((a) * (b))
   #define Reciprocal(a) (1 / (a))
 #endif
-
-/* A call of BLAS pays from this depth, this many columns and this many products. */
-#define BLAS_DEPTH    8
-#define BLAS_COLUMNS  4
-#define BLAS_PRODUCTS 4096
 
 /* An update T -= A (B D)^T. Row i of A goes to row relative[i] of T, and row j of B to column relative[j]. */
 typedef struct {
@@ -46,36 +45,10 @@ INLINE void SubtractColumns(const Product *p, PetscInt j, int nj)
   for (; i < p->rows; i++) SubtractTile(p, scaled, i, j, 1, nj);
 }
 
-/* With one matrix at a time, the vector unit is put to work by BLAS instead. */
-FUNCTION void SubtractByBlas(const Product *p, PetscScalar product[])
-{
-  const PetscBLASInt rows = (PetscBLASInt)p->rows, count = (PetscBLASInt)p->count, depth = (PetscBLASInt)p->depth;
-  const PetscBLASInt stride = (PetscBLASInt)p->stride;
-  const PetscScalar  one = 1, zero = 0, *b = (const PetscScalar *)p->b, *pivot = (const PetscScalar *)p->pivot;
-  PetscScalar        scaled[DD_SUPERNODE_COLUMNS * DD_SUPERNODE_COLUMNS];
-
-  for (PetscInt k = 0; k < depth; k++)
-    for (PetscInt j = 0; j < count; j++) scaled[k * count + j] = b[j * stride + k] * pivot[k * (stride + 1)];
-  BLASgemm_("N", "N", &count, &rows, &depth, &one, scaled, &count, (const PetscScalar *)p->a, &stride, &zero, product,
-            &count);
-  for (PetscInt i = 0; i < rows; i++) {
-    PetscScalar *row = (PetscScalar *)p->target + p->relative[i] * p->target_stride;
-    if (p->relative[count - 1] - p->relative[0] == count - 1)
-      for (PetscInt j = 0; j < count; j++) row[p->relative[0] + j] -= product[i * count + j];
-    else
-      for (PetscInt j = 0; j < count; j++) row[p->relative[j]] -= product[i * count + j];
-  }
-}
-
-FUNCTION void Subtract(const Product *p, DDScratch *scratch)
+FUNCTION void Subtract(const Product *p)
 {
   PetscInt j = 0;
 
-  if (WIDTH == 1 && p->depth >= BLAS_DEPTH && p->count >= BLAS_COLUMNS &&
-      p->rows * p->count * p->depth >= BLAS_PRODUCTS) {
-    SubtractByBlas(p, scratch->product);
-    return;
-  }
   for (; j + 4 <= p->count; j += 4) SubtractColumns(p, j, 4);
   if (p->count - j == 3) SubtractColumns(p, j, 3);
   if (p->count - j == 2) SubtractColumns(p, j, 2);
@@ -83,13 +56,13 @@ FUNCTION void Subtract(const Product *p, DDScratch *scratch)
 }
 
 /* Subtracts the first depth columns of the panels at l and u from the targets, of both L and U^T if they differ. */
-FUNCTION void SubtractBoth(Product p, const Pack *l, const Pack *u, Pack *target_l, Pack *target_u, DDScratch *scratch)
+FUNCTION void SubtractBoth(Product p, const Pack *l, const Pack *u, Pack *target_l, Pack *target_u)
 {
   p.target = target_l, p.a = l, p.b = u;
-  Subtract(&p, scratch);
+  Subtract(&p);
   if (l == u) return;
   p.target = target_u, p.a = u, p.b = l;
-  Subtract(&p, scratch);
+  Subtract(&p);
 }
 
 /* Divides the first n columns of the given rows by the triangle (other D)^T from the right. */
@@ -144,7 +117,7 @@ FUNCTION void FactorPanel(const DDSupernode *node, Pack *l, Pack *u, DDScratch *
                         .count         = n,
                         .depth         = c};
 
-    if (c > 0) SubtractBoth(p, l + c * stride, u + c * stride, l + corner, u + corner, scratch);
+    if (c > 0) SubtractBoth(p, l + c * stride, u + c * stride, l + corner, u + corner);
     if (n == 4) FactorStrip(l + corner, u + corner, rows, stride, node->unknowns + c, &scratch->pivots, 4);
     if (n == 3) FactorStrip(l + corner, u + corner, rows, stride, node->unknowns + c, &scratch->pivots, 3);
     if (n == 2) FactorStrip(l + corner, u + corner, rows, stride, node->unknowns + c, &scratch->pivots, 2);
@@ -184,7 +157,7 @@ FUNCTION void Eliminate(const DDSymbolic *s, const PetscScalar lower[], const Pe
                                    .depth         = source->columns};
 
       for (PetscInt r = 0; r < p.rows; r++) scratch->relative[r] = scratch->where[source->unknowns[update->first + r]];
-      SubtractBoth(p, l + first, u + first, l + node->panel, u + node->panel, scratch);
+      SubtractBoth(p, l + first, u + first, l + node->panel, u + node->panel);
     }
     FactorPanel(node, l + node->panel, u + node->panel, scratch);
   }

@@ -45,6 +45,7 @@ PetscErrorCode DDSolverEnd(DDSolver *solver)
 {
   PetscFunctionBegin;
   solver->last = NULL;
+  PetscCall(DDFrontsFree(&solver->fronts));
   PetscCall(DDBufferFree(&solver->panels));
   PetscCall(DDBufferFree(&solver->indices));
   PetscCall(DDBufferFree(&solver->exact));
@@ -58,6 +59,7 @@ PetscErrorCode DDSolverReset(DDSolver *solver)
   PetscFunctionBegin;
   PetscCall(DDSolverEnd(solver));
   PetscCall(DDArenaFree(&solver->storage));
+  PetscCall(DDBufferFree(&solver->lane));
   PetscCall(PetscMemzero(solver, sizeof *solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -66,19 +68,20 @@ PetscErrorCode DDSolverReset(DDSolver *solver)
 PetscErrorCode DDSolverRecall(DDSolver *solver, DDFactor *factor, const PetscScalar lower[], const PetscScalar upper[],
                               PetscBool *repeated)
 {
-  const DDFactor *last  = solver->last;
-  const size_t    bytes = Bytes(factor, (size_t)factor->symbolic->pattern.entries, sizeof(PetscScalar)),
-               head     = PetscMin(bytes, HEAD_BYTES);
-  const char     *copy  = solver->remembered.data;
-  const PetscBool alike =
-    (PetscBool)(last && !last->ksp && last->symbolic == factor->symbolic && last->kernel == factor->kernel);
+  const DDFactor *last      = solver->last;
+  const size_t    bytes     = Bytes(factor, (size_t)factor->symbolic->pattern.entries, sizeof(PetscScalar)),
+               head         = PetscMin(bytes, HEAD_BYTES);
+  const char     *copy      = solver->remembered.data;
+  const PetscBool alike     = (PetscBool)(last && !last->ksp && !last->pivoted && last->symbolic == factor->symbolic &&
+                                      last->kernel == factor->kernel);
   const PetscBool promising = (PetscBool)(!alike || !memcmp(copy, lower, head));
 
   PetscFunctionBegin;
   PetscCall(DDExternalDestroy(factor));
-  *repeated    = (PetscBool)(alike && promising && solver->remembers_all && !memcmp(copy, lower, bytes) &&
+  factor->pivoted = NULL;
+  *repeated       = (PetscBool)(alike && promising && solver->remembers_all && !memcmp(copy, lower, bytes) &&
                           (upper == lower || !memcmp(copy + bytes, upper, bytes)));
-  solver->last = factor;
+  solver->last    = factor;
   if (*repeated) {
     factor->stored      = last->stored;
     solver->stored_last = &factor->stored;
@@ -94,16 +97,17 @@ PetscErrorCode DDSolverRecall(DDSolver *solver, DDFactor *factor, const PetscSca
 static PetscErrorCode PrepareScratch(DDSolver *solver, const DDFactor *factor)
 {
   const DDSymbolic *s = factor->symbolic;
-  const size_t      n = (size_t)s->pattern.n, width = (size_t)factor->kernel->width, panels = s->scratch * width;
-  const size_t      copies = solver->options.symmetric ? 1 : 2, product = (size_t)s->longest * DD_SUPERNODE_COLUMNS;
-  DDScratch        *scratch = &solver->scratch;
+  const size_t      n = (size_t)s->pattern.n, width = (size_t)factor->kernel->width,
+               panels  = width == 1 ? s->tiled : s->scratch * width;
+  const size_t copies  = solver->options.symmetric ? 1 : 2;
+  DDScratch   *scratch = &solver->scratch;
 
   PetscFunctionBegin;
-  PetscCall(DDBufferReserve(&solver->panels, (copies * panels + n * width + product) * sizeof(PetscScalar)));
+  PetscCall(DDBufferReserve(&solver->panels, (copies * panels + n * width + n) * sizeof(PetscScalar)));
   PetscCall(DDBufferReserve(&solver->indices, 2 * n * sizeof(PetscInt) + n * width));
   scratch->lower    = solver->panels.data;
   scratch->upper    = scratch->lower + (copies - 1) * panels;
-  scratch->product  = scratch->upper + panels + n * width;
+  scratch->inverse  = scratch->upper + panels + n * width;
   scratch->where    = solver->indices.data;
   scratch->relative = scratch->where + n;
   scratch->pivots   = (DDPivots){.tolerance = solver->options.tolerance,
@@ -134,6 +138,20 @@ static void ScaleZeroDiagonals(const DDFactor *factor, const PetscScalar lower[]
     if (scale[k] == 0) scale[k] = 1;
 }
 
+/* The factor that the fronts leave in the scratch. */
+static DDStoredFactor InScratch(const DDSolver *solver)
+{
+  return (DDStoredFactor){
+    .lower = solver->scratch.lower, .upper = solver->scratch.upper, .inverse = solver->scratch.inverse};
+}
+
+static DDFrontInput LaneOf(const DDSolver *solver, const DDFactor *factor, PetscInt lane, const PetscScalar lower[],
+                           const PetscScalar upper[])
+{
+  return (DDFrontInput){factor->symbolic, factor->kernel,        lower + lane,
+                        upper + lane,     factor->kernel->width, solver->options.symmetric};
+}
+
 PetscErrorCode DDSolverEliminate(DDSolver *solver, const DDFactor *factor, const PetscScalar lower[],
                                  const PetscScalar upper[])
 {
@@ -148,14 +166,21 @@ PetscErrorCode DDSolverEliminate(DDSolver *solver, const DDFactor *factor, const
   for (PetscInt i = 0; i < s->pattern.n; i++)
     for (PetscInt l = 0; l < width; l++) zeros += (scale[i * width + l] = lower[s->diagonal[i] * width + l]) == 0;
   if (zeros) ScaleZeroDiagonals(factor, lower, upper, scale);
-  factor->kernel->eliminate(s, lower, upper, &solver->scratch);
+  if (width == 1) {
+    const DDFrontInput input  = LaneOf(solver, factor, 0, lower, upper);
+    DDStoredFactor     result = InScratch(solver);
+
+    PetscCall(DDFrontsFactor(&solver->fronts, &input, &solver->scratch.pivots, &result));
+  } else factor->kernel->eliminate(s, lower, upper, &solver->scratch);
   PetscCall(PetscLogFlops(s->flops * (double)factor->lanes * (solver->options.symmetric ? 1 : 2)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static size_t TriangleBytes(const DDFactor *factor, PetscBool single)
 {
-  return Bytes(factor, (factor->symbolic->stored + 1) / 2 * 2, single ? sizeof(DDSingle) : sizeof(PetscScalar));
+  const size_t entries = factor->kernel->width == 1 ? factor->symbolic->tiled : factor->symbolic->stored;
+
+  return Bytes(factor, (entries + 1) / 2 * 2, single ? sizeof(DDSingle) : sizeof(PetscScalar));
 }
 
 static size_t StoredBytes(const DDSolver *solver, const DDFactor *factor, PetscBool single)
@@ -168,11 +193,9 @@ static void StoreAt(const DDSolver *solver, DDFactor *factor, PetscBool single, 
 {
   DDStoredFactor *stored = &factor->stored;
 
-  stored->single  = single;
-  stored->next    = NULL;
-  stored->inverse = memory;
-  stored->lower   = stored->inverse + factor->symbolic->pattern.n * factor->kernel->width;
-  stored->upper   = (char *)stored->lower + (solver->options.symmetric ? 0 : TriangleBytes(factor, single));
+  *stored       = (DDStoredFactor){.single = single, .inverse = memory};
+  stored->lower = stored->inverse + factor->symbolic->pattern.n * factor->kernel->width;
+  stored->upper = (char *)stored->lower + (solver->options.symmetric ? 0 : TriangleBytes(factor, single));
   factor->kernel->store(factor->symbolic, &solver->scratch, stored);
 }
 
@@ -183,8 +206,23 @@ PetscErrorCode DDSolverStore(DDSolver *solver, DDFactor *factor)
   PetscFunctionBegin;
   PetscCall(DDArenaTake(&solver->storage, StoredBytes(solver, factor, solver->options.single), &memory));
   StoreAt(solver, factor, solver->options.single, memory);
-  if (solver->stored_last) solver->stored_last->next = factor->stored.lower;
+  if (solver->stored_last) {
+    solver->stored_last->next        = factor->stored.lower;
+    solver->stored_last->next_strips = factor->symbolic->strips;
+  }
   solver->stored_last = &factor->stored;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A factor in working precision from the last elimination. */
+static PetscErrorCode Borrow(DDSolver *solver, DDFactor *exact)
+{
+  PetscFunctionBegin;
+  if (exact->kernel->width == 1) exact->stored = InScratch(solver);
+  else {
+    PetscCall(DDBufferReserve(&solver->exact, StoredBytes(solver, exact, PETSC_FALSE)));
+    StoreAt(solver, exact, PETSC_FALSE, solver->exact.data);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,9 +230,7 @@ PetscErrorCode DDSolverBorrowExact(DDSolver *solver, const DDFactor *factor, DDF
 {
   PetscFunctionBegin;
   *exact = *factor;
-  if (factor->ksp || !factor->stored.single) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDBufferReserve(&solver->exact, StoredBytes(solver, factor, PETSC_FALSE)));
-  StoreAt(solver, exact, PETSC_FALSE, solver->exact.data);
+  if (!factor->ksp && !factor->pivoted && factor->stored.single) PetscCall(Borrow(solver, exact));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -228,6 +264,7 @@ static PetscErrorCode NeedsPivoting(DDSolver *solver, const DDFactor *factor, Pe
   const DDPivots *pivots = &solver->scratch.pivots;
   PetscBool       genuine[DD_MAX_WIDTH];
   PetscInt        pins = 0, negative = 0;
+  DDFactor        exact = *factor;
 
   PetscFunctionBegin;
   *needed = PETSC_FALSE;
@@ -237,10 +274,11 @@ static PetscErrorCode NeedsPivoting(DDSolver *solver, const DDFactor *factor, Pe
     if (pivots->unstable[l]) *needed = PETSC_TRUE;
   }
   /* A spring on a zero pivot with a nonzero column leaves a symmetric matrix with a negative pivot further on. */
-  if (solver->options.symmetric && !negative) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*needed || pins == 0 || (solver->options.symmetric && !negative)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Borrow(solver, &exact));
   PetscCall(DDBufferReserve(&solver->vector, Bytes(factor, (size_t)factor->symbolic->pattern.n, sizeof(PetscScalar))));
   for (PetscInt k = 0; k < pins && !*needed; k++) {
-    PetscCall(DDSolverNullVector(solver, factor, k, solver->vector.data, genuine));
+    PetscCall(DDSolverNullVector(solver, &exact, k, solver->vector.data, genuine));
     for (PetscInt l = 0; l < factor->lanes; l++)
       if (!genuine[l]) *needed = PETSC_TRUE;
   }
@@ -278,24 +316,55 @@ static PetscErrorCode EstimateCondition(DDSolver *solver, const DDFactor *factor
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FactorPivoting(DDSolver *solver, DDFactor *factor, const PetscScalar lower[],
+                                     const PetscScalar upper[])
+{
+  PetscFunctionBegin;
+  solver->pivoted += factor->lanes;
+  PetscCall(DDArenaArray(&solver->storage, factor->lanes, &factor->pivoted));
+  PetscCall(DDBufferReserve(&solver->lane, (size_t)factor->symbolic->pattern.n * DD_BLOCK * sizeof(PetscScalar)));
+  for (PetscInt l = 0; l < factor->lanes && !solver->failed; l++) {
+    const DDFrontInput input = LaneOf(solver, factor, l, lower, upper);
+    PetscCall(DDFrontsFactorPivoting(&solver->fronts, &input, &solver->storage, &factor->pivoted[l], &solver->failed));
+    PetscCall(PetscLogFlops(factor->symbolic->flops * (solver->options.symmetric ? 1 : 2)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDSolverFactor(DDSolver *solver, DDFactor *factor, const PetscScalar lower[], const PetscScalar upper[])
 {
-  PetscBool repeated, needs_ksp = solver->external;
+  PetscBool repeated, needs_pivoting;
 
   PetscFunctionBegin;
   PetscCall(DDSolverRecall(solver, factor, lower, upper, &repeated));
   if (repeated) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!solver->external) {
-    PetscCall(DDSolverEliminate(solver, factor, lower, upper));
-    PetscCall(DDSolverStore(solver, factor));
-    PetscCall(NeedsPivoting(solver, factor, &needs_ksp));
-    if (needs_ksp) solver->pivoted += factor->lanes;
-    else if (solver->options.condition &&
-             (solver->factored % SAMPLE_SPACING == 0 || solver->scratch.pivots.smallest < DD_FEW_DIGITS))
-      PetscCall(EstimateCondition(solver, factor));
-    solver->factored++;
+  if (solver->external) {
+    PetscCall(DDExternalCreate(solver, factor, lower, upper));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (needs_ksp) PetscCall(DDExternalCreate(solver, factor, lower, upper));
+  PetscCall(DDSolverEliminate(solver, factor, lower, upper));
+  PetscCall(NeedsPivoting(solver, factor, &needs_pivoting));
+  PetscCall(needs_pivoting ? FactorPivoting(solver, factor, lower, upper) : DDSolverStore(solver, factor));
+  if (!needs_pivoting && solver->options.condition &&
+      (solver->factored % SAMPLE_SPACING == 0 || solver->scratch.pivots.smallest < DD_FEW_DIGITS))
+    PetscCall(EstimateCondition(solver, factor));
+  solver->factored++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolvePivoted(DDSolver *solver, const DDFactor *factor, PetscBool transpose, PetscInt columns,
+                                   PetscScalar x[])
+{
+  const PetscInt width = factor->kernel->width, items = factor->symbolic->pattern.n * columns;
+  PetscScalar   *lane = solver->lane.data;
+
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < factor->lanes && !solver->failed; l++) {
+    for (PetscInt k = 0; k < items; k++) lane[k] = x[k * width + l];
+    factor->kernel->narrow->solve(factor->symbolic, &factor->pivoted[l], transpose, columns, lane);
+    for (PetscInt k = 0; k < items; k++) x[k * width + l] = lane[k];
+    PetscCall(PetscLogFlops(4 * (double)factor->pivoted[l].pivoting->entries * (double)columns + (double)items));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -306,6 +375,7 @@ PetscErrorCode DDSolverSolve(DDSolver *solver, const DDFactor *factor, PetscBool
 
   PetscFunctionBegin;
   if (factor->ksp) PetscCall(DDExternalSolve(solver, factor, transpose, columns, x));
+  else if (factor->pivoted) PetscCall(SolvePivoted(solver, factor, transpose, columns, x));
   else {
     factor->kernel->solve(s, &factor->stored, transpose, columns, x);
     PetscCall(PetscLogFlops((4 * (double)s->stored + (double)s->pattern.n) * (double)(factor->lanes * columns)));

@@ -2,7 +2,7 @@
 #ifndef PCDD_SOLVER_H
 #define PCDD_SOLVER_H
 
-#include "local/kernel.h"
+#include "local/front.h"
 #include "problem/problem.h"
 
 /* How local matrices are stored and solved. */
@@ -17,8 +17,9 @@ typedef struct {
   const DDSymbolic *symbolic;
   const DDKernel   *kernel;
   PetscInt          lanes;
-  DDStoredFactor    stored; /* perhaps shared with an equal batch */
-  KSP              *ksp;    /* by lane, in place of the stored factor; or NULL */
+  DDStoredFactor    stored;  /* perhaps shared with an equal batch */
+  KSP              *ksp;     /* by lane, in place of the stored factor; or NULL */
+  DDStoredFactor   *pivoted; /* likewise, with pivoting and in working precision */
 } DDFactor;
 
 typedef struct {
@@ -34,15 +35,17 @@ typedef struct {
 
   PetscBool       external; /* the user asked for KSPs */
   PetscBool       failed;   /* on this rank */
-  PetscInt        pivoted;  /* matrices that needed a pivoting solver */
+  PetscInt        pivoted;  /* matrices that needed pivoting */
   PetscInt        factored; /* batches since Begin, without the repeated ones */
   KSP             sample;   /* one of the KSPs, for viewing */
   DDArena         storage;
   DDScratch       scratch; /* the last elimination */
+  DDFronts        fronts;
   DDBuffer        panels, indices, exact, vector, remembered;
   const DDFactor *last;          /* the batch whose values are remembered */
   PetscBool       remembers_all; /* of them, or only the first few */
   DDStoredFactor *stored_last;
+  DDBuffer        lane; /* the vectors of one lane, for a factor with pivoting */
 } DDSolver;
 
 /* How to factor matrices of this problem; role is the prefix of the user's own solver. */
@@ -54,7 +57,7 @@ PetscErrorCode DDSolverEnd(DDSolver *solver);
 PetscErrorCode DDSolverReset(DDSolver *solver);
 
 /* Prepares exact solves, or the user's. A singular matrix gets a generalised inverse, and one that cannot do without
-   pivoting gets a KSP that pivots. */
+   pivoting is factored again with it, lane by lane. */
 PetscErrorCode DDSolverFactor(DDSolver *solver, DDFactor *factor, const PetscScalar lower[], const PetscScalar upper[]);
 
 /* The steps of DDSolverFactor(), for callers that judge solver->scratch.pivots themselves. If the values are those of
@@ -77,7 +80,7 @@ PetscErrorCode DDSolverNullVector(DDSolver *solver, const DDFactor *factor, Pets
 PetscErrorCode DDSolverSolve(DDSolver *solver, const DDFactor *factor, PetscBool transpose, PetscInt columns,
                              PetscScalar x[]);
 
-/* One KSP for each lane: the user's if solver->external, otherwise LU with pivoting. */
+/* One KSP of the user's for each lane. */
 PetscErrorCode DDExternalCreate(DDSolver *solver, DDFactor *factor, const PetscScalar lower[],
                                 const PetscScalar upper[]);
 PetscErrorCode DDExternalSolve(DDSolver *solver, const DDFactor *factor, PetscBool transpose, PetscInt columns,

@@ -1,75 +1,207 @@
-/* From an ordering to the supernodes, their updates and the layout of the stored factor. */
-#include "local/symbolic.h"
+/* From an ordering to the supernodes and the layout of the stored factor.
 
-static PetscErrorCode BuildGraph(const DDPattern *p, DDGraph *graph)
+   1. Join each column to its parent if they have the same rows.
+   2. For a pattern that only one matrix has, also join supernodes whose rows differ a little.
+   3. Number the supernodes so that each subtree is contiguous.
+   4. Lay out the strips in the order in which the solves take them, and list their rows.
+   5. Sort the entries of the matrix by supernode. For the lanes, also list which supernodes update which. */
+#include "local/ordering.h"
+
+/* In the solves of one matrix, a strip and each row below it take as long as so many entries. */
+static const PetscInt STRIP_COST = 40, ROW_COST = 2;
+
+/* By step, while the supernodes form. A supernode is known by its top, which is its last column. */
+typedef struct {
+  PetscInt *top, *columns, *owner;
+  PetscInt *tops; /* by supernode */
+} Grouping;
+
+static void JoinEqual(PetscInt n, const DDOrdering *o, PetscInt most, Grouping *g)
 {
+  for (PetscInt j = 0; j < n; j++) g->columns[j] = 1;
+  for (PetscInt j = 0; j < n; j++) {
+    const PetscInt p = o->parent[j] < 0 ? j : o->parent[j];
+    const PetscInt join =
+      (g->columns[p] == 1) & (o->below[j] == o->below[p] + 1) & (o->needed[j] == o->needed[p]) & (g->columns[j] < most);
+
+    g->top[j] = j + join * (p - j);
+    g->columns[p] += join * g->columns[j];
+  }
+  for (PetscInt j = n - 1; j >= 0; j--) g->top[j] = g->top[g->top[j]];
+}
+
+static inline size_t Cost(PetscInt columns, PetscInt below)
+{
+  const size_t strips = (size_t)DDWholeTiles(columns) / DD_STRIP;
+
+  return DDTiledEntries(columns, columns + below) +
+         strips * (size_t)(STRIP_COST + ROW_COST * (DDWholeTiles(below) + DD_STRIP * ((PetscInt)strips - 1) / 2));
+}
+
+static void JoinSimilar(PetscInt n, const DDOrdering *o, Grouping *g)
+{
+  for (PetscInt j = 0; j < n; j++) {
+    if (g->top[j] != j || o->parent[j] < 0) continue;
+    const PetscInt p = g->top[o->parent[j]], both = g->columns[j] + g->columns[p];
+    const PetscInt join =
+      (o->needed[j] == o->needed[p]) &
+      (Cost(both, o->below[p]) <= Cost(g->columns[j], o->below[j]) + Cost(g->columns[p], o->below[p]));
+
+    g->top[j] = j + join * (p - j);
+    g->columns[p] += join * g->columns[j];
+  }
+  for (PetscInt j = n - 1; j >= 0; j--) g->top[j] = g->top[g->top[j]];
+}
+
+static PetscErrorCode NumberSupernodes(const DDOrdering *o, Grouping *g, DDSymbolic *s)
+{
+  const PetscInt n     = s->pattern.n;
+  PetscInt       count = 0, *size = g->owner, *found, *end, roots_end;
+
   PetscFunctionBegin;
-  graph->n = p->n;
-  PetscCall(DDCalloc1(p->n + 1, &graph->start));
-  PetscCall(DDMalloc1(2 * (p->entries - p->n), &graph->adjacent));
-  for (PetscInt e = 0; e < p->entries; e++) {
-    if (p->row[e] == p->col[e]) continue;
-    graph->start[p->row[e] + 1]++;
-    graph->start[p->col[e] + 1]++;
+  PetscCall(PetscMalloc2(n + 1, &found, n, &end));
+  for (PetscInt j = 0; j < n; j++) found[count] = j, count += g->top[j] == j, size[j] = 1;
+  for (PetscInt k = 0; k < count; k++)
+    if (o->parent[found[k]] >= 0) size[g->top[o->parent[found[k]]]] += size[found[k]];
+  s->supernode_count = roots_end = count;
+  PetscCall(DDMalloc1(count, &s->supernodes));
+  for (PetscInt k = count - 1; k >= 0; k--) {
+    const PetscInt j = found[k], p = o->parent[j] < 0 ? -1 : g->top[o->parent[j]];
+    PetscInt      *room = p < 0 ? &roots_end : &end[p];
+    const PetscInt t = end[j] = *room - 1;
+
+    *room -= size[j];
+    g->owner[j]      = t;
+    g->tops[t]       = j;
+    s->supernodes[t] = (DDSupernode){.columns = g->columns[j],
+                                     .rows    = g->columns[j] + o->below[j],
+                                     .parent  = p < 0 ? -1 : g->owner[p],
+                                     .stored  = (PetscBool)o->needed[j]};
   }
-  DDCountsToOffsets(p->n, graph->start);
-  for (PetscInt e = 0; e < p->entries; e++) {
-    if (p->row[e] == p->col[e]) continue;
-    graph->adjacent[graph->start[p->row[e]]++] = p->col[e];
-    graph->adjacent[graph->start[p->col[e]]++] = p->row[e];
-  }
-  DDRewindOffsets(p->n, graph->start);
+  for (PetscInt j = 0; j < n; j++) g->owner[j] = g->owner[g->top[j]];
+  PetscCall(PetscFree2(found, end));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fills owner[step] with the supernode and lists each supernode's own columns. */
-static PetscErrorCode FindSupernodes(const DDOrdering *o, DDSymbolic *s, PetscInt owner[])
+/* Sorts the list by the keys of its items, which are below the bound. Equal ones keep their order. */
+static void SortByKey(PetscInt count, const PetscInt list[], const PetscInt key[], PetscInt bound, PetscInt start[],
+                      PetscInt sorted[])
 {
-  const PetscInt n    = s->pattern.n;
-  size_t         rows = 0;
+  for (PetscInt k = 0; k <= bound; k++) start[k] = 0;
+  for (PetscInt k = 0; k < count; k++) start[key[list[k]] + 1]++;
+  DDCountsToOffsets(bound, start);
+  for (PetscInt k = 0; k < count; k++) sorted[start[key[list[k]]]++] = list[k];
+}
+
+/* Supernodes of one height in the tree do not wait for each other, and loops of one length are predicted. */
+static PetscErrorCode SortByHeight(const DDSymbolic *s, PetscInt order[])
+{
+  const PetscInt count = s->supernode_count, most = 8, kinds = most * most; /* longer loops need no prediction */
+  PetscInt      *key, *start, *sorted;
 
   PetscFunctionBegin;
-  for (PetscInt j = 0, columns = 0; j < n; j++, columns++) {
-    if (j == 0 || o->parent[j - 1] != j || o->below[j - 1] != o->below[j] + 1 || o->needed[j - 1] != o->needed[j] ||
-        columns == DD_SUPERNODE_COLUMNS) {
-      s->supernode_count++;
-      rows += (size_t)o->below[j] + 1;
-      columns = 0;
-    }
-    owner[j] = s->supernode_count - 1;
+  PetscCall(PetscMalloc3(count, &key, count + kinds + 1, &start, count, &sorted));
+  for (PetscInt t = 0; t < count; t++) {
+    const DDSupernode *node = &s->supernodes[t];
+    key[t]                  = PetscMin(node->columns - 1, most - 1) * most +
+             PetscMin(DDWholeTiles(node->rows - node->columns) / DD_STRIP, most - 1);
   }
-  PetscCall(DDCalloc1(s->supernode_count, &s->supernodes));
-  PetscCall(DDMalloc1(rows, &s->unknowns));
-  rows = 0;
-  for (PetscInt j = 0; j < n; j++) {
-    DDSupernode *node = &s->supernodes[owner[j]];
-    if (node->columns++ == 0) {
-      node->unknowns = s->unknowns + rows;
-      node->stored   = (PetscBool)o->needed[j];
-      rows += (size_t)o->below[j] + 1;
-    }
+  SortByKey(count, order, key, kinds, start, sorted);
+  for (PetscInt t = 0; t < count; t++) key[t] = 0;
+  for (PetscInt t = 0; t < count; t++) {
+    const PetscInt p = s->supernodes[t].parent;
+    if (p >= 0) key[p] = PetscMax(key[p], key[t] + 1);
+  }
+  SortByKey(count, sorted, key, count, start, order);
+  PetscCall(PetscFree3(key, start, sorted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void AppendStrips(DDSupernode *node, DDSymbolic *s)
+{
+  node->tiles = s->tiled;
+  s->tiled += DDTiledEntries(node->columns, node->rows);
+  for (PetscInt c = 0; c < node->columns; c += DD_STRIP) {
+    const PetscInt columns = PetscMin(DD_STRIP, node->columns - c), below = node->rows - c - columns;
+    s->strips[s->strip_count++] = (DDStrip){columns, below, node->unknowns + c};
+    s->stored += (size_t)(columns * (columns - 1) / 2 + columns * below);
+  }
+}
+
+/* The solves read the strips and the lists of the stored supernodes in one run of memory. */
+static PetscErrorCode LayOut(PetscBool alone, DDSymbolic *s)
+{
+  size_t    strips = 0, rows = 0, stored_rows = 0;
+  PetscInt *order, *next[2], pivots           = 0;
+
+  PetscFunctionBegin;
+  PetscCall(DDMalloc1(s->supernode_count, &order));
+  for (PetscInt t = 0; t < s->supernode_count; t++) {
+    DDSupernode *node = &s->supernodes[t];
+
+    order[t]    = t;
+    node->panel = s->scratch;
+    s->scratch += (size_t)node->rows * (size_t)node->columns;
+    s->longest = PetscMax(s->longest, node->rows);
+    rows += (size_t)node->rows + DD_STRIP - 1;
+    stored_rows += node->stored ? (size_t)node->rows + DD_STRIP - 1 : 0;
+    strips += node->stored ? (size_t)DDWholeTiles(node->columns) / DD_STRIP : 0;
+  }
+  if (alone) PetscCall(SortByHeight(s, order));
+  s->index_bytes = strips * sizeof(DDStrip) + stored_rows * sizeof(PetscInt);
+  PetscCall(DDAllocate((strips + 1) * sizeof(DDStrip) + rows * sizeof(PetscInt), PETSC_FALSE, &s->strips));
+  next[1] = (PetscInt *)(s->strips + strips);
+  next[0] = next[1] + stored_rows;
+  for (PetscInt k = 0; k < s->supernode_count; k++) {
+    DDSupernode *node = &s->supernodes[order[k]];
+
+    node->unknowns = next[node->stored];
+    next[node->stored] += node->rows + DD_STRIP - 1;
+    if (!node->stored) continue;
+    node->pivots = pivots;
+    pivots += node->columns;
+    AppendStrips(node, s);
+  }
+  PetscCall(DDFree(order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void ListRows(const DDGraph *graph, const DDOrdering *o, const Grouping *g, DDSymbolic *s)
+{
+  for (PetscInt t = 0; t < s->supernode_count; t++) s->supernodes[t].rows = 0;
+  for (PetscInt j = 0; j < graph->n; j++) {
+    DDSupernode *node            = &s->supernodes[g->owner[j]];
     node->unknowns[node->rows++] = o->unknown[j];
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  DDOrderingFindRows(graph, o, g->owner, g->tops, s);
+  for (DDSupernode *node = s->supernodes; node < s->supernodes + s->supernode_count; node++)
+    for (PetscInt r = 0; r < DD_STRIP - 1; r++) node->unknowns[node->rows + r] = node->unknowns[0];
 }
 
-/* Appends row j to the supernodes on the paths from j's neighbours up to j. */
-static void FindRows(const DDGraph *graph, const DDOrdering *o, const PetscInt owner[], DDSymbolic *s)
+/* Here and below, owner is by unknown. */
+static PetscErrorCode SortEntries(const PetscInt owner[], DDSymbolic *s)
 {
-  for (PetscInt j = 0; j < graph->n; j++) {
-    const PetscInt unknown = o->unknown[j];
-    for (PetscInt k = graph->start[unknown]; k < graph->start[unknown + 1]; k++)
-      for (PetscInt i = o->step[graph->adjacent[k]]; owner[i] < owner[j];) {
-        DDSupernode *node = &s->supernodes[owner[i]];
-        if (node->unknowns[node->rows - 1] == unknown) break;
-        node->unknowns[node->rows++] = unknown;
-        i                            = o->step[node->unknowns[node->columns]];
-      }
+  const DDPattern p = s->pattern;
+  PetscInt       *start;
+
+  PetscFunctionBegin;
+  PetscCall(DDCalloc1(s->supernode_count + 1, &s->placement_start));
+  PetscCall(DDMalloc1(p.entries, &s->entries));
+  PetscCall(DDMalloc1(p.n + 1, &s->diagonal));
+  start = s->placement_start;
+  for (PetscInt e = 0; e < p.entries; e++) start[PetscMin(owner[p.row[e]], owner[p.col[e]]) + 1]++;
+  DDCountsToOffsets(s->supernode_count, start);
+  for (PetscInt e = 0; e < p.entries; e++) {
+    const PetscInt i = p.row[e], j = p.col[e];
+    s->entries[start[PetscMin(owner[i], owner[j])]++] = e;
+    s->diagonal[i + (i != j) * (p.n - i)]             = e; /* the others go to a spare place, without a branch */
   }
+  DDRewindOffsets(s->supernode_count, start);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The first pass counts each supernode's updates and the second lists them. */
-static PetscErrorCode FindUpdates(const DDOrdering *o, const PetscInt owner[], DDSymbolic *s)
+static PetscErrorCode FindUpdates(const PetscInt owner[], DDSymbolic *s)
 {
   PetscFunctionBegin;
   PetscCall(DDCalloc1(s->supernode_count + 1, &s->update_start));
@@ -77,8 +209,8 @@ static PetscErrorCode FindUpdates(const DDOrdering *o, const PetscInt owner[], D
     for (PetscInt source = 0; source < s->supernode_count; source++) {
       const DDSupernode *node = &s->supernodes[source];
       for (PetscInt first = node->columns, end; first < node->rows; first = end) {
-        const PetscInt target = owner[o->step[node->unknowns[first]]];
-        for (end = first + 1; end < node->rows && owner[o->step[node->unknowns[end]]] == target;) end++;
+        const PetscInt target = owner[node->unknowns[first]];
+        for (end = first + 1; end < node->rows && owner[node->unknowns[end]] == target;) end++;
         if (listing) s->updates[s->update_start[target]++] = (DDUpdate){source, first, end - first};
         else s->update_start[target + 1]++;
       }
@@ -91,80 +223,54 @@ static PetscErrorCode FindUpdates(const DDOrdering *o, const PetscInt owner[], D
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PlaceEntries(const DDOrdering *o, const PetscInt owner[], DDSymbolic *s)
+static PetscErrorCode PlaceEntries(DDSymbolic *s)
 {
   const DDPattern *p = &s->pattern;
   PetscInt        *where;
 
   PetscFunctionBegin;
-  PetscCall(DDCalloc1(s->supernode_count + 1, &s->placement_start));
   PetscCall(DDMalloc1(p->entries, &s->placements));
-  PetscCall(DDMalloc1(p->n, &s->diagonal));
   PetscCall(DDMalloc1(p->n, &where));
-  for (PetscInt e = 0; e < p->entries; e++)
-    s->placement_start[owner[PetscMin(o->step[p->row[e]], o->step[p->col[e]])] + 1]++;
-  DDCountsToOffsets(s->supernode_count, s->placement_start);
-  for (PetscInt e = 0; e < p->entries; e++) {
-    const PetscInt i = o->step[p->row[e]], j = o->step[p->col[e]];
-    s->placements[s->placement_start[owner[PetscMin(i, j)]]++] = (DDPlacement){e, 0, i < j};
-    if (i == j) s->diagonal[p->row[e]] = e;
-  }
-  DDRewindOffsets(s->supernode_count, s->placement_start);
   for (PetscInt t = 0; t < s->supernode_count; t++) {
     const DDSupernode *node = &s->supernodes[t];
     for (PetscInt r = 0; r < node->rows; r++) where[node->unknowns[r]] = r;
     for (PetscInt k = s->placement_start[t]; k < s->placement_start[t + 1]; k++) {
-      DDPlacement   *place = &s->placements[k];
-      const PetscInt i = where[p->row[place->entry]], j = where[p->col[place->entry]];
-      place->offset = PetscMax(i, j) * node->columns + PetscMin(i, j);
+      const PetscInt e = s->entries[k], i = where[p->row[e]], j = where[p->col[e]];
+      s->placements[k] = (DDPlacement){e, PetscMax(i, j) * node->columns + PetscMin(i, j), i < j};
     }
   }
   PetscCall(DDFree(where));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LayOut(DDSymbolic *s)
-{
-  PetscFunctionBegin;
-  PetscCall(DDMalloc1(s->supernode_count + s->pattern.n / DD_STRIP, &s->strips));
-  for (PetscInt t = 0; t < s->supernode_count; t++) {
-    DDSupernode *node = &s->supernodes[t];
-    node->panel       = s->scratch;
-    s->scratch += (size_t)node->rows * (size_t)node->columns;
-    s->longest = PetscMax(s->longest, node->rows);
-    for (PetscInt c = 0; c < node->columns && node->stored; c += DD_STRIP) {
-      const PetscInt columns = PetscMin(DD_STRIP, node->columns - c), below = node->rows - c - columns;
-      s->strips[s->strip_count++] = (DDStrip){columns, below, node->unknowns + c};
-      s->stored += (size_t)(columns * (columns - 1) / 2 + columns * below);
-    }
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode DDSymbolicCreate(const DDPattern *pattern, PetscInt uses, DDSymbolic **symbolic)
 {
-  DDSymbolic *s;
-  DDGraph     graph;
-  DDOrdering  ordering;
-  PetscInt   *owner;
+  const PetscInt  n     = pattern->n;
+  const PetscBool alone = (PetscBool)(uses == 1);
+  DDGraph         graph = {.pattern = pattern, .n = n};
+  DDSymbolic     *s;
+  DDOrdering      ordering;
+  Grouping        g;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(symbolic));
   s                   = *symbolic;
   s->pattern          = *pattern;
   s->pattern.position = NULL;
-  PetscCall(BuildGraph(pattern, &graph));
-  PetscCall(DDOrderingCreate(pattern, &graph, uses, &ordering));
+  PetscCall(DDOrderingCreate(&graph, uses, &ordering));
   s->flops = ordering.flops;
-  PetscCall(DDMalloc1(pattern->n, &owner));
-  PetscCall(FindSupernodes(&ordering, s, owner));
-  FindRows(&graph, &ordering, owner, s);
-  PetscCall(DDFree(graph.start));
-  PetscCall(DDFree(graph.adjacent));
-  PetscCall(FindUpdates(&ordering, owner, s));
-  PetscCall(PlaceEntries(&ordering, owner, s));
-  PetscCall(LayOut(s));
-  PetscCall(DDFree(owner));
+  PetscCall(PetscMalloc4(n, &g.top, n, &g.columns, n, &g.owner, n, &g.tops));
+  JoinEqual(n, &ordering, alone ? n : DD_SUPERNODE_COLUMNS, &g);
+  if (alone) JoinSimilar(n, &ordering, &g);
+  PetscCall(NumberSupernodes(&ordering, &g, s));
+  PetscCall(LayOut(alone, s));
+  ListRows(&graph, &ordering, &g, s);
+  PetscCall(DDGraphFreeLists(&graph));
+  for (PetscInt j = 0; j < n; j++) g.top[ordering.unknown[j]] = g.owner[j];
+  PetscCall(SortEntries(g.top, s));
+  if (!alone) PetscCall(FindUpdates(g.top, s));
+  if (!alone) PetscCall(PlaceEntries(s));
+  PetscCall(PetscFree4(g.top, g.columns, g.owner, g.tops));
   PetscCall(DDOrderingDestroy(&ordering));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,7 +284,7 @@ PetscErrorCode DDSymbolicDestroy(DDSymbolic **symbolic)
   PetscCall(DDFree(s->diagonal));
   PetscCall(DDFree(s->supernodes));
   PetscCall(DDFree(s->strips));
-  PetscCall(DDFree(s->unknowns));
+  PetscCall(DDFree(s->entries));
   PetscCall(DDFree(s->update_start));
   PetscCall(DDFree(s->updates));
   PetscCall(DDFree(s->placement_start));

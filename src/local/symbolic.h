@@ -15,11 +15,14 @@ typedef struct {
   PetscInt node;            /* a hint: so many successive unknowns have the same couplings; or 0 */
 } DDPattern;
 
-/* Columns of L with the same rows below them. While it is factored, a supernode is a dense panel, row by row. */
+/* Columns of L with the same rows below them, some of whose entries may be zeros. */
 typedef struct {
   PetscInt  columns, rows;
-  PetscInt *unknowns; /* of its rows, in the order of elimination: its own columns come first */
-  size_t    panel;    /* offset of the panel in the scratch factor */
+  PetscInt *unknowns; /* of its rows, in the order of elimination: its own columns come first. Then padding */
+  size_t    panel;    /* in lanes: where its dense panel, row by row, starts in the scratch factor */
+  size_t    tiles;    /* alone: where its strips start in the stored factor */
+  PetscInt  pivots;   /* where its pivots start there */
+  PetscInt  parent;   /* or -1 */
   PetscBool stored;   /* false if no solve needs it, because it and all below it in the tree are condensed */
 } DDSupernode;
 
@@ -33,46 +36,50 @@ typedef struct {
   PetscInt entry, offset, swapped;
 } DDPlacement;
 
-/* The stored factor is a stream of strips of up to DD_STRIP columns: the triangle, then the rows below it. */
+/* The stored factor is a stream of strips of up to DD_STRIP columns: the triangle, then the rows below it. In
+   lanes these come one by one. A factor on its own has them in tiles of DD_STRIP rows, column by column; its last tile
+   is padded with zeros, whose unknown is the first of the supernode. */
 #define DD_STRIP 4
 typedef struct {
   PetscInt        columns, below;
   const PetscInt *unknowns; /* the columns, then the rows below */
 } DDStrip;
 
+static inline PetscInt DDWholeTiles(PetscInt rows)
+{
+  return (rows + DD_STRIP - 1) & -DD_STRIP;
+}
+
+/* The entries of the strips of so many columns, with their padding. rows includes those of the columns. */
+static inline size_t DDTiledEntries(PetscInt columns, PetscInt rows)
+{
+  const size_t full = (size_t)columns / DD_STRIP, rest = (size_t)columns % DD_STRIP;
+
+  return full * (DD_STRIP * (DD_STRIP - 1) / 2 + DD_STRIP * (size_t)DDWholeTiles(rows)) -
+         DD_STRIP * DD_STRIP * (full * (full + 1) / 2) + rest * (rest - 1) / 2 +
+         rest * (size_t)DDWholeTiles(rows - columns);
+}
+
+/* The most that a supernode has in lanes. */
 #define DD_SUPERNODE_COLUMNS 48
 
 typedef struct {
   DDPattern    pattern;
   PetscInt    *diagonal;                              /* the entry of each unknown's diagonal */
   PetscInt     supernode_count, strip_count, longest; /* longest: the most rows of any supernode */
-  DDSupernode *supernodes;
-  DDStrip     *strips;
-  PetscInt    *unknowns;
-  PetscInt    *update_start, *placement_start; /* by supernode */
+  DDSupernode *supernodes;                            /* each subtree is contiguous, and ends with its root */
+  DDStrip     *strips;                                /* in one array with the unknowns, of index_bytes */
+  PetscInt    *placement_start, *entries;             /* the entries of the matrix, by supernode */
+  PetscInt    *update_start;                          /* this and the next two only for lanes */
   DDUpdate    *updates;
   DDPlacement *placements;
-  size_t       scratch, stored; /* entries of all panels; of all strips */
-  double       flops;           /* of a symmetric factorization */
+  size_t       scratch, stored, tiled; /* entries of all panels; of all strips; of these with their padding */
+  size_t       index_bytes;
+  double       flops; /* of a symmetric factorization */
 } DDSymbolic;
 
-/* The graph of a pattern: both directions of each edge, no loops. */
-typedef struct {
-  PetscInt n, *start, *adjacent;
-} DDGraph;
-
-/* An elimination order with its tree. All arrays are indexed by the step of the elimination, except step[]. */
-typedef struct {
-  PetscInt *unknown, *step, *parent, *below; /* below: nonzeros of L under the diagonal */
-  PetscInt *needed;
-  double    stored, flops;
-} DDOrdering;
-
-/* The best of a few orderings. The more matrices will use it, the more are tried. */
-PetscErrorCode DDOrderingCreate(const DDPattern *pattern, const DDGraph *graph, PetscInt uses, DDOrdering *ordering);
-PetscErrorCode DDOrderingDestroy(DDOrdering *ordering);
-
-/* The pattern's row and col arrays must outlive the result. */
+/* The pattern's row and col arrays must outlive the result. uses is the number of matrices that have the pattern; with
+   one, the result serves only the kernels of width 1. */
 PetscErrorCode DDSymbolicCreate(const DDPattern *pattern, PetscInt uses, DDSymbolic **symbolic);
 PetscErrorCode DDSymbolicDestroy(DDSymbolic **symbolic);
 

@@ -1,8 +1,8 @@
 /* The life cycle of a factor of the package dd, with its options, its view and its public functions. */
 #include "mat/factor.h"
+#include "driver/residual.h"
 
-static const char      ROLE[]            = "mat_dd_";
-static const PetscReal DEFAULT_TOLERANCE = 1e-10;
+static const char ROLE[] = "mat_dd_";
 
 static PetscErrorCode NamePackage(Mat F PETSC_UNUSED, MatSolverType *package)
 {
@@ -46,6 +46,7 @@ static PetscErrorCode FactorNumerically(Mat F, Mat A, const MatFactorInfo *info 
   f->raises = (PetscBool)(A->erroriffailure || F->erroriffailure);
   PetscCall(DDPackageCopyMatrix(A, &f->A));
   if (F->factortype == MAT_FACTOR_CHOLESKY) PetscCall(DDPackageRefuseTriangle(f->A));
+  PetscCall(DDPackageTakeGeometry(A, pc));
   F->assembled = PETSC_TRUE;
   PetscCall(DDPackageSetUp(F));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -152,7 +153,7 @@ static PetscErrorCode Create(Mat A, MatFactorType type, Mat *factor)
   F->ops->getinfo                              = GetInfo;
   F->ops->view                                 = View;
   F->ops->destroy                              = Destroy;
-  f->rtol                                      = DEFAULT_TOLERANCE;
+  f->rtol                                      = DD_EXACT_TOLERANCE;
   PetscCall(DDCreateInnerKSP(comm, (PetscObject)F, ROLE, &f->ksp));
   PetscCall(KSPSetType(f->ksp, KSPCG));
   PetscCall(KSPSetTolerances(f->ksp, PETSC_DEFAULT, 0, PETSC_DEFAULT, PETSC_DEFAULT));
@@ -266,7 +267,7 @@ PetscErrorCode MatDDGetTolerance(Mat F, PetscReal *rtol)
 
   Note:
   The factor owns it, and sets its operators, its tolerance and, unless -mat_dd_ksp_type is given, its type. Its PC has
-  the type dd, and takes coordinates or a discrete gradient before the numeric phase.
+  the type dd, and takes a discrete gradient before the numeric phase.
 
 .seealso: `MatDDSetTolerance()`, `PCDDSetDiscreteGradient()`, `PCFactorSetUpMatSolverType()`
 @*/

@@ -35,8 +35,11 @@ typedef struct {
 /* Registers the package. */
 PetscErrorCode DDPackageRegister(void);
 
-/* Makes the types lu and cholesky fail with a solve of this package. */
+/* Makes the types lu and cholesky serve a factor of this package, and fail with its solves. */
 PetscErrorCode DDPackageWatchTypes(void);
+
+/* Gives the inner PC the DM and the coordinates of the PC that is factoring A, if there is one. */
+PetscErrorCode DDPackageTakeGeometry(Mat A, PC inner);
 
 /* Makes *copy an AIJ matrix with the values of A and with what is attached to it. It stays the same object as long as
    the pattern does. */

@@ -7,32 +7,22 @@
       GMRES; then to the next of dd's candidates. If there is none, fail.
 
    The work of the iterations is counted. Once it would have paid for a factorization, that takes over. */
+#include "driver/residual.h"
 #include "mat/factor.h"
+#include "problem/rounding.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
-/* A residual is rounding error if relative errors up to this size in the entries of x would leave as much. That is an
-   excuse only below the second fraction of the load: a singular matrix gets its solution as large as it takes. */
-static const PetscReal ROUNDING = 32 * PETSC_MACHINE_EPSILON, EXCUSABLE = 1e-2;
-
-/* The Krylov method sees the residual through the preconditioner, and so aims lower by the first factor. Its
-   recurrences cannot be trusted below the second. */
-static const PetscReal MARGIN = 0.1, DEEPEST = 4e4 * PETSC_MACHINE_EPSILON;
-
 /* Of GMRES. With a factorization it gets no second cycle. */
 static const PetscInt RESTART = 60;
-
-typedef struct {
-  PetscReal plain, weighted;
-} Norms;
 
 typedef struct {
   DDPackage *f;
   DD        *dd;
   PetscBool  transpose;
   PetscBool  accelerated; /* a factorization is used inside the Krylov method, and not alone */
-  Vec        b, x, r, work[2];
-  Norms      load, residual;
+  Vec        b, x, r, work;
+  DDNorms    load, residual;
   PetscInt   corrections, iterations;
 } Solve;
 
@@ -91,13 +81,8 @@ PetscErrorCode DDPackageSetUp(Mat F)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Multiply(const Solve *s, Vec x, Vec y)
-{
-  return s->transpose ? MatMultTranspose(s->f->A, x, y) : MatMult(s->f->A, x, y);
-}
-
 /* The Dirichlet rows have no weight. */
-static PetscErrorCode Measure(const Solve *s, Vec v, Norms *norms)
+static PetscErrorCode Measure(const Solve *s, Vec v, DDNorms *norms)
 {
   const DDMatrix    *m       = &s->dd->problem.matrix;
   PetscReal          sums[2] = {0, 0};
@@ -111,24 +96,7 @@ static PetscErrorCode Measure(const Solve *s, Vec v, Norms *norms)
   }
   PetscCall(VecRestoreArrayRead(v, &values));
   PetscCall(DDReduceReals(m->comm, MPIU_SUM, 2, sums));
-  *norms = (Norms){PetscSqrtReal(sums[0]), PetscSqrtReal(sums[1])};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The residual that rounding errors in x leave. */
-static PetscErrorCode MeasureRounding(const Solve *s, Norms *norms)
-{
-  const DDMatrix *m = &s->dd->problem.matrix;
-  PetscScalar    *v;
-
-  PetscFunctionBegin;
-  PetscCall(VecCopy(s->x, s->work[0]));
-  PetscCall(VecGetArray(s->work[0], &v));
-  for (PetscInt i = 0; i < m->n; i++)
-    v[i] *= ROUNDING * DDNoise(DDMix((uint64_t)s->corrections) + (uint64_t)(m->halo.first + i));
-  PetscCall(VecRestoreArray(s->work[0], &v));
-  PetscCall(Multiply(s, s->work[0], s->work[1]));
-  PetscCall(Measure(s, s->work[1], norms));
+  *norms = (DDNorms){PetscSqrtReal(sums[0]), PetscSqrtReal(sums[1])};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -137,7 +105,7 @@ static PetscReal Ratio(PetscReal norm, PetscReal bound)
   return norm == 0 ? 0 : bound > 0 && norm < PETSC_MAX_REAL ? norm / bound : PETSC_MAX_REAL;
 }
 
-static PetscReal Excess(Norms residual, Norms allowed)
+static PetscReal Excess(DDNorms residual, DDNorms allowed)
 {
   return PetscMax(Ratio(residual.plain, allowed.plain), Ratio(residual.weighted, allowed.weighted));
 }
@@ -146,18 +114,18 @@ static PetscReal Excess(Norms residual, Norms allowed)
    Dirichlet values put on the other rows. */
 static PetscErrorCode FindExcess(Solve *s, PetscReal *excess)
 {
-  Norms allowed, rounding;
+  DDNorms allowed, rounding;
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_CHECK));
-  PetscCall(Multiply(s, s->x, s->r));
-  PetscCall(VecAYPX(s->r, -1, s->b));
+  PetscCall(DDFormResidual(s->dd, s->transpose, s->b, s->x, s->r));
   PetscCall(Measure(s, s->r, &s->residual));
   if (s->corrections == 0) s->load.weighted = PetscMax(s->load.weighted, s->residual.weighted);
-  allowed = (Norms){s->f->rtol * s->load.plain, s->f->rtol * s->load.weighted};
-  if (Excess(s->residual, allowed) > 1 && s->residual.weighted <= EXCUSABLE * s->load.weighted) {
-    PetscCall(MeasureRounding(s, &rounding));
-    allowed = (Norms){PetscMax(allowed.plain, rounding.plain), PetscMax(allowed.weighted, rounding.weighted)};
+  allowed = (DDNorms){s->f->rtol * s->load.plain, s->f->rtol * s->load.weighted};
+  if (Excess(s->residual, allowed) > 1 && DDIsExcusable(s->residual, s->load)) {
+    PetscCall(DDFormRounding(s->dd, s->transpose, s->x, s->corrections, s->work));
+    PetscCall(Measure(s, s->work, &rounding));
+    allowed = (DDNorms){PetscMax(allowed.plain, rounding.plain), PetscMax(allowed.weighted, rounding.weighted)};
   }
   *excess = Excess(s->residual, allowed);
   PetscCall(DDLogEnd(DD_EVENT_CHECK));
@@ -193,12 +161,13 @@ static PetscErrorCode Start(Solve *s, PetscReal *excess)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Step 2. The guard of the inner solve may choose another method by itself. */
+/* Step 2. The recurrences of a Krylov method cannot be trusted down to rounding. The guard of the inner solve may
+   choose another method by itself. */
 static PetscErrorCode Correct(Solve *s, PetscReal excess, PetscBool *converged)
 {
   const KSP      ksp  = s->f->ksp;
   const PetscInt most = ksp->max_it;
-  const Vec      e    = s->work[1];
+  const Vec      e    = s->work;
   PetscErrorCode code;
 
   PetscFunctionBegin;
@@ -208,7 +177,7 @@ static PetscErrorCode Correct(Solve *s, PetscReal excess, PetscBool *converged)
     PetscCall(DDApply(s->dd, s->transpose, s->r, e));
     s->iterations++;
   } else {
-    ksp->rtol = PetscMax(MARGIN / excess, DEEPEST);
+    ksp->rtol = PetscMax(DDCorrectionTolerance(excess), DD_ZERO_ENTRY);
     if (s->dd->method->factors) ksp->max_it = PetscMin(most, RESTART);
     code        = (s->transpose ? KSPSolveTranspose : KSPSolve)(ksp, s->r, e);
     ksp->max_it = most;
@@ -254,7 +223,7 @@ static PetscErrorCode Refine(Solve *s, PetscBool *solved)
     PetscCall(FindExcess(s, &excess));
     PetscCall(PetscInfo(s->f->ksp, "After %" PetscInt_FMT " iterations the residual is %.1e times what is allowed\n",
                         s->iterations, (double)excess));
-    if (excess < best / 2) best = excess, misses = 0;
+    if (DDHasGained(excess, best)) best = excess, misses = 0;
     else misses++;
     if (excess <= 1 || (converged && misses < 2)) continue;
     PetscCall(Strengthen(s, &going));
@@ -334,7 +303,7 @@ static PetscErrorCode Run(Mat F, PetscBool transpose, Vec b, Vec x)
 {
   DDPackage     *f         = F->data;
   Solve          s         = {.f = f, .transpose = transpose};
-  Vec *const     vectors[] = {&s.b, &s.x, &s.r, &s.work[0], &s.work[1]};
+  Vec *const     vectors[] = {&s.b, &s.x, &s.r, &s.work};
   PetscLogDouble before, after;
   PetscBool      solved = PETSC_FALSE;
   PetscReal      size;

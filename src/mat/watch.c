@@ -1,5 +1,9 @@
-/* The types lu and cholesky look at the factor error only in their set-up, since a true factor cannot fail later. One
-   of dd can, and a KSP of type preonly would call that converged. So their applications pass the error on. */
+/* What PETSc's types lu and cholesky do in addition, for a factor of the package dd.
+
+   - A true factor needs only the matrix. One of dd is faster with the PC's DM and coordinates, so their set-up shows it
+     the PC.
+   - A true factor cannot fail after the set-up. One of dd can, and a KSP of type preonly would call that converged. So
+     their applications pass the error on. */
 #include "mat/factor.h"
 #include <petsc/private/pcimpl.h>
 
@@ -10,9 +14,71 @@ typedef struct {
 
 static Original lu, cholesky;
 
+static const char OWNER[] = "PCDD factoring PC";
+
 static const struct _PCOps *OriginalOps(PC pc)
 {
   return strcmp(((PetscObject)pc)->type_name, PCLU) == 0 ? &lu.ops : &cholesky.ops;
+}
+
+/* PETSc ignores the call for these types, so a wrong dimension is no error. */
+static PetscErrorCode NoteCoordinates(PC pc, PetscInt dim, PetscInt n, PetscReal coordinates[])
+{
+  DDSettings  *settings;
+  PetscScalar *copy;
+
+  PetscFunctionBegin;
+  PetscCall(DDSettingsGet(pc, &settings));
+  PetscCall(VecDestroy(&settings->coordinates));
+  if (dim < 1 || dim > 3 || (n > 0 && !coordinates)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCreateSeq(PETSC_COMM_SELF, dim * n, &settings->coordinates));
+  PetscCall(VecSetBlockSize(settings->coordinates, dim));
+  PetscCall(VecGetArrayWrite(settings->coordinates, &copy));
+  for (PetscInt k = 0; k < dim * n; k++) copy[k] = coordinates[k];
+  PetscCall(VecRestoreArrayWrite(settings->coordinates, &copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The factor is made inside the set-up and sees only the matrix, which therefore points to the PC meanwhile. */
+static PetscErrorCode SetUp(PC pc)
+{
+  const PetscObject A = (PetscObject)pc->pmat;
+  PetscErrorCode    code;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectCompose(A, OWNER, (PetscObject)pc));
+  code = OriginalOps(pc)->setup(pc);
+  PetscCall(PetscObjectCompose(A, OWNER, NULL));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDPackageTakeGeometry(Mat A, PC inner)
+{
+  DDSettings *given, *settings;
+  PC          pc;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)A, OWNER, (PetscObject *)&pc));
+  if (!pc) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pc->dm) PetscCall(PCSetDM(inner, pc->dm));
+  PetscCall(DDSettingsGet(pc, &given));
+  PetscCall(DDSettingsGet(inner, &settings));
+  if (!given->coordinates || given->coordinates == settings->coordinates) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDSettingsEdit(inner, &settings));
+  PetscCall(PetscObjectReference((PetscObject)given->coordinates));
+  PetscCall(VecDestroy(&settings->coordinates));
+  settings->coordinates = given->coordinates;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The next matrix may have other nodes. */
+static PetscErrorCode Reset(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(OriginalOps(pc)->reset(pc));
+  PetscCall(NoteCoordinates(pc, 0, 0, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PassErrorOn(PC pc)
@@ -66,12 +132,15 @@ static PetscErrorCode Create(PC pc, Original *original)
   PetscFunctionBegin;
   PetscCall(original->create(pc));
   original->ops           = *pc->ops;
+  pc->ops->setup          = SetUp;
+  pc->ops->reset          = Reset;
   pc->ops->apply          = Apply;
   pc->ops->applytranspose = ApplyTranspose;
   pc->ops->matapply       = MatApply;
 #if DD_HAVE_MATAPPLYTRANSPOSE
   if (pc->ops->matapplytranspose) pc->ops->matapplytranspose = MatApplyTranspose;
 #endif
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", NoteCoordinates));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,9 +2,6 @@
 #include "multilevel/auxiliary.h"
 #include "partition/strong.h"
 
-/* Successive patches are joined up to this size, below which the work on one is mostly overhead. */
-static const PetscInt JOINED = 8;
-
 /* So many columns of each rank show whether all need to be looked at. */
 static const PetscInt SAMPLE = 32;
 
@@ -113,6 +110,26 @@ PetscErrorCode DDAuxiliaryIsStiff(const DDMatrix *m, const DDAuxiliary *a, Petsc
   PetscCall(DDFree(sums));
   PetscCall(DDReduceInts(m->comm, MPI_SUM, 2, counts));
   *stiff = (PetscBool)(counts[0] > 0 && counts[1] == 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In a conductor or on an absorbing wall the energy is imaginary, and has no say. */
+PetscErrorCode DDAuxiliaryHasWaves(const DDMatrix *m, const DDAuxiliary *a, PetscBool *waves)
+{
+  PetscInt counts[2] = {0, 0}; /* of the positive columns, and of the negative ones */
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < PetscMin(a->nodes.n, SAMPLE); k++) {
+    PetscScalar sums[2] = {0, 0};
+
+    AddEnergies(m, a, DDSampleItem(a->nodes.n, SAMPLE, k), sums);
+    if (sums[1] == 0) continue;
+    const PetscScalar ratio = sums[0] / sums[1];
+    if (PetscAbsReal(PetscRealPart(ratio)) > PetscAbsReal(PetscImaginaryPart(ratio)) + PETSC_SQRT_MACHINE_EPSILON)
+      counts[PetscRealPart(ratio) < 0]++;
+  }
+  PetscCall(DDReduceInts(m->comm, MPI_SUM, 2, counts));
+  *waves = (PetscBool)(counts[1] > counts[0]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,7 +243,7 @@ PetscErrorCode DDCoverFromVertices(const DDMatrix *m, const DDBases *nodal, Pets
       first = PetscMin(first, DDHaloFind(&nodes, rows->items[k]));
     patches.label[i / bs] = first < nodes.size && memchr(m->fixed + i, 0, (size_t)bs) ? first : -1;
   }
-  PetscCall(DDCoverFromAggregates(m, &patches, JOINED, largest, cover));
+  PetscCall(DDCoverFromAggregates(m, &patches, DD_JOINED, largest, cover));
   cover->source = "the patches of the vertices";
   PetscCall(DDFree(patches.label));
   PetscCall(DDHaloDestroy(&nodes));

@@ -29,6 +29,7 @@ typedef struct {
   char              *active; /* by local node and lane, like work */
   PetscScalar       *work;
   DDAuxiliarySpace   spaces[DD_BASES_LANES];
+  PetscBool          waves; /* the caller's: the axes all get the scalar Helmholtz matrix, which the first one holds */
 } DDAuxiliary;
 
 /* Takes over the bases, whose rows are laid out like the matrix's. */
@@ -39,6 +40,10 @@ PetscErrorCode DDAuxiliaryDestroy(DDAuxiliary *auxiliary);
    there is no column. */
 PetscErrorCode DDAuxiliaryIsStiff(const DDMatrix *matrix, const DDAuxiliary *auxiliary, PetscReal fraction,
                                   PetscBool *stiff);
+
+/* Do most columns of the last lane have an energy of the other sign than the diagonal's, as the gradients have under
+   curl curl - k^2? */
+PetscErrorCode DDAuxiliaryHasWaves(const DDMatrix *matrix, const DDAuxiliary *auxiliary, PetscBool *waves);
 
 /* Gives the spaces their matrices, or these their new values. The matrix keeps its pattern and its fixed rows. */
 PetscErrorCode DDAuxiliaryProject(const DDMatrix *matrix, DDAuxiliary *auxiliary);

@@ -4,11 +4,12 @@
    and from that the row of the share. In (A G)_i the terms of the curl have cancelled, so the shares of a gradient G
    are small by themselves, and adding them up loses no digits. */
 #include "multilevel/auxiliary.h"
+#include "problem/rounding.h"
 
-/* The energy of a gradient is what cancellation leaves of terms of the size s_j = sum of P_ij^2 |a_ii|. Below the first
-   fraction of s_j it is rounding error, as where the mass coefficient is zero. The second fraction is added to the
-   diagonal, so that those errors cannot make the matrix indefinite. */
-static const PetscReal IDLE = 1e3 * PETSC_MACHINE_EPSILON, SHIFT = 20 * PETSC_MACHINE_EPSILON;
+/* The energy of a gradient is what cancellation leaves of terms of the size s_j = sum of P_ij^2 |a_ii|. Beside that it
+   may be rounding error, as where the mass coefficient is zero. This fraction of s_j is added to the diagonal, so that
+   those errors cannot make the matrix indefinite. */
+static const PetscReal SHIFT = 20 * PETSC_MACHINE_EPSILON;
 
 /* A conductor amid idle nodes has a constant potential without energy. Its inverse would magnify the rounding errors of
    a residual without bound, so the nodes on its surface get springs of this fraction of their energy. */
@@ -207,6 +208,43 @@ static PetscErrorCode Symmetrize(const DDMatrix *m, const DDAuxiliary *a, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first so many lanes of an item all become their sum. */
+static void ShareSum(int axes, PetscScalar lanes[])
+{
+  for (int l = 1; l < axes; l++) lanes[0] += lanes[l];
+  for (int l = 1; l < axes; l++) lanes[l] = lanes[0];
+}
+
+/* A field along one axis has no curl along that axis, so its own matrix resonates where no wave does. In d dimensions
+   the matrices of all axes add up to (d - 1) L - d k^2 M, with the Laplacian L. Without one d-th of its mass term that
+   is d - 1 times Helmholtz's matrix, which each component of a wave obeys. */
+static PetscErrorCode MakeHelmholtz(const DDMatrix *m, const DDAuxiliary *a, const Scratch *s)
+{
+  const DDLists *pattern = &a->product.pattern;
+  const size_t   width   = (size_t)a->P.width;
+  PetscInt       axes    = 2;
+  PetscReal     *sums;
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < a->nodes.size; v++) axes = s->sizes[width * v + 2] != 0 ? 3 : axes;
+  PetscCall(DDReduceInts(m->comm, MPI_MAX, 1, &axes));
+  PetscCall(DDCalloc1(a->nodes.size + 1, &sums));
+  for (PetscInt v = 0; v < a->nodes.size; v++) {
+    ShareSum((int)axes, s->sizes + width * v);
+    for (PetscInt k = pattern->start[v]; k < pattern->start[v + 1]; k++) {
+      ShareSum((int)axes, s->share + width * k);
+      for (PetscInt l = 0; l < axes; l++) s->share[width * k + l] /= (PetscReal)(axes - 1);
+      sums[v] += PetscRealPart(s->share[width * k]);
+    }
+  }
+  PetscCall(DDHaloCombine(&a->nodes, MPIU_REAL, MPIU_SUM, sums));
+  for (PetscInt v = 0; v < a->nodes.n; v++)
+    for (PetscInt l = 0; l < axes && m->sign * sums[v] < 0; l++)
+      s->share[width * s->diagonals[v] + l] -= sums[v] / (PetscReal)axes;
+  PetscCall(DDFree(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Finds the active nodes, and leaves their energies in work. */
 static PetscErrorCode FindActive(DDAuxiliary *a, const Scratch *s)
 {
@@ -221,7 +259,7 @@ static PetscErrorCode FindActive(DDAuxiliary *a, const Scratch *s)
   PetscCall(DDHaloCombine(&a->nodes, a->lanes, MPIU_SUM, s->sizes));
   for (PetscInt v = 0; v < a->nodes.size; v++)
     for (size_t l = 0, k = width * v; l < width; l++, k++) {
-      a->active[k] = (char)(PetscAbsScalar(energies[k]) > IDLE * PetscRealPart(s->sizes[k]));
+      a->active[k] = (char)(PetscAbsScalar(energies[k]) > DD_ZERO_ENERGY * PetscRealPart(s->sizes[k]));
       counts[l] += v < a->nodes.n && a->active[k];
     }
   PetscCall(DDReduceInts(a->nodes.comm, MPI_SUM, DD_BASES_LANES, counts));
@@ -365,14 +403,16 @@ PetscErrorCode DDAuxiliaryProject(const DDMatrix *m, DDAuxiliary *a)
   PetscCall(PetscArrayzero(a->work, width * a->nodes.size));
   Multiply(m, a, &s);
   PetscCall(Symmetrize(m, a, &s));
+  if (a->waves) PetscCall(MakeHelmholtz(m, a, &s));
   PetscCall(FindActive(a, &s));
   PetscCall(FindSprings(a, &s));
   for (size_t l = 0; l < width; l++) {
     DDAuxiliarySpace *space = &a->spaces[l];
 
     if (space->active == 0) continue;
-    PetscCall(m->csr.far.start ? FillParallel(a, &s, l) : FillSequential(a, &s, l));
-    if (!space->b) PetscCall(MatCreateVecs(space->A, &space->x, &space->b));
+    const PetscBool borrows = (PetscBool)(a->waves && l > 0 && l < DD_BASES_LANES - 1);
+    if (!borrows) PetscCall(m->csr.far.start ? FillParallel(a, &s, l) : FillSequential(a, &s, l));
+    if (!space->b) PetscCall(MatCreateVecs(borrows ? a->spaces->A : space->A, &space->x, &space->b));
   }
   PetscCall(DDFree(s.diagonals));
   PetscCall(DDFree(s.sizes));

@@ -234,7 +234,7 @@ static PetscErrorCode Expand(const DDLists *pattern, const DDHalo *columns, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateMatrix(const DDLists *pattern, const DDHalo *columns, PetscInt k, Mat *A)
+static PetscErrorCode CreateMatrix(const DDLists *pattern, const DDHalo *columns, PetscInt nodes, PetscInt k, Mat *A)
 {
   const PetscInt n = columns->n * k;
   PetscMPIInt    ranks;
@@ -246,8 +246,8 @@ static PetscErrorCode CreateMatrix(const DDLists *pattern, const DDHalo *columns
   PetscCallMPI(MPI_Comm_size(columns->comm, &ranks));
   if (ranks == 1) PetscCall(MatCreateSeqAIJWithArrays(columns->comm, n, n, a->start[0], a->col[0], a->values[0], A));
   else
-    PetscCall(MatCreateMPIAIJWithSplitArrays(columns->comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, a->start[0],
-                                             a->col[0], a->values[0], a->start[1], a->col[1], a->values[1], A));
+    PetscCall(MatCreateMPIAIJWithSplitArrays(columns->comm, n, n, nodes * k, nodes * k, a->start[0], a->col[0],
+                                             a->values[0], a->start[1], a->col[1], a->values[1], A));
   PetscCall(MatSetBlockSize(*A, k));
   PetscCall(DDAttach((PetscObject)*A, "PCDD rows", a, FreeArrays));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -269,7 +269,7 @@ PetscErrorCode DDGalerkinCreate(const DDProlongator *R, const DDMatrix *m, const
   PetscCall(DDListsDestroy(&b.users));
   PetscCall(DDListsDestroy(&b.sent));
   PetscCall(DDFree(b.marks));
-  PetscCall(CreateMatrix(&g->pattern, &b.columns, P->modes, coarse));
+  PetscCall(CreateMatrix(&g->pattern, &b.columns, P->map->N, P->modes, coarse));
   PetscCall(DDHaloDestroy(&b.columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

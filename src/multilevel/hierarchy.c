@@ -1,18 +1,20 @@
 /* Building the levels one below the other, and moving vectors between them.
 
    1. The coarse space of a level (see level.h) chooses the coarse unknowns and their interpolation P.
-   2. The next level's matrix is the Galerkin product P^T A P.
-   3. Repeat until the level is small, no longer shrinks, or the user's number of levels is reached.
+   2. The next level's matrix is the Galerkin product P^T A P, adjusted to any waves (dispersion.h).
+   3. Repeat until the level is small, no longer shrinks or carries the waves, or the user's number of levels is
+   reached.
    4. Hand the last matrix to the coarse solver.
 
    New values in the same pattern keep the coarse unknowns, and repeat the rest. */
+#include "multilevel/dispersion.h"
 #include "multilevel/hierarchy.h"
 #include "problem/conductance.h"
 #include "problem/convection.h"
 
 /* By default the coarsening stops at a level with so few unknowns. The factor of a grid is sparse, and that of an
    algebraic level nearly dense. */
-static const PetscInt SMALL_GRID = 2500, SMALL_LEVEL = 500;
+static const PetscInt SMALL_GRID = DD_SMALL_COARSE_PROBLEM, SMALL_LEVEL = 500;
 
 PetscErrorCode DDHierarchyFindSpace(const DDProblem *problem, const DDObjects *interpolations,
                                     const DDCoarseSpace **space)
@@ -41,6 +43,21 @@ static PetscErrorCode LeavesGrid(const DDLevelRequest *request, const DDProblem 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The skew part of a wave's matrix in real form is absorption, which has no direction. This also finds out
+   whether the level is paired. */
+static PetscErrorCode IsConvective(DDLevel *level, PetscBool *convective)
+{
+  const PetscBool two   = (PetscBool)(level->problem->matrix.block_size == 2);
+  PetscBool       waves = level->waves.present;
+
+  PetscFunctionBegin;
+  PetscCall(DDMatrixIsConvective(&level->problem->matrix, convective));
+  if ((*convective || two) && !waves) PetscCall(DDMatrixSuggestsWaves(&level->problem->matrix, &waves));
+  if (waves) *convective = PETSC_FALSE;
+  level->paired = (PetscBool)(waves && two);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Makes the way from level l to a coarser one, if there is any. */
 static PetscErrorCode Coarsen(DDHierarchy *h, PetscInt l, PetscBool *made)
 {
@@ -57,7 +74,7 @@ static PetscErrorCode Coarsen(DDHierarchy *h, PetscInt l, PetscBool *made)
     PetscCall(LeavesGrid(request, level->problem, &algebraic));
   if (algebraic || (l > 0 && (level->space == &DDSpaceUnity || level->space == &DDSpaceGather)))
     level->space = &DDSpaceAggregation;
-  if (level->space == &DDSpaceAggregation) PetscCall(DDMatrixIsConvective(&level->problem->matrix, &level->convective));
+  if (level->space == &DDSpaceAggregation) PetscCall(IsConvective(level, &level->convective));
   *made = PETSC_FALSE;
   if (level->space == &DDSpaceAggregation && request->levels < 0 && level->problem->matrix.map->N > SMALL_LEVEL)
     PetscCall(DDSpaceGather.create(request, l, level, made));
@@ -78,7 +95,17 @@ static PetscErrorCode Project(DDHierarchy *h, PetscInt l, PetscBool *changed)
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscCall(DDMatrixScan(level->galerkin, m->symmetric ? DD_SCAN_SYMMETRIC : DD_SCAN_DEFAULT, &level[1].problem->matrix,
                          changed));
+  PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
+  PetscCall(DDDispersionMatch(level, &level->waves, &level[1].waves));
+  PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A level that is too coarse for the waves does harm. It is left out, unless it is the only one or was asked for. */
+static PetscBool IsTooCoarse(const DDHierarchy *h, PetscInt l)
+{
+  return (PetscBool)(l > 1 && h->levels[l].waves.lost && h->request.levels < 0 &&
+                     h->request.interpolations->count == 0);
 }
 
 static PetscErrorCode SetUpCoarsest(DDHierarchy *h)
@@ -94,15 +121,25 @@ static PetscErrorCode SetUpCoarsest(DDHierarchy *h)
   /* A row of the coarsest matrix may be diagonal without being idle, as when it is the only one. */
   for (PetscInt i = 0; i < last->matrix.n; i++)
     idle += above->tensor.fine ? above->problem->matrix.fixed[above->tensor.injected[i]] : 0;
-  PetscCall(DDReduceInts(last->matrix.comm, MPI_SUM, 1, &idle));
+  if (above->space == &DDSpaceGrid) PetscCall(DDReduceInts(last->matrix.comm, MPI_SUM, 1, &idle));
+  h->solver.spectral = above[1].waves.present;
   if (last->grid) PetscCall(DDGridPositions(last->grid, &positions));
-  PetscCall(DDCoarseSolverSetUp(
-    last, DDLevelIsAlgebraic(above) ? &exact : h->request.arithmetic, last->matrix.A,
-    &(DDCoarseHints){positions, last->modes.values ? &last->modes : NULL, unknowns - idle, h->request.coarse_cycle},
-    &h->solver));
+  PetscCall(DDCoarseSolverSetUp(last, DDLevelIsAlgebraic(above) ? &exact : h->request.arithmetic, last->matrix.A,
+                                &(DDCoarseHints){positions, last->modes.values ? &last->modes : NULL, unknowns - idle,
+                                                 h->request.coarse_cycle, h->stalled},
+                                &h->solver));
   PetscCall(DDFree(positions));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* While many ranks wait for one, its factorization had better be over at once. */
+static PetscInt SmallLevel(const DDHierarchy *h)
+{
+  PetscMPIInt ranks = 1;
+
+  (void)MPI_Comm_size(h->request.finest->matrix.comm, &ranks);
+  return ranks > DD_MOST_RANKS_SERVED ? SMALL_LEVEL / 4 : SMALL_LEVEL;
 }
 
 static PetscBool WantsMore(const DDHierarchy *h)
@@ -114,7 +151,7 @@ static PetscBool WantsMore(const DDHierarchy *h)
   if (wanted > 0) return (PetscBool)(h->count < wanted);
   if (h->count == 1 || h->request.interpolations->count > 0) return PETSC_TRUE;
   return (PetscBool)(h->levels[h->count - 1].problem->matrix.map->N >
-                     (DDLevelIsAlgebraic(&h->levels[h->count - 2]) ? SMALL_LEVEL : SMALL_GRID));
+                     (DDLevelIsAlgebraic(&h->levels[h->count - 2]) ? SmallLevel(h) : SMALL_GRID));
 }
 
 PetscErrorCode DDHierarchyCreate(DDProblem *problem, const DDLevelRequest *request, DDHierarchy *h)
@@ -133,10 +170,13 @@ PetscErrorCode DDHierarchyCreate(DDProblem *problem, const DDLevelRequest *reque
     PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
     PetscCall(Coarsen(h, h->count - 1, &made));
     PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
+    h->stalled = (PetscBool)!made;
     if (!made) break;
     if (next[-1].aggregates.single_nodes) next->coarse_problem.dimension = 1;
     next->problem = &next->coarse_problem;
-    PetscCall(Project(h, h->count++ - 1, &changed));
+    PetscCall(Project(h, h->count - 1, &changed));
+    if (IsTooCoarse(h, h->count)) break;
+    h->count++;
     PetscCall(DDCreateVec(next->problem->matrix.map, &next->b));
     PetscCall(DDCreateVec(next->problem->matrix.map, &next->x));
   }
@@ -160,10 +200,11 @@ PetscErrorCode DDHierarchyUpdate(DDHierarchy *h, PetscBool *stale)
     const PetscInt modes      = level->prolongator.modes;
     PetscBool      convective = PETSC_FALSE;
 
-    if (DDLevelIsAlgebraic(level)) PetscCall(DDMatrixIsConvective(&level->problem->matrix, &convective));
+    if (DDLevelIsAlgebraic(level)) PetscCall(IsConvective(level, &convective));
     if (modes > 0) PetscCall(DDProblemFindModes(level->problem));
     if (convective != level->convective || (modes > 0 && modes != level->problem->modes.count)) *stale = PETSC_TRUE;
     else PetscCall(Project(h, l, stale));
+    if (IsTooCoarse(h, l + 1)) *stale = PETSC_TRUE;
   }
   if (h->count > 1 && !*stale) PetscCall(SetUpCoarsest(h));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -231,6 +272,9 @@ PetscErrorCode DDHierarchyView(const DDHierarchy *h, PetscViewer viewer)
       PetscViewerASCIIPrintf(viewer, "  level %" PetscInt_FMT ": %" PetscInt_FMT " unknowns%s, %.0f nonzeros%s%s%s\n",
                              l, p->matrix.map->N, grid, info.nz_used, h->levels[l].convective ? ", convective" : "",
                              turns ? ", " : "", turns ? h->levels[l - 1].space->description : ""));
+    if (h->levels[l].waves.excess > 0)
+      PetscCall(PetscViewerASCIIPrintf(viewer, "    waves: mass term raised by %.1f%%\n",
+                                       100 * (double)h->levels[l].waves.excess));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -242,8 +286,7 @@ PetscErrorCode DDHierarchyDestroy(DDHierarchy *h)
   for (DDLevel *level = h->levels; level < h->levels + DD_MAX_LEVELS; level++) {
     PetscCall(DDTensorDestroy(&level->tensor));
     PetscCall(DDCutsDestroy(&level->cuts));
-    PetscCall(ISDestroy(&level->gathered));
-    PetscCall(PetscSFDestroy(&level->gathering));
+    PetscCall(DDRegroupingDestroy(&level->regrouping));
     PetscCall(MatDestroy(&level->P));
     PetscCall(DDFree(level->aggregates.label));
     PetscCall(DDProlongatorDestroy(&level->prolongator));

@@ -3,12 +3,14 @@
 #define PCDD_HIERARCHY_H
 
 #include "multilevel/level.h"
+#include "support/block.h"
 
 #define DD_MAX_LEVELS 32
 
 typedef struct {
   DDLevelRequest request;
   PetscInt       count;
+  PetscBool      stalled; /* the last level was to be coarsened, and could not be */
   DDLevel        levels[DD_MAX_LEVELS];
   DDCoarseSolver solver; /* of the last level, if there are several */
 } DDHierarchy;
@@ -27,5 +29,14 @@ PetscErrorCode DDHierarchyDestroy(DDHierarchy *hierarchy);
 /* b of level l + 1 = P^T r, and x += P times x of level l + 1. */
 PetscErrorCode DDHierarchyRestrict(DDHierarchy *hierarchy, PetscInt l, PetscBool transpose, Vec r);
 PetscErrorCode DDHierarchyInterpolate(DDHierarchy *hierarchy, PetscInt l, PetscBool transpose, Vec x);
+
+/* The same on blocks over the halos of the levels' matrices, which need the levels' vectors r. Solve is for the
+   coarsest level, and Residual for one between the finest and that. */
+PetscErrorCode DDHierarchyRestrictBlock(DDHierarchy *hierarchy, PetscInt l, DDBlockRow r[], DDBlockRow coarse_b[]);
+PetscErrorCode DDHierarchyInterpolateBlock(DDHierarchy *hierarchy, PetscInt l, const DDBlockRow coarse_b[],
+                                           DDBlockRow coarse_x[], DDBlockRow x[]);
+PetscErrorCode DDHierarchySolveBlock(DDHierarchy *hierarchy, const DDBlockRow b[], DDBlockRow x[]);
+PetscErrorCode DDHierarchyResidualBlock(const DDHierarchy *hierarchy, PetscInt l, const DDBlockRow b[], DDBlockRow x[],
+                                        DDBlockRow r[]);
 
 #endif

@@ -5,6 +5,8 @@
 #include "coarse/solver.h"
 #include "multilevel/galerkin.h"
 #include "multilevel/tensor.h"
+#include "partition/regroup.h"
+#include "problem/waves.h"
 
 typedef struct DDCoarseSpace DDCoarseSpace;
 
@@ -27,10 +29,12 @@ typedef struct {
 
 /* The next coarser level is the next one in memory. */
 typedef struct {
-  DDProblem *problem;
-  DDProblem  coarse_problem; /* what problem points to, below the finest */
-  PetscBool  convective;
-  Vec        b, x, r; /* b and x only below the finest */
+  DDProblem   *problem;
+  DDProblem    coarse_problem; /* what problem points to, below the finest */
+  PetscBool    convective;
+  Vec          b, x, r; /* b and x only below the finest */
+  PetscBool    paired;  /* its two components are the real and imaginary parts of waves */
+  DDLevelWaves waves;
   /* The way to the next coarser level, with the parts that the spaces use. */
   const DDCoarseSpace *space;
   DDCuts               cuts;
@@ -41,9 +45,8 @@ typedef struct {
   DDGalerkin           product;
   Mat                  P;         /* zero in the rows and columns of fixed unknowns */
   char                *inherited; /* by owned unknown, with a matrix P: the coarser level has the same unknown */
-  IS                   gathered;  /* the unknowns that this rank takes over, */
-  PetscSF              gathering; /* and from where */
-  Mat                  galerkin;  /* the coarser level's matrix */
+  DDRegrouping         regrouping;
+  Mat                  galerkin; /* the coarser level's matrix */
 } DDLevel;
 
 struct DDCoarseSpace {
@@ -57,7 +60,7 @@ struct DDCoarseSpace {
 };
 
 /* Multilinear on a grid; the user's interpolations, or those between refined meshes; smoothed aggregation; the
- * subdomains' partition of unity times the modes, which serves the finest level only; and the whole level on fewer
+ * subdomains' partition of unity times the modes, which serves the finest level only; and the whole level on other
  * ranks, which is made only if its ranks cut too many couplings. */
 extern const DDCoarseSpace DDSpaceGrid, DDSpaceApplication, DDSpaceAggregation, DDSpaceUnity, DDSpaceGather;
 

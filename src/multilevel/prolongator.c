@@ -1,6 +1,7 @@
 /* The rows of a prolongator, and the ranks that its coarse nodes go to. */
 #include "multilevel/prolongator.h"
 #include "problem/rounding.h"
+#include "problem/strength.h"
 
 /* A level moves to fewer ranks until each has about so many unknowns. With fewer, a sweep would take less time than
    its exchange, and too many couplings would lie between the ranks for the sweeps and the aggregates to be good. */
@@ -23,20 +24,31 @@ typedef struct {
   PetscReal *weights;           /* by slot */
 } Builder;
 
-/* Groups of consecutive ranks hand their coarse nodes to their first. */
-static PetscErrorCode LayOut(MPI_Comm comm, PetscInt count, DDProlongator *P)
+/* Among many ranks half as many must do, since all the others wait. In a large group an eighth must: the rank that
+   takes it over also receives all its senders' parts of the matrix. */
+static PetscInt64 FewestUnknowns(PetscMPIInt ranks, PetscMPIInt group)
+{
+  return FEWEST_UNKNOWNS / (ranks <= DD_MOST_RANKS_SERVED ? 1 : group < DD_MOST_RANKS_SERVED ? 2 : 8);
+}
+
+/* Groups of consecutive ranks hand their coarse nodes to one of them. That is the middle one, which differs for each
+   size of the groups, so that no rank is burdened on several levels; but the first if one group has all. */
+static PetscErrorCode LayOut(MPI_Comm comm, const DDAggregates *aggregates, DDProlongator *P)
 {
   PetscLayout even;
-  PetscMPIInt rank, ranks, group = 1;
+  PetscMPIInt ranks, group = 1;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCall(PetscLayoutCreateFromSizes(comm, count, PETSC_DECIDE, 1, &even));
-  while (group < ranks && (PetscInt64)even->N * P->modes * group < FEWEST_UNKNOWNS * ranks) group *= 2;
+  PetscCall(PetscLayoutCreateFromSizes(comm, aggregates->count, aggregates->total, 1, &even));
+  while (group < ranks && (PetscInt64)even->N * P->modes * group < FewestUnknowns(ranks, group) * ranks) group *= 2;
   P->first = even->rstart;
-  count    = rank % group ? 0 : even->range[PetscMin(rank + group, ranks)] - even->rstart;
-  PetscCall(PetscLayoutCreateFromSizes(comm, count, even->N, 1, &P->map));
+  for (PetscMPIInt r = 1; r < ranks; r++) {
+    const PetscMPIInt first = r - r % group, taker = group < ranks ? first + group / 2 : 0;
+
+    even->range[r] = even->range[r <= taker ? first : PetscMin(first + group, ranks)];
+  }
+  PetscCall(PetscLayoutCreateFromRanges(comm, even->range, PETSC_COPY_VALUES, 1, &P->map));
   PetscCall(PetscLayoutDestroy(&even));
   PetscCall(DDTypeCreate(P->modes, MPIU_SCALAR, &P->node));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,10 +137,13 @@ static PetscErrorCode MakeTentative(const DDModes *modes, Builder *b, DDModes *c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The real part of 1 / a_ii, or 0 for a row that is not smoothed. */
+/* P is made of the real parts of the turned rows. This is 1 / a_ii of such a row, or 0 for a row that is not smoothed.
+ */
 static inline PetscReal InverseDiagonal(const Builder *b, PetscInt i)
 {
-  return b->aggregate[i] == b->P->halo.size || b->m->diagonal[i] == 0 ? 0 : PetscRealPart(1 / b->m->diagonal[i]);
+  return b->aggregate[i] == b->P->halo.size || b->m->diagonal[i] == 0
+           ? 0
+           : 1 / PetscRealPart(DDTurn(b->m->diagonal[i]) * b->m->diagonal[i]);
 }
 
 /* Adds one part of row i, the node's c-th, times T to the slots. Returns their new number. */
@@ -137,10 +152,12 @@ DD_INLINE int32_t AddProducts(const Builder *b, const DDRows *rows, PetscInt off
 {
   int32_t *restrict slot_of = b->slot_of, *restrict touched = b->touched;
   PetscReal *restrict products = b->products + c * k;
+  const PetscScalar turn       = DDTurn(b->m->diagonal[i]);
+  const PetscBool   apart      = (PetscBool)(bs > 1 && b->smoothing.apart);
 
   for (PetscInt e = rows->start[i], end = rows->start[i + 1]; e < end; e++) {
     const PetscInt  j = offset + rows->col[e];
-    const PetscReal a = PetscRealPart(rows->values[e]);
+    const PetscReal a = apart && DDHaloGlobal(&b->m->halo, j) % bs != c ? 0 : PetscRealPart(turn * rows->values[e]);
     const int32_t   J = b->aggregate[j], known = slot_of[J], slot = known < 0 ? count : known;
 
     slot_of[J]     = slot;
@@ -160,7 +177,9 @@ DD_INLINE void ChooseSlots(const Builder *b, PetscInt top, int32_t count, int32_
   PetscReal        energy = 0, largest = 0, cancelled = 0, sign;
 
   for (PetscInt v = 0; v < bs * k; v++)
-    energy += b->m->fixed[top + v / k] ? 0 : PetscRealPart(b->m->diagonal[top + v / k]) * T[v] * T[v];
+    energy += b->m->fixed[top + v / k]
+                ? 0
+                : PetscRealPart(DDTurn(b->m->diagonal[top + v / k]) * b->m->diagonal[top + v / k]) * T[v] * T[v];
   sign = energy < 0 ? -1 : 1;
   for (int32_t s = 0; s < count; s++) {
     PetscReal weight = s == 0 ? energy : 0;
@@ -289,11 +308,13 @@ static PetscErrorCode ChooseDamping(const Builder *b)
   PetscCall(MatMult(m->A, v, image));
   PetscCall(VecCopy(image, v));
   PetscCall(VecGetArray(v, &values));
-  for (PetscInt i = 0; i < m->n; i++) values[i] *= InverseDiagonal(b, i);
+  for (PetscInt i = 0; i < m->n; i++) values[i] *= DDTurn(b->m->diagonal[i]) * InverseDiagonal(b, i);
   PetscCall(VecRestoreArray(v, &values));
-  PetscCall(VecDot(image, v, &gain));
+  PetscCall(VecDotBegin(image, v, &gain));
   PetscCall(MatMult(m->A, v, image));
-  PetscCall(VecDot(image, v, &cost));
+  PetscCall(VecDotBegin(image, v, &cost));
+  PetscCall(VecDotEnd(image, v, &gain));
+  PetscCall(VecDotEnd(image, v, &cost));
   b->P->damping = PetscRealPart(gain) / PetscRealPart(cost);
   b->P->damping = b->P->damping > 0 ? PetscMin(b->P->damping, b->smoothing.largest_damping) : 0;
   PetscCall(VecDestroy(&v));
@@ -349,7 +370,7 @@ PetscErrorCode DDProlongatorFill(const DDMatrix *m, const DDModes *modes, const 
   if (b.choose) {
     P->rows  = m->n;
     P->modes = modes->count;
-    PetscCall(LayOut(m->comm, aggregates->count, P));
+    PetscCall(LayOut(m->comm, aggregates, P));
     PetscCall(DDMalloc1(entries, &P->index));
   }
   PetscCall(DDFree(P->single));

@@ -28,6 +28,7 @@ typedef struct {
 
 typedef struct {
   PetscReal strength, largest_damping;
+  PetscBool apart; /* each component is smoothed by its own couplings alone */
 } DDSmoothing;
 
 /* Fills P for the matrix's present values. The first call also chooses its pattern. It gives the coarse modes. */

@@ -48,7 +48,7 @@ static PetscErrorCode IsBanded(const DDMatrix *m, PetscBool *banded)
     for (PetscInt k = csr->own.start[i]; k < csr->own.start[i + 1]; k++)
       if (PetscAbsInt(csr->own.col[k] - i) > PetscMin(mean, WIDEST_BAND)) wide = PETSC_TRUE;
   if (csr->far_count > 2 * WIDEST_BAND) wide = PETSC_TRUE;
-  PetscCall(DDAnyRank(m->comm, &wide));
+  if (m->map->N <= LONGEST_BAND) PetscCall(DDAnyRank(m->comm, &wide));
   *banded = (PetscBool)!wide;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,8 +77,9 @@ static PetscErrorCode Create(const DDLevelRequest *request, PetscInt l, DDLevel 
   else if (request->ratio > 0) PetscCall(AggregateByRatio(fine, request->ratio, &level->aggregates));
   else PetscCall(DDAggregatesCreate(&fine->matrix, DDLevelStrength(request, level), &level->aggregates));
   PetscCall(DDProblemFindModes(fine));
-  count = level->aggregates.count * fine->modes.count;
-  PetscCall(DDReduceInts(fine->matrix.comm, MPI_SUM, 1, &count));
+  level->aggregates.total = level->aggregates.count;
+  PetscCall(DDReduceInts(fine->matrix.comm, MPI_SUM, 1, &level->aggregates.total));
+  count = level->aggregates.total * fine->modes.count;
   *made = (PetscBool)(count > 0 && (l == 0 || (PetscReal)count < STALLED * (PetscReal)fine->matrix.map->N));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,7 +93,8 @@ static PetscErrorCode Project(const DDLevelRequest *request, DDLevel *level)
 {
   DDProblem        *fine = level->problem;
   DDProlongator    *P = &level->prolongator, *R = Side(level, PETSC_TRUE);
-  const DDSmoothing smoothing = {DDLevelStrength(request, level), level->convective ? CONVECTIVE_DAMPING : 1};
+  const DDSmoothing smoothing = {DDLevelStrength(request, level), level->convective ? CONVECTIVE_DAMPING : 1,
+                                 level->paired};
   DDModes          *modes     = &level[1].problem->modes;
   DDMatrix          transpose;
 

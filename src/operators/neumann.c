@@ -382,9 +382,10 @@ PetscErrorCode DDNeumannApply(DDNeumann *nn, PetscBool transpose, Vec r, Vec u)
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_SOLVE));
   PetscCall(VecZeroEntries(u));
-  PetscCall(DDHaloReadBegin(&sub->interface.halo, r, &in));
+  PetscCall(DDHaloReadStart(&sub->interface.halo, r, &in));
   PetscCall(DDHaloAddBegin(&sub->interface.halo, u, &out));
-  for (PetscInt b = 0; b < sub->batches.count; b++) {
+  for (PetscInt k = 0, b; k < sub->batches.count; k++) {
+    PetscCall(DDBatchesNext(&sub->batches, k, &in, &b));
     const DDBatch        *batch = &sub->batches.items[b];
     const DDNeumannBatch *part  = &nn->batches[b];
     const PetscInt        inner = batch->shape->interior * batch->width, n = batch->shape->n - batch->shape->interior;
@@ -394,8 +395,8 @@ PetscErrorCode DDNeumannApply(DDNeumann *nn, PetscBool transpose, Vec r, Vec u)
     PetscCall(DDNeumannSolve(nn, b, transpose, x));
     DDBatchScatter(batch, n, sub->outer[b], part->weight, x + inner, &out);
   }
-  PetscCall(DDHaloAddEnd(&sub->interface.halo, u, &out));
   PetscCall(DDHaloReadEnd(r, &in));
+  PetscCall(DDHaloAddEnd(&sub->interface.halo, u, &out));
   PetscCall(DDLogEnd(DD_EVENT_LOCAL_SOLVE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

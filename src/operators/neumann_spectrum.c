@@ -303,10 +303,11 @@ PetscErrorCode DDNeumannAddEigenvectors(DDNeumann *nn, PetscInt b, const DDValue
   const DDBatch           *batch              = &nn->sub->batches.items[b];
   const DDShape           *s                  = batch->shape;
   const PetscInt           n = s->n - s->interior, w = batch->width;
-  const DDLaneMatrix       B[2] = {{n, s->outer, s->col, PETSC_FALSE, metric->lower + s->outer[0] * w, ones},
-                                   {n, s->outer, s->col, PETSC_FALSE, metric->upper + s->outer[0] * w, ones}};
-  PetscScalar             *x    = nn->work.data;
-  Lanczos                  lanes[DD_MAX_WIDTH];
+  const DDLaneMatrix       B[2] = {
+          {n, s->outer, s->col, PETSC_FALSE, metric->lower + s->outer[0] * w, ones, s->row, s->interior},
+          {n, s->outer, s->col, PETSC_FALSE, metric->upper + s->outer[0] * w, ones, s->row, s->interior}};
+  PetscScalar *x = nn->work.data;
+  Lanczos      lanes[DD_MAX_WIDTH];
 
   PetscFunctionBegin;
   for (PetscInt l = 0; l < batch->lanes; l++) {

@@ -29,13 +29,22 @@ static PetscReal FindParameter(const DDProblem *problem, const DDCover *cover)
   return PetscMin(1, PetscCbrtReal(frequency * frequency / (2 * width)));
 }
 
-/* The sign of the imaginary part of the trace tells which way an absorbing boundary lets the waves go. */
-static PetscErrorCode FindAbsorption(const DDMatrix *m, PetscReal *absorption)
+/* The sign of the imaginary part of the trace tells which way an absorbing boundary lets the waves go. If the row sums
+   are of the size of the diagonal, neighbours are not alike in a smooth field: so it is with edges, whose signs are
+   arbitrary. */
+static PetscErrorCode Survey(const DDMatrix *m, PetscReal *absorption, PetscBool *unlike)
 {
+  PetscReal sums[2] = {0, 0};
+
   PetscFunctionBegin;
-  *absorption = 0;
-  for (PetscInt i = 0; i < m->n; i++) *absorption += m->fixed[i] ? 0 : PetscImaginaryPart(m->diagonal[i]);
-  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 1, absorption));
+  for (PetscInt i = 0; i < m->n; i++) {
+    if (m->fixed[i]) continue;
+    sums[0] += PetscImaginaryPart(m->diagonal[i]);
+    sums[1] += 2 * PetscAbsScalar(m->row_sum[i]) > PetscAbsScalar(m->diagonal[i]);
+  }
+  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 2, sums));
+  *absorption = sums[0];
+  *unlike     = (PetscBool)(2 * sums[1] > (PetscReal)m->free_total);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,11 +84,31 @@ static PetscScalar Change(const DDRobin *robin, PetscScalar outside, PetscScalar
   return (1 - p) * outside;
 }
 
+/* For unlike neighbours. Eliminating each unknown outside by itself would take a_ij a_ji / a_jj from the diagonal. The
+   change is that sum, turned by 45 degrees so that it absorbs as much as it softens. */
+static PetscScalar ChangeByElimination(const DDPatch *patch, PetscInt i, const char inside[], PetscReal absorption)
+{
+  PetscScalar sum = 0;
+
+  for (DDEntry e = DDRowBegin(patch, i); DDRowNext(&e);) {
+    PetscScalar mirror = 0, diagonal = 0;
+
+    if (patch->fixed[e.col] || inside[e.col]) continue;
+    for (DDEntry f = DDRowBegin(patch, e.col); DDRowNext(&f);) {
+      if (f.col == i) mirror = f.value;
+      if (f.col == e.col) diagonal = f.value;
+    }
+    if (diagonal != 0) sum += e.value * mirror / diagonal;
+  }
+  return (PetscSqrtScalar((PetscScalar)-1) * PetscSign(absorption) * PetscAbsScalar(sum) - sum) / PETSC_SQRT2;
+}
+
 PetscErrorCode DDRobinBegin(const DDProblem *problem, const DDCover *cover, const DDPatch *patch,
                             const DDBatches *batches, DDRobin *robin)
 {
-  const DDLists *sets = &patch->sets;
-  PetscReal      absorption;
+  const DDLists *sets       = &patch->sets;
+  PetscReal      absorption = 0;
+  PetscBool      unlike     = PETSC_FALSE;
   char          *inside;
 
   PetscFunctionBegin;
@@ -88,19 +117,21 @@ PetscErrorCode DDRobinBegin(const DDProblem *problem, const DDCover *cover, cons
   PetscCall(DDMalloc1(batches->most_unknowns, &robin->entries));
   if (robin->local->given) PetscFunctionReturn(PETSC_SUCCESS);
   robin->used = robin->parameter < 0 ? FindParameter(problem, cover) : robin->parameter;
-  PetscCall(FindAbsorption(&problem->matrix, &absorption));
+  PetscCall(Survey(&problem->matrix, &absorption, &unlike));
+  robin->eliminates = (PetscBool)(unlike && absorption != 0 && robin->parameter < 0);
   PetscCall(DDCalloc1(sets->start[sets->n], &robin->changes));
   PetscCall(DDCalloc1(patch->halo.size + 1, &inside));
   for (PetscInt s = 0; s < sets->n; s++)
     for (int pass = 0; pass < 3; pass++) /* mark the subdomain, read its rows, clear the marks */
       for (PetscInt k = sets->start[s]; k < sets->start[s + 1]; k++) {
-        const PetscInt i = sets->items[k];
-        PetscScalar    row_sum;
+        const PetscInt i       = sets->items[k];
+        PetscScalar    row_sum = 0;
 
         if (i >= 0 && pass != 1) inside[i] = (char)(pass == 0);
         if (i < 0 || pass != 1) continue;
-        const PetscScalar outside = SumOutside(patch, i, inside, &row_sum);
-        robin->changes[k]         = Change(robin, outside, row_sum, absorption);
+        const PetscScalar outside = robin->eliminates ? 0 : SumOutside(patch, i, inside, &row_sum);
+        robin->changes[k]         = robin->eliminates ? ChangeByElimination(patch, i, inside, absorption)
+                                                      : Change(robin, outside, row_sum, absorption);
       }
   PetscCall(DDFree(inside));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,10 +9,11 @@
 
 typedef struct {
   PetscBool        on;
-  PetscReal        parameter; /* p, or negative to find it from the matrix */
-  const DDObjects *local;     /* the user's matrices, which take the place of all this if they are given */
-  PetscReal        used;      /* p, at the last set-up */
-  PetscScalar     *changes;   /* of the diagonal, by entry of the sets; only between Begin and End */
+  PetscReal        parameter;  /* p, or negative to find it from the matrix */
+  const DDObjects *local;      /* the user's matrices, which take the place of all this if they are given */
+  PetscReal        used;       /* p, at the last set-up */
+  PetscBool        eliminates; /* in place of p, as for the waves of edge elements */
+  PetscScalar     *changes;    /* of the diagonal, by entry of the sets; only between Begin and End */
   PetscInt        *entries;
 } DDRobin;
 

@@ -3,6 +3,9 @@
 
 static const PetscScalar UNSCALED[DD_MAX_WIDTH] = {1, 1, 1, 1, 1, 1, 1, 1};
 
+/* After so many bytes of an array the processor foresees the rest. */
+static const size_t PREFETCHED_BYTES = 1024;
+
 PetscErrorCode DDSchurCreate(DDSubstructures *sub, DDSchur *schur)
 {
   PetscFunctionBegin;
@@ -24,8 +27,10 @@ DDPiece DDPieceOfValues(const DDBatch *batch, const DDFactor *interior, DDValues
       v->upper[k] = v->lower[k] = v->lower[k] / 2;
   for (int side = 0; side < 2; side++) {
     const PetscScalar *values = side ? v->upper : v->lower;
-    piece.coupling[side] = (DDLaneMatrix){n, s->coupling, s->col, PETSC_FALSE, values + s->coupling[0] * w, UNSCALED};
-    piece.outer[side]    = (DDLaneMatrix){n, s->outer, s->col, PETSC_FALSE, values + s->outer[0] * w, UNSCALED};
+    piece.coupling[side] =
+      (DDLaneMatrix){n, s->coupling, s->col, PETSC_FALSE, values + s->coupling[0] * w, UNSCALED, s->row, s->interior};
+    piece.outer[side] =
+      (DDLaneMatrix){n, s->outer, s->col, PETSC_FALSE, values + s->outer[0] * w, UNSCALED, s->row, s->interior};
   }
   return piece;
 }
@@ -122,6 +127,18 @@ static PetscErrorCode Multiply(const DDBatch *batch, const DDLaneMatrix *A, Pets
   return PetscLogFlops(2 * (double)(A->start[A->rows] - A->start[0]) * (double)(columns * batch->lanes));
 }
 
+/* Asks for the start of a batch's coupling, which comes from memory while other work is done. */
+DD_INLINE void PrefetchCoupling(const DDBatch *batch, const DDLaneMatrix *A)
+{
+  const PetscInt first = batch->shape->dirichlet->pattern.entries;
+
+  for (size_t k = 0; k < PREFETCHED_BYTES && batch->width == 1; k += DD_CACHE_LINE) {
+    __builtin_prefetch((const char *)(A->row + first) + k, 0, 2);
+    __builtin_prefetch((const char *)(A->col + first) + k, 0, 2);
+    __builtin_prefetch((const char *)A->values + k, 0, 2);
+  }
+}
+
 PetscErrorCode DDPieceApply(DDSchur *schur, PetscInt b, const DDPiece *piece, PetscBool transpose, PetscInt columns,
                             PetscScalar x[], PetscScalar y[])
 {
@@ -150,9 +167,10 @@ PetscErrorCode DDSchurApply(DDSchur *schur, PetscBool transpose, Vec u, Vec resu
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_SOLVE));
   PetscCall(VecZeroEntries(result));
-  PetscCall(DDHaloReadBegin(&sub->interface.halo, u, &in));
+  PetscCall(DDHaloReadStart(&sub->interface.halo, u, &in));
   PetscCall(DDHaloAddBegin(&sub->interface.halo, result, &out));
-  for (PetscInt b = 0; b < sub->batches.count; b++) {
+  for (PetscInt k = 0, b; k < sub->batches.count; k++) {
+    PetscCall(DDBatchesNext(&sub->batches, k, &in, &b));
     const DDBatch *batch = &sub->batches.items[b];
     const PetscInt inner = batch->shape->interior * batch->width, n = batch->shape->n - batch->shape->interior;
 
@@ -160,8 +178,8 @@ PetscErrorCode DDSchurApply(DDSchur *schur, PetscBool transpose, Vec u, Vec resu
     PetscCall(DDPieceApply(schur, b, &schur->pieces[b], transpose, 1, x, y));
     DDBatchScatter(batch, n, sub->outer[b], NULL, y + inner, &out);
   }
-  PetscCall(DDHaloAddEnd(&sub->interface.halo, result, &out));
   PetscCall(DDHaloReadEnd(u, &in));
+  PetscCall(DDHaloAddEnd(&sub->interface.halo, result, &out));
   PetscCall(DDLogEnd(DD_EVENT_LOCAL_SOLVE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -175,21 +193,23 @@ PetscErrorCode DDSchurCondense(DDSchur *schur, PetscBool transpose, Vec rhs, Vec
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_SOLVE));
   PetscCall(DDInterfaceRestrict(&sub->interface, rhs, g));
-  PetscCall(DDHaloReadBegin(&sub->patch.halo, rhs, &in));
+  PetscCall(DDHaloReadStart(&sub->patch.halo, rhs, &in));
   PetscCall(DDHaloAddBegin(&sub->interface.halo, g, &out));
-  for (PetscInt b = 0; b < sub->batches.count; b++) {
+  for (PetscInt k = 0, b; k < sub->batches.count; k++) {
+    PetscCall(DDBatchesNext(&sub->batches, k, &in, &b));
     const DDBatch *batch = &sub->batches.items[b];
     const PetscInt inner = batch->shape->interior * batch->width, n = batch->shape->n - batch->shape->interior;
 
     if (n == 0) continue;
+    PrefetchCoupling(batch, &schur->pieces[b].coupling[transpose ? 1 : 0]);
     DDBatchGather(batch, batch->shape->interior, batch->index, NULL, &in, x);
     PetscCall(DDSolverSolve(&schur->solver, &schur->factors[b], transpose, 1, x));
     PetscCall(PetscArrayzero(x + inner, n * batch->width));
     PetscCall(Multiply(batch, &schur->pieces[b].coupling[transpose ? 1 : 0], PETSC_FALSE, -1, 1, x, x + inner));
     DDBatchScatter(batch, n, sub->outer[b], NULL, x + inner, &out);
   }
-  PetscCall(DDHaloAddEnd(&sub->interface.halo, g, &out));
   PetscCall(DDHaloReadEnd(rhs, &in));
+  PetscCall(DDHaloAddEnd(&sub->interface.halo, g, &out));
   PetscCall(DDLogEnd(DD_EVENT_LOCAL_SOLVE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -203,22 +223,25 @@ PetscErrorCode DDSchurExtend(DDSchur *schur, PetscBool transpose, Vec rhs, Vec u
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_SOLVE));
   PetscCall(DDInterfaceExtend(&sub->interface, u, solution));
-  PetscCall(DDHaloReadBegin(&sub->patch.halo, rhs, &in));
-  PetscCall(DDHaloReadBegin(&sub->interface.halo, u, &boundary));
+  PetscCall(DDHaloReadStart(&sub->patch.halo, rhs, &in));
+  PetscCall(DDHaloReadStart(&sub->interface.halo, u, &boundary));
   PetscCall(DDHaloAddBegin(&sub->patch.halo, solution, &out));
-  for (PetscInt b = 0; b < sub->batches.count; b++) {
+  for (PetscInt k = 0, b; k < sub->batches.count; k++) {
+    PetscCall(DDBatchesNext(&sub->batches, k, &in, &b));
+    PetscCall(DDBatchesNext(&sub->batches, k, &boundary, &b));
     const DDBatch *batch    = &sub->batches.items[b];
     const PetscInt interior = batch->shape->interior, inner = interior * batch->width;
 
+    PrefetchCoupling(batch, &schur->pieces[b].coupling[transpose ? 0 : 1]);
     DDBatchGather(batch, interior, batch->index, NULL, &in, x);
     DDBatchGather(batch, batch->shape->n - interior, sub->outer[b], NULL, &boundary, x + inner);
     PetscCall(Multiply(batch, &schur->pieces[b].coupling[transpose ? 0 : 1], PETSC_TRUE, -1, 1, x + inner, x));
     PetscCall(DDSolverSolve(&schur->solver, &schur->factors[b], transpose, 1, x));
     DDBatchScatter(batch, interior, batch->index, NULL, x, &out);
   }
-  PetscCall(DDHaloAddEnd(&sub->patch.halo, solution, &out));
   PetscCall(DDHaloReadEnd(u, &boundary));
   PetscCall(DDHaloReadEnd(rhs, &in));
+  PetscCall(DDHaloAddEnd(&sub->patch.halo, solution, &out));
   PetscCall(DDLogEnd(DD_EVENT_LOCAL_SOLVE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -176,28 +176,40 @@ PetscErrorCode DDSchwarzFactor(DDSchwarz *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDSchwarzAdd(DDSchwarz *s, const DDSchwarzStep *step, Vec b, Vec x)
+static PetscErrorCode AddBatches(DDSchwarz *s, const DDSchwarzStep *step, DDSpan *in, const DDSpan *out)
 {
   PetscScalar *local = s->work.data;
-  DDSpan       in, out;
 
   PetscFunctionBegin;
-  PetscCall(DDLogBegin(DD_EVENT_LOCAL_SOLVE));
-  PetscCall(DDHaloReadBegin(&s->patch.halo, b, &in));
-  PetscCall(DDHaloAddBegin(&s->patch.halo, x, &out));
-  DDSchwarzAddDense(s, step, &in, &out);
-  PetscCall(DDSchwarzAddIncomplete(s, step, &in, &out));
-  PetscCall(PetscLogFlops(s->dense.flops / (double)s->colours));
-  for (PetscInt k = 0; k < s->batches.count; k++) {
-    const DDBatch *batch = &s->batches.items[k];
+  for (PetscInt k = 0, b; k < s->batches.count; k++) {
+    PetscCall(DDBatchesNext(&s->batches, k, in, &b));
+    const DDBatch *batch = &s->batches.items[b];
     const PetscInt n     = batch->shape->n;
 
     if (batch->colour != step->colour) continue;
-    DDBatchGather(batch, n, batch->index, step->weigh_input ? s->weights[k] : NULL, &in, local);
-    PetscCall(DDSolverSolve(&s->solver, &s->factors[k], step->transpose, 1, local));
+    DDBatchGather(batch, n, batch->index, step->weigh_input ? s->weights[b] : NULL, in, local);
+    PetscCall(DDSolverSolve(&s->solver, &s->factors[b], step->transpose, 1, local));
     for (PetscInt i = 0; step->damping != 1 && i < n * batch->width; i++) local[i] *= step->damping;
-    DDBatchScatter(batch, n, batch->index, step->weigh_output ? s->weights[k] : NULL, local, &out);
+    DDBatchScatter(batch, n, batch->index, step->weigh_output ? s->weights[b] : NULL, local, out);
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The subdomains without ghosts are solved while those arrive. */
+PetscErrorCode DDSchwarzAdd(DDSchwarz *s, const DDSchwarzStep *step, Vec b, Vec x)
+{
+  DDSpan in, out;
+
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_LOCAL_SOLVE));
+  PetscCall(DDHaloReadStart(&s->patch.halo, b, &in));
+  PetscCall(DDHaloAddBegin(&s->patch.halo, x, &out));
+  PetscCall(AddBatches(s, step, &in, &out));
+  DDSchwarzAddDense(s, step, PETSC_FALSE, &in, &out);
+  PetscCall(DDHaloReadWait(&in));
+  DDSchwarzAddDense(s, step, PETSC_TRUE, &in, &out);
+  PetscCall(DDSchwarzAddIncomplete(s, step, &in, &out));
+  PetscCall(PetscLogFlops(s->dense.flops / (double)s->colours));
   PetscCall(DDHaloAddEnd(&s->patch.halo, x, &out));
   PetscCall(DDHaloReadEnd(b, &in));
   PetscCall(DDLogEnd(DD_EVENT_LOCAL_SOLVE));
@@ -215,6 +227,7 @@ PetscErrorCode DDSchwarzDestroy(DDSchwarz *s)
   PetscCall(DDFree(s->weights));
   PetscCall(DDFree(s->unity));
   PetscCall(DDFree(s->colour));
+  PetscCall(DDFree(s->has_ghosts));
   PetscCall(DDDenseDestroy(&s->dense));
   PetscCall(DDSchwarzDestroyIncomplete(s));
   PetscCall(DDArenaFree(&s->storage));

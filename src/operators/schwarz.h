@@ -21,8 +21,9 @@ typedef struct {
   PetscBool           is_dense;
   DDDenseSet          dense;
   DDIncompleteSet     incomplete;
-  PetscReal          *unity;  /* the weights by entry of the sets, unless there are batches; or NULL */
-  PetscInt           *colour; /* by subdomain, or NULL */
+  PetscReal          *unity;      /* the weights by entry of the sets, unless there are batches; or NULL */
+  PetscInt           *colour;     /* by subdomain, or NULL */
+  char               *has_ghosts; /* by dense record */
   DDCover             cover;
   DDRobin             robin; /* the caller's, like the cover */
   DDPatch             patch;
@@ -58,7 +59,8 @@ PetscErrorCode DDSchwarzSolveEach(DDSchwarz *schwarz, PetscScalar values[]);
 /* The parts for dense records. */
 PetscErrorCode DDSchwarzFactorDense(DDSchwarz *schwarz);
 void           DDSchwarzSolveDense(const DDSchwarz *schwarz, PetscScalar values[]);
-void           DDSchwarzAddDense(const DDSchwarz *schwarz, const DDSchwarzStep *step, const DDSpan *b, const DDSpan *x);
+void DDSchwarzAddDense(const DDSchwarz *schwarz, const DDSchwarzStep *step, PetscBool with_ghosts, const DDSpan *b,
+                       const DDSpan *x);
 
 /* The same for incomplete factors. */
 PetscErrorCode DDSchwarzCreateIncomplete(DDSchwarz *schwarz);

@@ -48,17 +48,22 @@ void DDSchwarzSolveIncomplete(const DDSchwarz *s, PetscScalar values[])
   PetscScalar *local = s->work.data;
 
   for (const DDIncomplete *f = s->incomplete.factors; f < s->incomplete.factors + s->incomplete.count; f++) {
-    for (PetscInt k = 0; k < f->nodes * f->size; k++) local[k] = f->entry[k] < 0 ? 0 : values[f->entry[k]];
+    memset(local, 0, (size_t)(f->nodes * f->size) * sizeof *local);
+    for (PetscInt e = f->first; e < f->end; e++)
+      if (f->slot[e - f->first] >= 0) local[f->slot[e - f->first]] = values[e];
     DDIncompleteSolve(f, PETSC_FALSE, local);
-    for (PetscInt k = 0; k < f->nodes * f->size; k++)
-      if (f->entry[k] >= 0) values[f->entry[k]] = local[k];
+    for (PetscInt e = f->first; e < f->end; e++)
+      if (f->slot[e - f->first] >= 0) values[e] = local[f->slot[e - f->first]];
   }
 }
 
+/* The vectors are read in their own order, so that only one access for each unknown is scattered. */
 PetscErrorCode DDSchwarzAddIncomplete(const DDSchwarz *s, const DDSchwarzStep *step, const DDSpan *b, const DDSpan *x)
 {
   const PetscInt  *items = s->patch.sets.items;
   const PetscReal *in = step->weigh_input ? s->unity : NULL, *out = step->weigh_output ? s->unity : NULL;
+  const PetscReal  damping = step->damping;
+  const DDSpan     from = *b, to = *x;
   PetscScalar     *local = s->work.data;
 
   PetscFunctionBegin;
@@ -66,17 +71,12 @@ PetscErrorCode DDSchwarzAddIncomplete(const DDSchwarz *s, const DDSchwarzStep *s
     const DDIncomplete *f = &s->incomplete.factors[t];
 
     if (s->colour && s->colour[t] != step->colour) continue;
-    for (PetscInt k = 0; k < f->nodes * f->size; k++) {
-      const PetscInt e = f->entry[k];
-
-      local[k] = e < 0 ? 0 : *DDSpanAt(b, items[e]) * (in ? in[e] : 1);
-    }
+    PetscCall(PetscArrayzero(local, f->nodes * f->size));
+    for (PetscInt e = f->first; e < f->end; e++)
+      if (items[e] >= 0) local[f->slot[e - f->first]] = *DDSpanAt(&from, items[e]) * (in ? in[e] : 1);
     DDIncompleteSolve(f, step->transpose, local);
-    for (PetscInt k = 0; k < f->nodes * f->size; k++) {
-      const PetscInt e = f->entry[k];
-
-      if (e >= 0) *DDSpanAt(x, items[e]) += local[k] * (step->damping * (out ? out[e] : 1));
-    }
+    for (PetscInt e = f->first; e < f->end; e++)
+      if (items[e] >= 0) *DDSpanAt(&to, items[e]) += local[f->slot[e - f->first]] * (damping * (out ? out[e] : 1));
     PetscCall(PetscLogFlops(f->flops));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

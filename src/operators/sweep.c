@@ -1,24 +1,68 @@
-/* The two sweeps, with what lies between the ranks. */
+/* The two sweeps, with what lies between the ranks. If the subdomains that other ranks are coupled to come first, their
+   values travel while the others are swept, in either direction. */
 #include "operators/sweep.h"
 
-/* r += (springs - far couplings) x, which is what the kernel's matrix has beyond A. */
-static PetscErrorCode AddRemainder(const DDSweep *s, PetscBool transpose, const PetscScalar x[], PetscScalar r[])
+static PetscBool SendsSums(const DDSweep *s, PetscBool transpose)
+{
+  return (PetscBool)(transpose && !s->set.symmetric);
+}
+
+/* Begin and End make r -= (far couplings) x. */
+static PetscErrorCode SubtractFarBegin(const DDSweep *s, PetscBool transpose, const PetscScalar x[])
+{
+  const DDHalo *halo = &s->matrix->halo;
+
+  if (SendsSums(s, transpose)) return PETSC_SUCCESS;
+  return PetscSFBcastBegin(halo->sf, MPIU_SCALAR, x, halo->incoming, MPI_REPLACE);
+}
+
+static PetscErrorCode SubtractFarEnd(const DDSweep *s, PetscBool transpose, const PetscScalar x[], PetscScalar r[])
 {
   const DDHalo   *halo  = &s->matrix->halo;
   const DDTriple *far   = s->far;
   PetscScalar    *ghost = halo->incoming;
 
   PetscFunctionBegin;
-  for (const DDTriple *e = s->springs; e < s->springs + s->spring_count; e++) r[e->row] += e->value * x[e->row];
-  if (transpose && !s->set.symmetric) {
+  if (SendsSums(s, transpose)) {
     PetscCall(PetscArrayzero(ghost, halo->ghost_count));
     for (PetscInt e = 0; e < s->far_count; e++) ghost[far[e].col] -= far[e].value * x[far[e].row];
     PetscCall(PetscSFReduceBegin(halo->sf, MPIU_SCALAR, ghost, r, MPIU_SUM));
     PetscCall(PetscSFReduceEnd(halo->sf, MPIU_SCALAR, ghost, r, MPIU_SUM));
   } else {
-    PetscCall(PetscSFBcastBegin(halo->sf, MPIU_SCALAR, x, ghost, MPI_REPLACE));
     PetscCall(PetscSFBcastEnd(halo->sf, MPIU_SCALAR, x, ghost, MPI_REPLACE));
     for (PetscInt e = 0; e < s->far_count; e++) r[far[e].row] -= far[e].value * ghost[far[e].col];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* r += springs x, which is what the kernel's matrix has on its diagonal beyond A. */
+static void AddSprings(const DDSweep *s, const PetscScalar x[], PetscScalar r[])
+{
+  for (const DDTriple *e = s->springs; e < s->springs + s->spring_count; e++) r[e->row] += e->value * x[e->row];
+}
+
+static PetscErrorCode SweepArrays(const DDSweep *s, PetscBool backwards, PetscBool transpose, const PetscScalar b[],
+                                  PetscScalar x[], PetscScalar r[])
+{
+  DDDenseSet outer = s->set, inner = s->set;
+
+  PetscFunctionBegin;
+  outer.count = s->outer;
+  inner.count -= s->outer;
+  if (inner.count > 0) inner.records += s->outer;
+  if (backwards) {
+    PetscCall(SubtractFarBegin(s, transpose, x));
+    PetscCall(PetscArraycpy(r, b, s->matrix->n));
+    AddSprings(s, x, r);
+    s->set.kernel->sweep(&inner, PETSC_TRUE, transpose, r, x, r);
+    PetscCall(SubtractFarEnd(s, transpose, x, r));
+    s->set.kernel->sweep(&outer, PETSC_TRUE, transpose, r, x, r);
+  } else {
+    s->set.kernel->sweep(&outer, PETSC_FALSE, transpose, b, x, r);
+    PetscCall(SubtractFarBegin(s, transpose, x));
+    s->set.kernel->sweep(&inner, PETSC_FALSE, transpose, b, x, r);
+    AddSprings(s, x, r);
+    PetscCall(SubtractFarEnd(s, transpose, x, r));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -33,14 +77,7 @@ static PetscErrorCode Sweep(DDSweep *s, PetscBool backwards, PetscBool transpose
   PetscCall(VecGetArrayRead(b, &rhs));
   PetscCall(VecGetArray(x, &solution));
   PetscCall(VecGetArray(r, &residual));
-  if (backwards) {
-    PetscCall(PetscArraycpy(residual, rhs, s->matrix->n));
-    PetscCall(AddRemainder(s, transpose, solution, residual));
-    s->set.kernel->sweep(&s->set, PETSC_TRUE, transpose, residual, solution, residual);
-  } else {
-    s->set.kernel->sweep(&s->set, PETSC_FALSE, transpose, rhs, solution, residual);
-    PetscCall(AddRemainder(s, transpose, solution, residual));
-  }
+  PetscCall(SweepArrays(s, backwards, transpose, rhs, solution, residual));
   PetscCall(VecRestoreArray(r, &residual));
   PetscCall(VecRestoreArray(x, &solution));
   PetscCall(VecRestoreArrayRead(b, &rhs));

@@ -8,6 +8,7 @@
 
 #include "local/dense.h"
 #include "partition/cover.h"
+#include "support/block.h"
 
 typedef struct {
   PetscInt    row, col;
@@ -18,10 +19,14 @@ typedef struct {
 typedef struct {
   const DDMatrix *matrix;
   DDDenseSet      set;
+  PetscInt        outer; /* the first so many records have all the couplings between the ranks */
   PetscInt        far_count, spring_count;
   DDTriple       *far;     /* the couplings to ghosts */
   DDTriple       *springs; /* what the subdomains have on their diagonals beyond the matrix's */
 } DDSweep;
+
+/* Reorders disjoint subdomains so that a sweep can overlap its exchange: those coupled to other ranks come first. */
+PetscErrorCode DDSweepPutOuterFirst(const DDMatrix *matrix, DDCover *cover);
 
 /* Factors the subdomains, which are whole nodes of this rank and have at most DD_DENSE_LARGEST unknowns. */
 PetscErrorCode DDSweepSetUp(const DDMatrix *matrix, const DDCover *cover, PetscBool convective,
@@ -33,5 +38,9 @@ PetscErrorCode DDSweepForwards(DDSweep *sweep, PetscBool transpose, Vec b, Vec x
 
 /* x += M^-T (b - A x) for a symmetric matrix, and in general the same with its upper part. work is overwritten. */
 PetscErrorCode DDSweepBackwards(DDSweep *sweep, PetscBool transpose, Vec b, Vec x, Vec work);
+
+/* Either sweep on blocks over the matrix's halo. */
+PetscErrorCode DDSweepBlock(const DDSweep *sweep, PetscBool backwards, const DDBlockRow b[], DDBlockRow x[],
+                            DDBlockRow r[]);
 
 #endif

@@ -253,6 +253,39 @@ static PetscErrorCode BuildRecords(Builder *b, DDSweep *sweep)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DDSweepPutOuterFirst(const DDMatrix *m, DDCover *cover)
+{
+  const DDLists *sets    = &cover->sets;
+  DDLists        ordered = {0};
+  char          *coupled;
+
+  PetscFunctionBegin;
+  if (!m->csr.far.start) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDCalloc1(m->halo.size + 1, &coupled));
+  memset(coupled + m->n, 1, (size_t)m->halo.ghost_count);
+  for (PetscInt i = 0; i < m->n; i++) coupled[i] = (char)(m->csr.far.start[i + 1] > m->csr.far.start[i]);
+  PetscCall(DDHaloCombine(&m->halo, MPI_SIGNED_CHAR, MPI_MAX, coupled));
+  PetscCall(DDCalloc1(sets->n + 1, &ordered.start));
+  PetscCall(DDMalloc1(sets->start[sets->n], &ordered.items));
+  for (int wanted = 1; wanted >= 0; wanted--) {
+    cover->inner = sets->n - ordered.n;
+    for (PetscInt s = 0; s < sets->n; s++) {
+      const PetscInt *items = sets->items + sets->start[s], length = DDListLength(sets, s),
+                     at = ordered.start[ordered.n];
+      int found         = 0;
+
+      for (PetscInt k = 0; k < length; k++) found |= coupled[items[k] - m->halo.first];
+      if (found != wanted) continue;
+      for (PetscInt k = 0; k < length; k++) ordered.items[at + k] = items[k];
+      ordered.start[++ordered.n] = at + length;
+    }
+  }
+  PetscCall(DDFree(coupled));
+  PetscCall(DDListsDestroy(&cover->sets));
+  cover->sets = ordered;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDSweepSetUp(const DDMatrix *m, const DDCover *cover, PetscBool convective,
                             const DDArithmetic *arithmetic, DDSweep *sweep)
 {
@@ -264,6 +297,7 @@ PetscErrorCode DDSweepSetUp(const DDMatrix *m, const DDCover *cover, PetscBool c
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_FACTOR));
   PetscCall(DDSweepDestroy(sweep));
   sweep->matrix = m;
+  sweep->outer  = cover->sets.n - cover->inner;
   PetscCall(DDMalloc1(m->csr.far.start ? m->csr.far.start[m->n] : 0, &sweep->far));
   PetscCall(DDMalloc1(m->n, &sweep->springs));
   PetscCall(DDMalloc1(m->n, &b.place));

@@ -1,12 +1,9 @@
 /* What a request for subdomains comes to, and what the sets of any source need. */
 #include "partition/cover.h"
+#include "partition/regroup.h"
 
-/* A compact share of a mesh, of many subdomains' size, has far fewer of its entries in the columns of other ranks.
-   With more than the last fraction there, a share of any size falls apart into single nodes. */
-static const PetscReal SCATTERED = 0.25, SUBDOMAINS_PER_RANK = 8, FALLS_APART = 0.5;
-
-/* One rank has to hold a copy of a scattered matrix, of about 3 GB at most. */
-static const PetscReal MOST_GATHERED_ENTRIES = 2.5e8;
+/* A compact share of a mesh, of many subdomains' size, has far fewer of its entries in the columns of other ranks. */
+static const PetscReal SCATTERED = 0.25, SUBDOMAINS_PER_RANK = 8;
 
 PetscBool DDCoverIsPrescribed(const DDPrescription *user)
 {
@@ -51,8 +48,7 @@ PetscErrorCode DDRanksAreScattered(const DDProblem *p, const DDCoverRequest *req
   PetscCall(DDReduceReals(m->comm, MPIU_SUM, 3, sums));
   const PetscBool large =
     (PetscBool)((PetscReal)m->free_total >= SUBDOMAINS_PER_RANK * sums[2] * DDRequestSize(request, p));
-  *scattered = (PetscBool)(sums[0] > (large ? SCATTERED : FALLS_APART) * (sums[0] + sums[1]) &&
-                           sums[0] + sums[1] <= MOST_GATHERED_ENTRIES);
+  *scattered = (PetscBool)(sums[0] > (large ? SCATTERED : DD_FALLS_APART) * (sums[0] + sums[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,6 +16,7 @@ typedef struct DDCover {
   DDLists     sets;
   char       *core; /* by entry of the sets: it was there before the set grew */
   PetscInt    first, total;
+  PetscInt    inner; /* the last so many sets are known to have no coupling to or from another rank */
   const char *source;
   PetscBool   given;     /* by the user, not chosen here */
   PetscBool   irregular; /* made of aggregates, so that few sets have the same pattern */

@@ -2,6 +2,7 @@
    over the mesh. */
 #include "partition/graph.h"
 #include "partition/cover.h"
+#include "partition/regroup.h"
 
 /* With fewer subdomains than ranks, consecutive ranks send all their unknowns to the first of their group. */
 static PetscErrorCode JoinRanks(const DDMatrix *m, PetscInt total, PetscBool busy, DDLists *sets)
@@ -65,63 +66,26 @@ static PetscErrorCode PartitionNodes(const DDMatrix *m, PetscInt count, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives each rank an equal run of the first rank's sets. */
-static PetscErrorCode DealOut(MPI_Comm comm, const DDLists *all, DDLists *sets)
+/* Partitions a copy of the matrix whose ranks have compact parts. */
+static PetscErrorCode PartitionRegrouped(const DDMatrix *m, PetscReal size, DDLists *sets)
 {
-  PetscInt    total;
-  PetscLayout map;
-  PetscSF     sf;
-  DDHalo      halo;
-  PetscInt   *wanted, *start, first = 0;
+  DDMatrix     moved = {0};
+  Mat          copy  = NULL;
+  DDRegrouping regrouping;
+  PetscBool    changed;
 
   PetscFunctionBegin;
-  PetscCall(PetscLayoutCreateFromSizes(comm, all->n, PETSC_DECIDE, 1, &map));
-  total   = map->N;
-  sets->n = PETSC_DECIDE;
-  PetscCall(PetscSplitOwnership(comm, &sets->n, &total));
-  PetscCall(DDPrefixSum(comm, sets->n, &first, &total));
-  PetscCall(DDMalloc1(sets->n, &wanted));
-  for (PetscInt s = 0; s < sets->n; s++) wanted[s] = first + s;
-  PetscCall(DDHaloCreate(map, sets->n, wanted, &halo));
-  PetscCall(DDCalloc1(halo.size + 1, &start));
-  if (all->n > 0) PetscCall(PetscArraycpy(start, all->start, all->n + 1));
-  PetscCall(DDHaloJoinLists(&halo, start, &sf));
-  /* The first rank keeps its first sets, and the others have nothing but ghosts. */
-  *sets = (DDLists){sets->n, start, NULL};
-  PetscCall(DDMalloc1(start[sets->n] + 1, &sets->items));
-  if (all->n > 0) PetscCall(PetscArraycpy(sets->items, all->items, start[sets->n]));
-  PetscCall(PetscSFBcastBegin(sf, MPIU_INT, all->items, sets->items, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(sf, MPIU_INT, all->items, sets->items, MPI_REPLACE));
-  PetscCall(PetscSFDestroy(&sf));
-  PetscCall(DDHaloDestroy(&halo));
-  PetscCall(PetscLayoutDestroy(&map));
-  PetscCall(DDFree(wanted));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PartitionOnFirstRank(const DDMatrix *m, PetscReal size, DDLists *sets)
-{
-  DDLists     all   = {0};
-  DDMatrix    whole = {0};
-  PetscMPIInt rank;
-  PetscBool   changed;
-  IS          rows;
-  Mat        *copy;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(m->comm, &rank));
-  PetscCall(ISCreateStride(PETSC_COMM_SELF, rank == 0 ? m->map->N : 0, 0, 1, &rows));
-  PetscCall(MatCreateSubMatrices(m->A, 1, &rows, &rows, MAT_INITIAL_MATRIX, &copy));
-  if (rank == 0) {
-    PetscCall(DDMatrixScan(copy[0], DD_SCAN_DEFAULT, &whole, &changed));
-    whole.block_size = m->block_size;
-    PetscCall(PartitionNodes(&whole, -1, size, &all));
-    PetscCall(DDMatrixReset(&whole));
-  }
-  PetscCall(MatDestroySubMatrices(1, &copy));
-  PetscCall(ISDestroy(&rows));
-  PetscCall(DealOut(m->comm, &all, sets));
-  PetscCall(DDListsDestroy(&all));
+  PetscCall(DDRegroupingCreate(m, DD_REGROUP_ALWAYS, &regrouping));
+  PetscCall(DDRegroupMatrix(m, &regrouping, &copy));
+  PetscCall(DDMatrixScan(copy, DD_SCAN_ALL_FREE, &moved, &changed));
+  PetscCall(PetscSFBcastBegin(regrouping.star, MPI_SIGNED_CHAR, m->fixed, moved.fixed, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(regrouping.star, MPI_SIGNED_CHAR, m->fixed, moved.fixed, MPI_REPLACE));
+  PetscCall(PartitionNodes(&moved, -1, size, sets));
+  for (PetscInt k = 0; k < sets->start[sets->n]; k++)
+    sets->items[k] = regrouping.unknowns[sets->items[k] - moved.halo.first];
+  PetscCall(DDMatrixReset(&moved));
+  PetscCall(MatDestroy(&copy));
+  PetscCall(DDRegroupingDestroy(&regrouping));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,7 +105,7 @@ PetscErrorCode DDCoverFromGraph(DDProblem *problem, const DDCoverRequest *reques
     PetscCall(DDAnyRank(m->comm, &separate));
   }
   PetscCall(DDRanksAreScattered(problem, request, &scattered));
-  if (scattered) PetscCall(PartitionOnFirstRank(m, size, &cover->sets));
+  if (scattered) PetscCall(PartitionRegrouped(m, size, &cover->sets));
   else if (separate) PetscCall(PartitionNodes(m, count, size, &cover->sets));
   else PetscCall(JoinRanks(m, total, (PetscBool)(nodes > 0), &cover->sets));
   cover->source = "the matrix graph";

@@ -1,23 +1,49 @@
 /* Star forests that send items to given ranks. */
 #include "partition/route.h"
 
+/* Sends a number to each of some ranks. The senders and their numbers arrive in the order of their ranks. */
+static PetscErrorCode Tell(MPI_Comm comm, PetscMPIInt count, const PetscMPIInt to[], const PetscInt told[],
+                           PetscMPIInt *senders, PetscMPIInt *from[], PetscInt *heard[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCommBuildTwoSided(comm, 1, MPIU_INT, count, to, told, senders, from, heard));
+  PetscCall(PetscSortMPIIntWithIntArray(*senders, *from, *heard));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each receiver hears how many items come from each sender, and answers with the place of the first. */
 PetscErrorCode DDCreateRoute(MPI_Comm comm, PetscInt n, const PetscInt rank[], PetscSF *route, PetscInt *arrivals)
 {
-  PetscInt    *count, *end; /* by receiver: the items from this rank, and from the ranks up to this one */
+  DDList       receivers = {0};
+  PetscInt    *count, *places, *next;
+  PetscMPIInt *to, *from, *again, senders, answers;
   PetscSFNode *slots;
-  PetscMPIInt  ranks;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCall(PetscCalloc2(ranks, &count, ranks, &end));
-  for (PetscInt k = 0; k < n; k++) count[rank[k]]++;
-  PetscCallMPI(MPI_Scan(count, end, ranks, MPIU_INT, MPI_SUM, comm));
-  PetscCallMPI(MPI_Reduce_scatter_block(count, arrivals, 1, MPIU_INT, MPI_SUM, comm));
+  for (PetscInt k = 0; k < n; k++)
+    if (k == 0 || rank[k] != rank[k - 1]) PetscCall(DDListAppend(&receivers, rank[k]));
+  if (n > 0) PetscCall(PetscSortRemoveDupsInt(&receivers.count, receivers.items));
+  PetscCall(PetscCalloc2(receivers.count + 1, &count, receivers.count + 1, &to));
+  for (PetscInt r = 0; r < receivers.count; r++) to[r] = (PetscMPIInt)receivers.items[r];
+  for (PetscInt k = 0; k < n; k++) count[DDFindInterval(receivers.count, receivers.items, rank[k])]++;
+  PetscCall(Tell(comm, (PetscMPIInt)receivers.count, to, count, &senders, &from, &places));
+  *arrivals = 0;
+  for (PetscMPIInt s = 0; s < senders; s++) {
+    *arrivals += places[s];
+    places[s] = *arrivals - places[s];
+  }
+  PetscCall(Tell(comm, senders, from, places, &answers, &again, &next));
   PetscCall(PetscMalloc1(n, &slots));
-  for (PetscInt k = n - 1; k >= 0; k--) slots[k] = (PetscSFNode){rank[k], --end[rank[k]]};
+  for (PetscInt k = 0; k < n; k++)
+    slots[k] = (PetscSFNode){rank[k], next[DDFindInterval(receivers.count, receivers.items, rank[k])]++};
   PetscCall(PetscSFCreate(comm, route));
   PetscCall(PetscSFSetGraph(*route, *arrivals, n, NULL, PETSC_OWN_POINTER, slots, PETSC_OWN_POINTER));
-  PetscCall(PetscFree2(count, end));
+  PetscCall(PetscFree2(count, to));
+  PetscCall(PetscFree(from));
+  PetscCall(PetscFree(places));
+  PetscCall(PetscFree(again));
+  PetscCall(PetscFree(next));
+  PetscCall(DDFree(receivers.items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,13 +7,16 @@
 
 /* Disjoint sets of a rank's nodes. Fixed and dominant nodes are in none. */
 typedef struct {
-  PetscInt  count;
+  PetscInt  count, total; /* here, and on all ranks once a coarse space has counted them */
   PetscInt *label;        /* by node: its aggregate, or -1 */
   PetscBool single_nodes; /* each node is one, so that the coarse problem is the problem itself */
 } DDAggregates;
 
 /* Each is a root with the neighbours that are strong for both, and the nodes that depend on it most. */
 PetscErrorCode DDAggregatesCreate(const DDMatrix *matrix, PetscReal theta, DDAggregates *aggregates);
+
+/* Successive sets share a subdomain up to this size, below which the work on one is mostly overhead. */
+#define DD_JOINED 8
 
 /* Disjoint subdomains of whole nodes, which hold every free unknown: the aggregates, and then the nodes outside them.
    Successive ones are joined while they stay within the smaller number of unknowns, and none exceeds the larger. */

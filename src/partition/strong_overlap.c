@@ -48,7 +48,7 @@ static void AddCandidates(Growth *g, const DDRows *rows, PetscInt offset, PetscI
 {
   for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
     const PetscInt  j      = offset + rows->col[k];
-    const PetscReal weight = g->strength.scale[i] * PetscRealPart(rows->values[k]);
+    const PetscReal weight = PetscRealPart(g->strength.scale[i] * rows->values[k]);
 
     if (weight < g->strength.theta || g->where[j] == -2 || !g->ordinary[UnknownOf(g, j)]) continue;
     if (g->where[j] < 0) g->candidates[g->where[j] = g->count++] = (Candidate){0, j};

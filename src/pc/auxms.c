@@ -10,6 +10,9 @@
    With a sweep S and the corrections C the method is the symmetrised S plus (I - S^T A) C (I - A S). So it is definite
    whenever the matrix is, however much the auxiliary spaces overlap.
 
+   Waves make the gradients' energy negative. They are then corrected first, and the vector fields on the residual that
+   is left, each component as a solution of Helmholtz's equation.
+
    New values keep the patches, the bases, the patterns of the products and the inner solvers' structure. */
 #include "driver/composite.h"
 #include "multilevel/auxiliary.h"
@@ -62,6 +65,12 @@ static const DDAuxiliarySpace *Space(const Level *level, int k)
 static PetscInt Active(const Level *level, int k)
 {
   return level->stiff ? 0 : Space(level, k)->active;
+}
+
+/* The space whose solver serves space k. */
+static int Server(const Level *level, int k)
+{
+  return level->nodal.waves && k != KERNEL ? 0 : k;
 }
 
 static Level *Finest(State *s)
@@ -121,6 +130,9 @@ static PetscErrorCode SetUpLevel(DD *dd, const DDMatrix *m, Level *level)
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
   if (first && ((State *)dd->state)->lowest)
     PetscCall(DDAuxiliaryIsStiff(m, IsApart(level) ? &level->kernel : &level->nodal, STIFF_KERNEL, &level->stiff));
+  if (first && level == &((State *)dd->state)->edges)
+    PetscCall(DDAuxiliaryHasWaves(m, IsApart(level) ? &level->kernel : &level->nodal, &level->nodal.waves));
+  if (level->nodal.waves) PetscCall(DDMatrixKeepValues(&dd->problem.matrix, dd->arithmetic.single));
   if (!level->stiff) PetscCall(DDAuxiliaryProject(m, &level->nodal));
   if (!level->stiff && IsApart(level)) PetscCall(DDAuxiliaryProject(m, &level->kernel));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
@@ -132,7 +144,7 @@ static PetscErrorCode SetUpSolvers(DD *dd, Level *level, int count)
 {
   PetscFunctionBegin;
   for (int k = 0; k < count; k++)
-    if (Active(level, k) == 0) PetscCall(KSPDestroy(&level->solvers[k]));
+    if (Active(level, k) == 0 || Server(level, k) != k) PetscCall(KSPDestroy(&level->solvers[k]));
     else
       PetscCall(DDInnerSetUp(dd, k == KERNEL ? "dd_gradient_" : "dd_nodal_", Space(level, k)->A, PETSC_DECIDE,
                              &level->solvers[k]));
@@ -222,20 +234,40 @@ static PetscErrorCode SetUp(DD *dd)
 
 static PetscErrorCode Cycle(DD *dd, Level *level, PetscBool transpose, Vec b, Vec x);
 
-static PetscErrorCode Correct(DD *dd, Level *level, PetscBool transpose, Vec x)
+/* In the spaces first .. last. */
+static PetscErrorCode Correct(DD *dd, Level *level, int first, int last, PetscBool transpose, Vec x)
 {
+  const PetscBool nodal = (PetscBool)(first < KERNEL || !IsApart(level)),
+                  apart = (PetscBool)(last == KERNEL && IsApart(level));
+
   PetscFunctionBegin;
-  PetscCall(DDAuxiliaryRestrict(&level->nodal, level->r));
-  if (IsApart(level)) PetscCall(DDAuxiliaryRestrict(&level->kernel, level->r));
+  if (nodal) PetscCall(DDAuxiliaryRestrict(&level->nodal, level->r));
+  if (apart) PetscCall(DDAuxiliaryRestrict(&level->kernel, level->r));
   for (int k = 0; k < SPACES; k++) {
-    const DDAuxiliarySpace *a = Space(level, k);
+    const DDAuxiliarySpace *a      = Space(level, k);
+    const KSP               solver = level->solvers[Server(level, k)];
 
     if (a->active == 0) continue;
-    if (level->solvers[k]) PetscCall(DDInnerSolve(dd, level->solvers[k], transpose, a->b, a->x));
+    if (k < first || k > last) PetscCall(VecZeroEntries(a->x));
+    else if (solver) PetscCall(DDInnerSolve(dd, solver, transpose, a->b, a->x));
     else PetscCall(Cycle(dd, &((State *)dd->state)->edges, transpose, a->b, a->x));
   }
-  PetscCall(DDAuxiliaryInterpolate(&level->nodal, x));
-  if (IsApart(level)) PetscCall(DDAuxiliaryInterpolate(&level->kernel, x));
+  if (nodal) PetscCall(DDAuxiliaryInterpolate(&level->nodal, x));
+  if (apart) PetscCall(DDAuxiliaryInterpolate(&level->kernel, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gradients, vector fields, and gradients again. A Krylov method that needs no symmetry does without the last. */
+static PetscErrorCode CorrectWaves(DD *dd, Level *level, PetscBool transpose, Vec b, Vec x)
+{
+  const PetscBool symmetric = (PetscBool)(dd->krylov != DD_KRYLOV_GENERAL);
+  const int       begin = symmetric || !transpose ? 0 : 1, end = symmetric || transpose ? 3 : 2;
+
+  PetscFunctionBegin;
+  for (int step = begin; step < end; step++) {
+    if (step > begin) PetscCall(DDMatrixResidual(level->matrix, transpose, b, x, level->r));
+    PetscCall(Correct(dd, level, step == 1 ? 0 : KERNEL, step == 1 ? KERNEL - 1 : KERNEL, transpose, x));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -243,7 +275,8 @@ static PetscErrorCode Cycle(DD *dd, Level *level, PetscBool transpose, Vec b, Ve
 {
   PetscFunctionBegin;
   PetscCall(DDSweepForwards(&level->sweep, transpose, b, x, level->r));
-  if (!level->stiff) PetscCall(Correct(dd, level, transpose, x));
+  if (level->nodal.waves) PetscCall(CorrectWaves(dd, level, transpose, b, x));
+  else if (!level->stiff) PetscCall(Correct(dd, level, 0, KERNEL, transpose, x));
   PetscCall(DDSweepBackwards(&level->sweep, transpose, b, x, level->r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -272,7 +305,10 @@ static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
   if (s->floating > 0)
     PetscCall(
       PetscViewerASCIIPrintf(viewer, "conductors with a potential of their own: %" PetscInt_FMT "\n", s->floating));
-  PetscCall(DDInnerView(level->solvers[0], "solver of the nodal fields along x", viewer));
+  PetscCall(DDInnerView(level->solvers[0],
+                        level->nodal.waves ? "waves; solver of Helmholtz's equation for each axis"
+                                           : "solver of the nodal fields along x",
+                        viewer));
   if (!s->faces.matrix) PetscCall(DDInnerView(level->solvers[KERNEL], "solver of the gradients", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

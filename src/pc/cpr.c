@@ -53,32 +53,46 @@ static PetscErrorCode SetUp(DD *dd)
   PetscCall(DDEllipticReduce(&dd->problem, &s->elliptic));
   if (!s->x) PetscCall(MatCreateVecs(s->elliptic.reduced, &s->x, &s->b));
   PetscCall(DDInnerSetUp(dd, "dd_elliptic_", s->elliptic.reduced, PETSC_DECIDE, &s->cycle));
-  PetscCall(DDMatrixKeepValues(&dd->problem.matrix, dd->arithmetic.single));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Step 1, added to x. */
-static PetscErrorCode Correct(DD *dd, PetscBool transpose, Vec r, Vec x)
+/* After step 1, x is zero outside the elliptic fields, so the residual needs only their columns. */
+static PetscErrorCode CorrectAndSmooth(DD *dd, Vec b, Vec x)
 {
   State *s = dd->state;
 
   PetscFunctionBegin;
-  PetscCall(DDEllipticRestrict(&s->elliptic, (PetscBool)!transpose, r, s->b));
-  PetscCall(DDInnerSolve(dd, s->cycle, transpose, s->b, s->x));
-  PetscCall(DDEllipticExtend(&s->elliptic, transpose, s->x, x));
+  PetscCall(DDEllipticRestrict(&s->elliptic, PETSC_TRUE, b, s->b));
+  PetscCall(DDInnerSolve(dd, s->cycle, PETSC_FALSE, s->b, s->x));
+  PetscCall(DDEllipticExtend(&s->elliptic, PETSC_FALSE, s->x, x));
+  PetscCall(VecScale(s->x, -1));
+  PetscCall(MatMultAdd(s->elliptic.columns, s->x, b, s->r));
+  PetscCall(DDMatrixClearFixed(&dd->problem.matrix, s->r));
+  PetscCall(DDSchwarzAdd(&s->schwarz, &(DDSchwarzStep){.weigh_output = PETSC_TRUE, .damping = 1}, s->r, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Its transpose. */
+static PetscErrorCode SmoothAndCorrect(DD *dd, Vec b, Vec x)
+{
+  State              *s    = dd->state;
+  const DDSchwarzStep step = {.transpose = PETSC_TRUE, .weigh_input = PETSC_TRUE, .damping = 1};
+
+  PetscFunctionBegin;
+  PetscCall(DDSchwarzAdd(&s->schwarz, &step, b, x));
+  PetscCall(DDEllipticRestrict(&s->elliptic, PETSC_FALSE, b, s->b));
+  PetscCall(MatMultTranspose(s->elliptic.columns, x, s->x));
+  PetscCall(VecAXPY(s->b, -1, s->x));
+  PetscCall(DDInnerSolve(dd, s->cycle, PETSC_TRUE, s->b, s->x));
+  PetscCall(DDEllipticExtend(&s->elliptic, PETSC_TRUE, s->x, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
-  State              *s    = dd->state;
-  const DDSchwarzStep step = {transpose, (PetscBool)!transpose, transpose, 0, 1};
-
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(x));
-  PetscCall(transpose ? DDSchwarzAdd(&s->schwarz, &step, b, x) : Correct(dd, transpose, b, x));
-  PetscCall(DDMatrixResidual(&dd->problem.matrix, transpose, b, x, s->r));
-  PetscCall(transpose ? Correct(dd, transpose, s->r, x) : DDSchwarzAdd(&s->schwarz, &step, s->r, x));
+  PetscCall(transpose ? SmoothAndCorrect(dd, b, x) : CorrectAndSmooth(dd, b, x));
   if (dd->failed) PetscCall(DDFail(dd, PC_SUBPC_ERROR, "an inner solver failed: -ksp_view shows them"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,12 +5,18 @@
 #include "problem/conductance.h"
 #include "problem/elliptic.h"
 #include "problem/skew.h"
+#include "problem/waves.h"
 
 extern const DDMethod DDMethodMLMS, DDMethodMLAS, DDMethodBPX, DDMethodAuxMS, DDMethodSaddle, DDMethodGDSW, DDMethodBDD,
-  DDMethodCPR, DDMethodSymmetricWRAS, DDMethodIncomplete, DDMethodIncompleteLevels, DDMethodHarmonic, DDMethodDirect;
+  DDMethodCPR, DDMethodSymmetricWRAS, DDMethodIncomplete, DDMethodIncompleteLevels, DDMethodHarmonic, DDMethodRobin,
+  DDMethodRobinHarmonic, DDMethodDirect;
+extern const DDMethod DDMethodIncompleteTwice;
 
 /* The diagonal of one elastic material varies by less than this, even on a graded mesh of a high order. */
 static const PetscReal ONE_MATERIAL = 1e3;
+
+/* With fewer nodes in a row, as for cells that meet only at faces, ILU(2) is no larger than ILU(1) on tetrahedra. */
+static const double FEW_NEIGHBOURS = 8;
 
 /* Where a diagonal scaling has nothing to make up for, its cheap iterations are few enough to beat the sweeps. In a
    plane the factors of boxes are small, and balancing wins if all the jumps lie between them. */
@@ -79,15 +85,30 @@ static void ProposeForFields(const DD *dd, const DDCensus *fields, const DDMetho
 {
   const PetscBool mixed = (PetscBool)(fields->elliptic > 0 && (fields->elliptic < fields->count || fields->exchanged));
   const PetscBool none  = (PetscBool)(fields->count > 1 && fields->elliptic == 0);
+  const DDMatrix *m     = &dd->problem.matrix;
+  const PetscBool few   = (PetscBool)(m->entries < FEW_NEIGHBOURS * (double)fields->count * (double)m->map->N);
 
   if (mixed) DDPropose(choice, &DDMethodCPR, "for a system with an elliptic field");
-  else if (none) DDPropose(choice, &DDMethodIncomplete, "for a system without an elliptic field");
+  else if (none)
+    DDPropose(choice, few ? &DDMethodIncompleteTwice : &DDMethodIncomplete, "for a system without an elliptic field");
   else DDPropose(choice, sweeps, reason);
   if (sweeps != &DDMethodMLMS) DDPropose(choice, &DDMethodMLMS, "since the grid did not serve");
   if (!AllowsSchwarz(dd)) return;
   DDPropose(choice, &DDMethodIncompleteLevels, "whose factors take in more couplings than a sweep");
   if (!none && !dd->problem.matrix.hermitian)
     DDPropose(choice, &DDMethodIncomplete, "since coarse levels did not serve");
+}
+
+/* The last iterations. Waves that are absorbed somewhere are let out of the subdomains too. */
+static void ProposeLargeSubdomains(const DD *dd, PetscBool waves, DDChoice *choice)
+{
+  const DDMatrix *m = &dd->problem.matrix;
+
+  if (!AllowsSchwarz(dd) || dd->settings->options.levels >= 0) return;
+  if (waves && m->symmetric && !m->hermitian && m->constraints == 0) {
+    DDPropose(choice, &DDMethodRobin, "for waves that are too short for coarse levels");
+    DDPropose(choice, &DDMethodRobinHarmonic, "for short waves across many subdomains");
+  } else DDPropose(choice, &DDMethodHarmonic, "which asks the least of a matrix");
 }
 
 /* Levels can carry a few multipliers down to their coarsest problem. */
@@ -114,8 +135,7 @@ static PetscErrorCode ProposeForMatrix(const DD *dd, DDChoice *choice)
       PetscCall(ChooseForGrid(dd, &method, &reason));
     ProposeForFields(dd, &fields, method, reason, choice);
   }
-  if (AllowsSchwarz(dd) && dd->settings->options.levels < 0)
-    DDPropose(choice, &DDMethodHarmonic, "which asks the least of a matrix");
+  ProposeLargeSubdomains(dd, (PetscBool)!DDMatrixHasFewSinks(m), choice);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,13 +174,18 @@ static PetscErrorCode Propose(DD *dd, DDChoice *choice)
 {
   const DDPrescription *user = &dd->prescription;
   const DDOptions      *o    = &dd->settings->options;
-  PetscBool             own_solver, understood = PETSC_FALSE;
+  PetscBool             own_solver, understood = PETSC_FALSE, waves = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(DDOptionsHaveRole((PetscObject)dd->pc, "dd_local_", &own_solver));
   choice->prescribed = (PetscBool)(own_solver || DDCoverIsPrescribed(user) || DDCoverOverlap(user) > 1);
+  if (!choice->prescribed && !dd->settings->de_rham.gradient && !dd->settings->de_rham.curl)
+    PetscCall(DDMatrixSuggestsWaves(&dd->problem.matrix, &waves));
   if (o->fill >= 0) PetscCall(ProposeForFill(dd, choice));
-  else if (!choice->prescribed) PetscCall(ProposeForMatrix(dd, choice));
+  else if (waves) {
+    DDPropose(choice, &DDMethodMLMS, "for waves, with coarse levels of the same wavelength");
+    ProposeLargeSubdomains(dd, PETSC_TRUE, choice);
+  } else if (!choice->prescribed) PetscCall(ProposeForMatrix(dd, choice));
   if (user->file) KeepWriters(user->saved.kind, choice);
   if (choice->count == 0 && (choice->prescribed || user->file)) ProposeForSubdomains(dd, choice);
   if (user->file || o->levels >= 0 || o->coarsening >= 0 || o->fill >= 0) choice->prescribed = PETSC_TRUE;

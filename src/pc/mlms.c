@@ -15,6 +15,10 @@
  */
 static const PetscReal WORK_DECAY = 0.7;
 
+/* Work is that of the busiest rank in a sweep. On a level with several ranks, each sweep comes with two or three rounds
+   of messages, of 5 microseconds each: the time of so many operations. */
+static const PetscReal LATENCY = 2.5e4;
+
 /* The two cycles are steps of Richardson's iteration with this factor, which suits eigenvalues from 0.6 to 1. Any
    factor below 2 keeps them definite. */
 static const PetscReal RELAXATION = 1.25;
@@ -38,6 +42,7 @@ static PetscErrorCode SetUpLevel(DD *dd, PetscInt l)
   PetscFunctionBegin;
   if (!level->r) {
     PetscCall(DDMultilevelAggregates(dd, l, DD_DENSE_LARGEST, &own->cover));
+    if (!level->convective) PetscCall(DDSweepPutOuterFirst(m, &own->cover)); /* a flow keeps its order */
     PetscCall(DDCreateVec(m->map, &level->r));
   }
   PetscCall(DDSweepSetUp(m, &own->cover, level->convective, &dd->arithmetic, &own->sweep));
@@ -53,8 +58,9 @@ static PetscErrorCode ChooseCycles(DD *dd)
   PetscReal           work[DD_MAX_LEVELS] = {0}, visits = 1;
 
   PetscFunctionBegin;
-  for (PetscInt l = 0; l < count; l++) work[l] = (PetscReal)levels[l].sweep.set.flops;
-  PetscCall(DDReduceReals(dd->problem.matrix.comm, MPIU_SUM, count, work));
+  for (PetscInt l = 0; l < count; l++)
+    work[l] = (PetscReal)levels[l].sweep.set.flops + (levels[l].sweep.far_count > 0 ? LATENCY : 0);
+  PetscCall(DDReduceReals(dd->problem.matrix.comm, MPIU_MAX, count, work));
   for (PetscInt l = 1; l < count; l++) {
     if (2 * visits * work[l] > work[0] * PetscPowRealInt(WORK_DECAY, l - 1)) continue;
     visits *= 2;
@@ -119,6 +125,43 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
   return Cycle(dd, 0, transpose, b, x);
 }
 
+/* Cycle() on blocks, with the steps of SolveCoarse(). */
+static PetscErrorCode CycleBlock(DD *dd, PetscInt l, const DDBlockRow b[], DDBlockRow x[], DDBlockRow r[])
+{
+  DDHierarchy *h   = &((DDMultilevel *)dd->data)->hierarchy;
+  const Level *own = &((State *)dd->state)->levels[l];
+  DDBlockRow  *coarse_b;
+
+  PetscFunctionBegin;
+  PetscCall(DDSweepBlock(&own->sweep, PETSC_FALSE, b, x, r));
+  if (l + 1 < h->count) {
+    const DDHalo *halo = &h->levels[l + 1].problem->matrix.halo;
+
+    PetscCall(DDMalloc1(5 * (size_t)halo->size + 1, &coarse_b));
+    DDBlockRow *coarse_x = coarse_b + halo->size, *work = coarse_x + halo->size;
+    DDBlockRow *rest = work + halo->size, *correction = rest + halo->size;
+
+    PetscCall(DDHierarchyRestrictBlock(h, l, r, coarse_b));
+    if (l + 2 == h->count) PetscCall(DDHierarchySolveBlock(h, coarse_b, coarse_x));
+    else PetscCall(CycleBlock(dd, l + 1, coarse_b, coarse_x, work));
+    if (own[1].b) {
+      for (PetscInt i = 0; i < halo->n; i++) DDBlockScale(coarse_x + i, RELAXATION, coarse_x + i);
+      PetscCall(DDHierarchyResidualBlock(h, l + 1, coarse_b, coarse_x, rest));
+      PetscCall(CycleBlock(dd, l + 1, rest, correction, work));
+      for (PetscInt i = 0; i < halo->n; i++) DDBlockAdd(coarse_x + i, RELAXATION, correction + i);
+    }
+    PetscCall(DDHierarchyInterpolateBlock(h, l, coarse_b, coarse_x, x));
+    PetscCall(DDFree(coarse_b));
+  }
+  PetscCall(DDSweepBlock(&own->sweep, PETSC_TRUE, b, x, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyBlock(DD *dd, const DDBlockRow b[], DDBlockRow x[], DDBlockRow work[])
+{
+  return CycleBlock(dd, 0, b, x, work);
+}
+
 static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
 {
   PetscInt twice = 0;
@@ -151,6 +194,7 @@ const DDMethod DDMethodMLMS = {
   .size        = sizeof(State),
   .setup       = SetUp,
   .apply       = Apply,
+  .apply_block = ApplyBlock,
   .reset       = Reset,
   .view_parts  = ViewParts,
 };

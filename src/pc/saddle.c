@@ -13,9 +13,12 @@
    fitted      A weighted sum of a sweep and a cycle for Z.
    commutator  Z^-1 (C - B D^-1 A D^-1 G) Z^-1 with cycles for Z, the least squares commutator, for convection.
    augmented   -W, a multiple of the inverse of Z's diagonal, with V a cycle for A + G W B. That replaces constraints by
-               springs, so A may be singular. The springs would fill a matrix whose constraints are everywhere. */
+               springs, so A may be singular. The springs would fill a matrix whose constraints are everywhere.
+
+   For new values all the matrices stay the same objects, so that the cycles keep their structure. */
 #include "pc/citations.h"
 #include "pc/saddle.h"
+#include "problem/refill.h"
 
 static const DDOptionGroup GROUP   = {sizeof(PCSaddleSchur), &(const PCSaddleSchur){PC_SADDLE_SCHUR_AUTO}};
 static const char *const   FORMS[] = {"auto", "fitted", "commutator", "augmented"};
@@ -51,18 +54,23 @@ static PetscErrorCode DropFixedDuals(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* sum = base + left diag(middle) right. */
+/* sum = base + left diag(middle) right. The sum may be the base, and keeps its pattern if it can. */
 static PetscErrorCode FormSchur(Mat base, Mat left, Vec middle, Mat right, Mat *sum)
 {
-  Mat scaled;
+  Mat      scaled, product;
+  PetscInt size;
 
   PetscFunctionBegin;
   PetscCall(MatDuplicate(right, MAT_COPY_VALUES, &scaled));
   PetscCall(MatDiagonalScale(scaled, middle, NULL));
-  PetscCall(MatMatMult(left, scaled, MAT_INITIAL_MATRIX, PETSC_DEFAULT, sum));
-  PetscCall(MatProductClear(*sum));
+  PetscCall(MatMatMult(left, scaled, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
+  PetscCall(MatProductClear(product));
   PetscCall(MatDestroy(&scaled));
-  PetscCall(MatAXPY(*sum, 1, base, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatAXPY(product, 1, base, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatGetBlockSize(base, &size));
+  if (*sum) PetscCall(DDRefillEntries(product, &(DDSelection){.block_size = size}, sum));
+  else *sum = product, product = NULL;
+  PetscCall(MatDestroy(&product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,22 +155,18 @@ static PetscErrorCode AreOnSurface(const DDMatrix *m, const DDFields *f, PetscBo
 /* Replaces A by A + G W B. work holds the diagonal of Z before it was divided by its sign. */
 static PetscErrorCode Augment(DDSaddle *s)
 {
-  Mat(*blocks)[2] = s->fields.blocks, sum;
+  Mat(*blocks)[2] = s->fields.blocks, *A = &blocks[DD_PRIMAL][DD_PRIMAL];
   MatNullSpace near;
-  PetscInt     size;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(s->work[DD_DUAL], &s->W));
+  if (!s->W) PetscCall(VecDuplicate(s->work[DD_DUAL], &s->W));
   PetscCall(VecAXPBY(s->W, -1 / SPRING, 0, s->work[DD_DUAL]));
   PetscCall(VecReciprocal(s->W));
-  PetscCall(
-    FormSchur(blocks[DD_PRIMAL][DD_PRIMAL], blocks[DD_PRIMAL][DD_DUAL], s->W, blocks[DD_DUAL][DD_PRIMAL], &sum));
-  PetscCall(MatGetBlockSize(blocks[DD_PRIMAL][DD_PRIMAL], &size));
-  PetscCall(MatSetBlockSize(sum, size));
-  PetscCall(MatGetNearNullSpace(blocks[DD_PRIMAL][DD_PRIMAL], &near));
-  PetscCall(MatSetNearNullSpace(sum, near));
-  PetscCall(MatDestroy(&blocks[DD_PRIMAL][DD_PRIMAL]));
-  blocks[DD_PRIMAL][DD_PRIMAL] = sum;
+  PetscCall(MatGetNearNullSpace(*A, &near));
+  PetscCall(PetscObjectReference((PetscObject)near));
+  PetscCall(FormSchur(*A, blocks[DD_PRIMAL][DD_DUAL], s->W, blocks[DD_DUAL][DD_PRIMAL], A));
+  PetscCall(MatSetNearNullSpace(*A, near));
+  PetscCall(MatNullSpaceDestroy(&near));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -188,9 +192,10 @@ static PetscErrorCode SetUpDual(DD *dd)
 
   PetscFunctionBegin;
   if (s->schur == PC_SADDLE_SCHUR_AUTO) PetscCall(ChooseByConvection(&dd->problem.matrix, s));
-  PetscCall(DDInnerCreate(dd, "dd_dual_", s->Z, PETSC_DECIDE, &s->dual[DD_CYCLE]));
+  if (s->schur != PC_SADDLE_SCHUR_FITTED || DDSaddleNeeds(s, DD_CYCLE))
+    PetscCall(DDInnerSetUp(dd, "dd_dual_", s->Z, PETSC_DECIDE, &s->dual[DD_CYCLE]));
   if (s->schur != PC_SADDLE_SCHUR_FITTED) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDInnerCreate(dd, "dd_sweep_", s->Z, 1, &s->dual[DD_SWEEP]));
+  if (DDSaddleNeeds(s, DD_SWEEP)) PetscCall(DDInnerSetUp(dd, "dd_sweep_", s->Z, 1, &s->dual[DD_SWEEP]));
   if (!dd->failed) PetscCall(DDSaddleFitWeights(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -211,11 +216,33 @@ static PetscErrorCode ChooseAugmentation(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUp(DD *dd)
+static PetscErrorCode Reset(DD *dd)
 {
   DDSaddle *s = dd->state;
 
   PetscFunctionBegin;
+  s->fitted = PETSC_FALSE;
+  PetscCall(KSPDestroy(&s->primal));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(KSPDestroy(&s->dual[k]));
+    PetscCall(VecDestroy(&s->b[k]));
+    PetscCall(VecDestroy(&s->x[k]));
+    PetscCall(VecDestroy(&s->work[k]));
+  }
+  PetscCall(VecDestroy(&s->inverse));
+  PetscCall(VecDestroy(&s->spare));
+  PetscCall(VecDestroy(&s->W));
+  PetscCall(MatDestroy(&s->Z));
+  PetscCall(DDFieldsDestroy(&s->fields));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Create(DD *dd)
+{
+  DDSaddle *s = dd->state;
+
+  PetscFunctionBegin;
+  PetscCall(Reset(dd));
   PetscCall(DDFieldsCreate(&dd->problem, &s->fields));
   for (int k = 0; k < 2; k++) {
     PetscCall(MatCreateVecs(s->fields.blocks[k][k], &s->x[k], &s->b[k]));
@@ -223,14 +250,24 @@ static PetscErrorCode SetUp(DD *dd)
   }
   PetscCall(VecDuplicate(s->x[DD_PRIMAL], &s->inverse));
   PetscCall(VecDuplicate(s->x[DD_PRIMAL], &s->spare));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(DD *dd)
+{
+  DDSaddle *s = dd->state;
+
+  PetscFunctionBegin;
+  if (s->primal && s->fields.duals == dd->problem.matrix.duals) PetscCall(DDFieldsUpdate(&dd->problem, &s->fields));
+  else PetscCall(Create(dd));
   PetscCall(DropFixedDuals(dd));
   PetscCall(CheckPrimalField(dd));
   if (!dd->failed) PetscCall(FormZ(&dd->problem.matrix, s));
   if (!dd->failed) PetscCall(CheckZ(dd));
   if (dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ChooseAugmentation(dd));
-  if (s->schur == PC_SADDLE_SCHUR_AUGMENTED) PetscCall(Augment(s));
-  PetscCall(DDInnerCreate(dd, "dd_primal_", s->fields.blocks[DD_PRIMAL][DD_PRIMAL], PETSC_DECIDE, &s->primal));
+  PetscCall(s->schur == PC_SADDLE_SCHUR_AUGMENTED ? Augment(s) : VecDestroy(&s->W));
+  PetscCall(DDInnerSetUp(dd, "dd_primal_", s->fields.blocks[DD_PRIMAL][DD_PRIMAL], PETSC_DECIDE, &s->primal));
   if (s->schur != PC_SADDLE_SCHUR_AUGMENTED) PetscCall(SetUpDual(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -357,26 +394,6 @@ static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reset(DD *dd)
-{
-  DDSaddle *s = dd->state;
-
-  PetscFunctionBegin;
-  PetscCall(KSPDestroy(&s->primal));
-  for (int k = 0; k < 2; k++) {
-    PetscCall(KSPDestroy(&s->dual[k]));
-    PetscCall(VecDestroy(&s->b[k]));
-    PetscCall(VecDestroy(&s->x[k]));
-    PetscCall(VecDestroy(&s->work[k]));
-  }
-  PetscCall(VecDestroy(&s->inverse));
-  PetscCall(VecDestroy(&s->spare));
-  PetscCall(VecDestroy(&s->W));
-  PetscCall(MatDestroy(&s->Z));
-  PetscCall(DDFieldsDestroy(&s->fields));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*@
   PCSaddleSetSchur - Sets what stands for the inverse of the Schur complement in saddle
 
@@ -431,7 +448,7 @@ const DDMethod DDMethodSaddle = {
   .name         = PCSADDLE,
   .description  = "Multilevel Schwarz on the two fields of a saddle point problem",
   .citation     = DD_CITE_MURPHY_GOLUB_WATHEN,
-  .family       = &DDFamilyComposite,
+  .family       = &DDFamilyCompositeKeeping,
   .rescales     = PETSC_TRUE,
   .size         = sizeof(DDSaddle),
   .options      = &GROUP,

@@ -3,7 +3,9 @@
    If A is a mass matrix, as in Darcy flow, S is like Z and needs a cycle for Z. If A is a Laplacian, as in Stokes flow,
    S is like a mass matrix, which is what a sweep through the subdomains of Z inverts. So the weights give Q S the
    Rayleigh quotient 1 on both vectors, and on the constant e, which an enclosed and almost incompressible body leaves
-   nearly free. */
+   nearly free.
+
+   The first two weights have no units, and like the subdomains they stay for new values until a rebuild. */
 #include "pc/saddle.h"
 #include "problem/rounding.h"
 
@@ -36,6 +38,8 @@ static PetscErrorCode Measure(DD *dd, Vec p, PetscReal equation[DD_TERMS])
   PetscFunctionBegin;
   PetscCall(MultiplySchur(dd, p, t));
   for (int k = DD_SWEEP; k <= DD_CYCLE; k++) {
+    equation[k] = 0;
+    if (!DDSaddleNeeds(s, k)) continue;
     PetscCall(DDInnerSolve(dd, s->dual[k], PETSC_FALSE, t, s->work[DD_DUAL]));
     PetscCall(VecDotRealPart(s->work[DD_DUAL], t, &equation[k]));
   }
@@ -112,13 +116,16 @@ PetscErrorCode DDSaddleFitWeights(DD *dd)
   PetscFunctionBegin;
   PetscCall(VecDuplicate(p, &diagonal));
   PetscCall(MatGetDiagonal(s->Z, diagonal));
-  PetscCall(MakeRough(diagonal, p));
-  PetscCall(Measure(dd, p, rough));
-  PetscCall(MakeSmooth(dd, diagonal, p));
-  PetscCall(Measure(dd, p, smooth));
+  if (!s->fitted) {
+    PetscCall(MakeRough(diagonal, p));
+    PetscCall(Measure(dd, p, rough));
+    PetscCall(MakeSmooth(dd, diagonal, p));
+    PetscCall(Measure(dd, p, smooth));
+    SolveForWeights(rough, smooth, s->weights);
+    s->fitted = (PetscBool)!dd->failed;
+  }
   PetscCall(VecNorm(diagonal, NORM_1, &trace));
   PetscCall(VecDestroy(&diagonal));
-  SolveForWeights(rough, smooth, s->weights);
   s->weights[DD_CONSTANT] = 0;
   if (dd->problem.singular) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecSet(p, 1));

@@ -149,6 +149,7 @@ PetscErrorCode DDTransmissionView(const DDRobin *robin, PetscViewer viewer)
   PetscFunctionBegin;
   if (!robin->on) PetscFunctionReturn(PETSC_SUCCESS);
   if (robin->local->given) PetscCall(PetscViewerASCIIPrintf(viewer, "transmission: the user's local matrices\n"));
+  else if (robin->eliminates) PetscCall(PetscViewerASCIIPrintf(viewer, "transmission: robin, by elimination\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "transmission: robin, with p = %.3g\n", (double)robin->used));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,6 +30,9 @@ static const PetscReal SAFE_RADIUS = 1.6;
 /* The defaults of the harmonic space: the unknowns of a subdomain, its overlap, and its vectors. */
 static const PetscInt LARGE_SUBDOMAIN = 1000, WIDE_OVERLAP = 3, VECTORS = 30;
 
+/* The least overlap that keeps a subdomain's core clear of its Robin condition. */
+static const PetscInt ROBIN_OVERLAP = 2;
+
 static const struct {
   PetscBool input, output, cores;
 } VARIANTS[] = {
@@ -115,8 +118,9 @@ static DDWeightKind WeightKind(const DD *dd, PetscInt l)
 
   if (VARIANTS[o->type].cores) return DD_WEIGHTS_CORE;
   if (l == 0 && dd->settings->weights.given) return DD_WEIGHTS_USER;
-  if (o->weights == PC_WRAS_WEIGHTS_AUTO && (IsHarmonic(dd) || ((State *)dd->state)->schwarz[l].incomplete.on))
-    return DD_WEIGHTS_CORE;
+  if (o->weights == PC_WRAS_WEIGHTS_AUTO && IsHarmonic(dd)) return DD_WEIGHTS_CORE;
+  /* Taking the two ends of a stiff spring from different subdomains would stretch it. */
+  if (o->weights == PC_WRAS_WEIGHTS_AUTO && ((State *)dd->state)->schwarz[l].incomplete.on) return DD_WEIGHTS_COUNTING;
   if (o->weights == PC_WRAS_WEIGHTS_AUTO)
     return ((State *)dd->state)->schwarz[l].cover.irregular ? DD_WEIGHTS_STIFFNESS : DD_WEIGHTS_COUNTING;
   return o->weights == PC_WRAS_WEIGHTS_STIFFNESS ? DD_WEIGHTS_STIFFNESS
@@ -146,6 +150,7 @@ static PetscErrorCode CreateLevel(DD *dd, PetscInt l)
   PetscFunctionBegin;
   PetscCall(DDMultilevelCover(dd, l, &schwarz->cover));
   if (l == 0) PetscCall(DDTransmissionGet(dd, &schwarz->robin));
+  if (l == 0 && o->robin) schwarz->robin.on = PETSC_TRUE;
   PetscCall(DDSchwarzCreate(m->hierarchy.levels[l].problem, &dd->arithmetic,
                             (PetscBool)(o->type == PC_WRAS_MULTIPLICATIVE), schwarz));
   if (o->damping < 0) PetscCall(DDPatchMostShared(&schwarz->patch, &q));
@@ -155,7 +160,7 @@ static PetscErrorCode CreateLevel(DD *dd, PetscInt l)
 }
 
 /* Large subdomains by default. One holds a constraint only together with its whole row. */
-static PetscErrorCode CoverForHarmonics(DD *dd, DDCover *cover)
+static PetscErrorCode CoverLarge(DD *dd, DDCover *cover)
 {
   const DDMatrix *m    = &dd->problem.matrix;
   DDPrescription  user = dd->prescription;
@@ -166,7 +171,8 @@ static PetscErrorCode CoverForHarmonics(DD *dd, DDCover *cover)
              "-pc_wras_coarse_space harmonic has two levels: leave out -pc_dd_levels");
   if (cover->sets.start) PetscFunctionReturn(PETSC_SUCCESS);
   if (!DDCoverIsPrescribed(&user)) user.size = LARGE_SUBDOMAIN;
-  if (user.overlap < 0 && user.asm_overlap < 0 && !user.file && !user.subdomains.given) user.overlap = WIDE_OVERLAP;
+  if (user.overlap < 0 && user.asm_overlap < 0 && !user.file && !user.subdomains.given)
+    user.overlap = IsHarmonic(dd) ? WIDE_OVERLAP : ROBIN_OVERLAP;
   PetscCall(DDCoverCreate(&dd->problem, &(DDCoverRequest){.user = &user, .side = {16, 4, 3}}, cover));
   if (m->constraints == 0 || cover->given || cover->overlap < 2 || user.file) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDMatrixMarkDuals(m, &duals));
@@ -190,7 +196,7 @@ static PetscErrorCode SetUp(DD *dd)
   request.leave_grid = (PetscBool)(!prescribed && ((DDWRASOptions *)dd->options)->coarse_space == PC_WRAS_COARSE_AUTO);
   /* Boxes with overlap are wide enough to smooth the centred differences that coarse grids make of convection. */
   request.keep_coarse = (PetscBool)!dd->problem.matrix.hermitian;
-  if (IsHarmonic(dd)) PetscCall(CoverForHarmonics(dd, &w->schwarz[0].cover));
+  if (IsHarmonic(dd) || ((DDWRASOptions *)dd->options)->robin) PetscCall(CoverLarge(dd, &w->schwarz[0].cover));
   PetscCall(DDChooseLocalFactors(dd, &w->schwarz[0]));
   if (prescribed || request.space == &DDSpaceUnity) PetscCall(DDMultilevelCover(dd, 0, &w->schwarz[0].cover));
   request.cuts = DDMultilevelUserCuts(dd, request.cover);
@@ -432,7 +438,18 @@ const DDMethod DDMethodSymmetricWRAS =
   PRESET(" -pc_wras_composition symmetric", .composition = PC_WRAS_COMPOSITION_SYMMETRIC, .finds_modes = PETSC_TRUE);
 const DDMethod DDMethodIncomplete = PRESET(" -pc_dd_local_fill 1 -pc_wras_coarse_space none",
                                            .coarse_space = PC_WRAS_COARSE_NONE, .incomplete = PETSC_TRUE, .fill = 1);
+const DDMethod DDMethodIncompleteTwice =
+  PRESET(" -pc_dd_local_fill 2 -pc_wras_coarse_space none", .coarse_space = PC_WRAS_COARSE_NONE,
+         .incomplete = PETSC_TRUE, .fill = 2);
 const DDMethod DDMethodIncompleteLevels =
   PRESET(" -pc_dd_local_fill 1", .coarse_space = PC_WRAS_COARSE_AUTO, .incomplete = PETSC_TRUE, .fill = 1);
 const DDMethod DDMethodHarmonic =
   PRESET(" -pc_wras_coarse_space harmonic", .coarse_space = PC_WRAS_COARSE_HARMONIC, .dearer = 9);
+
+#define ROBIN(space) .type = PC_WRAS_RAS, .coarse_space = space, .robin = PETSC_TRUE
+
+const DDMethod DDMethodRobin =
+  PRESET(" -pc_wras_type ras -pc_wras_transmission robin -pc_dd_levels 1 -pc_dd_overlap 2 -pc_dd_subdomain_size 1000",
+         ROBIN(PC_WRAS_COARSE_NONE), .dearer = 1);
+const DDMethod DDMethodRobinHarmonic =
+  PRESET(" -pc_wras_coarse_space harmonic -pc_wras_transmission robin", ROBIN(PC_WRAS_COARSE_HARMONIC), .dearer = 9);

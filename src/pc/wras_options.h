@@ -13,6 +13,7 @@ typedef struct {
   PetscReal         damping;
   PetscBool         damping_given;
   PetscInt          vectors; /* of the harmonic space, or 0 for the default */
+  PetscBool         robin;   /* whatever -pc_wras_transmission says: for a preset of dd */
 } DDWRASOptions;
 
 extern const DDOptionGroup DDWRASGroup;

@@ -80,7 +80,8 @@ static PetscErrorCode MeasureBall(const DDMatrix *m, PetscInt centre, char state
     PetscCall(Absorb(m, state, &ball));
     if (radius != 2 && radius % 4) continue;
     volumes[radius] = (PetscReal)ball.count / (PetscReal)m->block_size;
-    PetscCall(DDReduceReals(m->comm, MPIU_SUM, 1, &volumes[radius]));
+    if (radius == 2) continue;
+    PetscCall(DDReduceReals(m->comm, MPIU_SUM, radius == 4 ? 3 : 1, &volumes[radius == 4 ? 2 : radius]));
     if (volumes[radius / 2] > 0) growth = volumes[radius] / volumes[radius / 2];
   }
   if (growth > PLANE_GROWTH || (growth < FULL_GROWTH && volumes[4] > PLANE_VOLUME)) *dimension = 3;
@@ -96,7 +97,10 @@ PetscErrorCode DDMatrixGuessDimension(const DDMatrix *m, PetscInt *dimension)
 
   PetscFunctionBegin;
   PetscCall(DDMalloc1(m->halo.size + 1, &state));
-  for (PetscInt k = 0; k < BALLS; k++) PetscCall(MeasureBall(m, m->map->N / (BALLS + 1) * (k + 1), state, &guesses[k]));
+  for (PetscInt k = 0; k < BALLS; k++) {
+    if (k == 2 && guesses[0] == guesses[1]) guesses[k] = guesses[0];
+    else PetscCall(MeasureBall(m, m->map->N / (BALLS + 1) * (k + 1), state, &guesses[k]));
+  }
   PetscCall(PetscSortInt(BALLS, guesses));
   *dimension = guesses[BALLS / 2];
   PetscCall(DDFree(state));

@@ -1,6 +1,7 @@
 /* A field is elliptic if its unknowns act on each other both ways alike, and a constant in it leaves no residual.
    Transport lacks the first, and a mass term the second. */
 #include "problem/elliptic.h"
+#include "problem/refill.h"
 
 /* The two defects, each between 0 and 1, add up to less than this in an elliptic field. */
 static const PetscReal DEFECT = 0.25;
@@ -310,6 +311,7 @@ PetscErrorCode DDEllipticReduce(const DDProblem *p, DDElliptic *e)
   }
   PetscCall(MatAssemblyBegin(e->reduced, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(e->reduced, MAT_FINAL_ASSEMBLY));
+  PetscCall(DDRefillEntries(m->A, &(DDSelection){.columns = row.number, .column_count = e->count}, &e->columns));
   PetscCall(PetscFree2(row.values, row.columns));
   PetscCall(DDFree(row.number));
   PetscCall(DDFree(row.at));
@@ -379,6 +381,7 @@ PetscErrorCode DDEllipticDestroy(DDElliptic *e)
   PetscCall(DDFree(e->unknowns));
   PetscCall(DDFree(e->weights));
   PetscCall(MatDestroy(&e->reduced));
+  PetscCall(MatDestroy(&e->columns));
   *e = (DDElliptic){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

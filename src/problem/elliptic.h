@@ -13,8 +13,8 @@ typedef struct {
   PetscInt  count, node, offset, rows; /* of the unknowns; their nodes' size; where the rank starts in one; its rows */
   PetscInt  equation[DD_LARGEST_NODE]; /* by component: the row of a node that says most about it */
   PetscInt *unknowns;
-  PetscScalar *weights; /* of the node's rows, for each of the unknowns */
-  Mat          reduced;
+  PetscScalar *weights;          /* of the node's rows, for each of the unknowns */
+  Mat          reduced, columns; /* W A P and A P */
 } DDElliptic;
 
 /* Takes the n fields that are named. With n = 0 it finds them, and takes the likeliest if none is elliptic. */
@@ -28,7 +28,7 @@ typedef struct {
 
 PetscErrorCode DDEllipticCensus(const DDProblem *problem, DDCensus *census);
 
-/* Makes the weights and the reduced matrix for the present values. The matrix stays the same Mat. */
+/* Makes the weights and both matrices for the present values. The reduced one stays the same Mat. */
 PetscErrorCode DDEllipticReduce(const DDProblem *problem, DDElliptic *elliptic);
 
 /* part = W whole and whole += W^T part; or without the weights, P^T and P. */

@@ -2,7 +2,7 @@
 #include "problem/fields.h"
 #include "problem/labels.h"
 #include "problem/nodes.h"
-#include "problem/selection.h"
+#include "problem/refill.h"
 #include "problem/skew.h"
 
 PetscErrorCode DDMatrixMarkDuals(const DDMatrix *m, char *marks[])
@@ -14,27 +14,26 @@ PetscErrorCode DDMatrixMarkDuals(const DDMatrix *m, char *marks[])
 }
 
 /* What the application has said of the primal field. */
-typedef struct {
-  PetscInt block_size; /* or 0 */
-  Mat      block;      /* of a nest, if one is the primal field; not referenced */
-} Primal;
-
 static PetscErrorCode DescribePrimal(const DDProblem *p, const DDLabels *labels, PetscInt count, PetscInt last,
-                                     Primal *primal)
+                                     DDFields *f)
 {
+  Mat block = NULL;
+
   PetscFunctionBegin;
-  if (labels->components) primal->block_size = count;
-  else if (count == 1 && labels->nest) PetscCall(MatNestGetSubMat(p->original, last, last, &primal->block));
-  else if (count == 1) primal->block_size = labels->sizes[last];
-  if (primal->block) PetscCall(MatGetBlockSize(primal->block, &primal->block_size));
+  if (labels->components) f->block_size = count;
+  else if (count == 1 && labels->nest) PetscCall(MatNestGetSubMat(p->original, last, last, &block));
+  else if (count == 1) f->block_size = labels->sizes[last];
+  if (block) PetscCall(MatGetBlockSize(block, &f->block_size));
+  f->nested = block ? last + 1 : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* If the marks show a dual field that none of the declared ones is, they stay. */
-static PetscErrorCode MarkByLabels(const DDProblem *p, const DDLabels *labels, PetscBool marked, char field[],
-                                   Primal *primal, PetscBool *used)
+static PetscErrorCode MarkByLabels(const DDProblem *p, const DDLabels *labels, PetscBool marked, DDFields *fields,
+                                   PetscBool *used)
 {
-  const DDMatrix *m = &p->matrix;
+  const DDMatrix *m     = &p->matrix;
+  char           *field = fields->field;
   PetscInt(*counts)[2], primals = 0, last = 0;
 
   PetscFunctionBegin;
@@ -47,7 +46,7 @@ static PetscErrorCode MarkByLabels(const DDProblem *p, const DDLabels *labels, P
   *used = (PetscBool)(primals > 0 && primals < labels->count);
   for (PetscInt i = 0; i < m->n && *used; i++)
     field[i] = (char)(counts[labels->label[i]][DD_DUAL] > counts[labels->label[i]][DD_PRIMAL]);
-  if (*used) PetscCall(DescribePrimal(p, labels, primals, last, primal));
+  if (*used) PetscCall(DescribePrimal(p, labels, primals, last, fields));
   PetscCall(PetscFree(counts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -83,7 +82,7 @@ static PetscErrorCode FindPrimalNodes(const DDMatrix *m, PetscBool declared, cha
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ExtractBlocks(const DDMatrix *m, PetscInt block_size, DDFields *f)
+static PetscErrorCode ExtractBlocks(const DDMatrix *m, DDFields *f)
 {
   PetscInt *number;
   char     *omitted;
@@ -98,10 +97,11 @@ static PetscErrorCode ExtractBlocks(const DDMatrix *m, PetscInt block_size, DDFi
     for (PetscInt i = 0; i < m->n; i++) number[i] = f->field[i] == c ? next++ : -1;
     PetscCall(DDHaloSpread(&m->halo, MPIU_INT, number));
     for (int r = 0; r < 2; r++) {
-      const DDSelection selection = {omitted, number, count, r == DD_PRIMAL && c == DD_PRIMAL ? block_size : 0, 0, 0};
+      const DDSelection selection = {omitted, number, count, r == DD_PRIMAL && c == DD_PRIMAL ? f->block_size : 0,
+                                     0,       0};
 
       for (PetscInt i = 0; i < m->n; i++) omitted[i] = (char)(f->field[i] != r);
-      PetscCall(DDSelectEntries(m->A, &selection, &f->blocks[r][c]));
+      PetscCall(DDRefillEntries(m->A, &selection, &f->blocks[r][c]));
     }
   }
   PetscCall(PetscFree2(number, omitted));
@@ -109,21 +109,30 @@ static PetscErrorCode ExtractBlocks(const DDMatrix *m, PetscInt block_size, DDFi
 }
 
 /* That of the nest's block, or the primal part of the whole matrix's. */
-static PetscErrorCode InheritModes(const DDProblem *p, Mat of_nest, DDFields *f)
+static PetscErrorCode InheritModes(const DDProblem *p, DDFields *f)
 {
-  const Mat    A    = f->blocks[DD_PRIMAL][DD_PRIMAL];
-  MatNullSpace near = NULL;
+  const Mat    A       = f->blocks[DD_PRIMAL][DD_PRIMAL];
+  MatNullSpace near    = NULL;
+  Mat          of_nest = NULL;
 
   PetscFunctionBegin;
+  if (f->nested) PetscCall(MatNestGetSubMat(p->original, f->nested - 1, f->nested - 1, &of_nest));
   if (of_nest) PetscCall(MatGetNearNullSpace(of_nest, &near));
   PetscCall(near ? MatSetNearNullSpace(A, near) : DDRestrictModes(p, f->field, DD_PRIMAL, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DDFieldsUpdate(const DDProblem *p, DDFields *f)
+{
+  PetscFunctionBegin;
+  PetscCall(ExtractBlocks(&p->matrix, f));
+  PetscCall(InheritModes(p, f));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDFieldsCreate(const DDProblem *p, DDFields *f)
 {
-  const DDMatrix *m      = &p->matrix;
-  Primal          primal = {0};
+  const DDMatrix *m    = &p->matrix;
   PetscBool       used = PETSC_FALSE, skew = PETSC_FALSE;
   DDLabels        labels;
 
@@ -133,14 +142,14 @@ PetscErrorCode DDFieldsCreate(const DDProblem *p, DDFields *f)
   if (skew) PetscCall(DDMatrixMarkSkewField(m, f->field));
   PetscCall(DDLabelsCreate(p, &labels));
   if (!labels.components || m->block_size > 1)
-    PetscCall(MarkByLabels(p, &labels, (PetscBool)(skew || m->duals > 0), f->field, &primal, &used));
+    PetscCall(MarkByLabels(p, &labels, (PetscBool)(skew || m->duals > 0), f, &used));
   f->source = used ? labels.source : skew ? "the signs of the couplings" : "the diagonal";
   PetscCall(DDLabelsDestroy(&labels));
   PetscCheck(used || skew || (m->duals > 0 && m->duals < m->free_total), m->comm, PETSC_ERR_ARG_WRONG,
              "The matrix shows no two fields of a saddle point problem: give it as a MatNest, or use -pc_type dd");
-  PetscCall(FindPrimalNodes(m, used, f->field, &primal.block_size));
-  PetscCall(ExtractBlocks(m, primal.block_size, f));
-  PetscCall(InheritModes(p, primal.block, f));
+  PetscCall(FindPrimalNodes(m, used, f->field, &f->block_size));
+  f->duals = m->duals;
+  PetscCall(DDFieldsUpdate(p, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,6 +158,7 @@ PetscErrorCode DDFieldsDestroy(DDFields *f)
   PetscFunctionBegin;
   for (int k = 0; k < 4; k++) PetscCall(MatDestroy(&f->blocks[k / 2][k % 2]));
   PetscCall(DDFree(f->field));
+  *f = (DDFields){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

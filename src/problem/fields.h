@@ -14,7 +14,9 @@ typedef struct {
   const char *source;
   char       *field; /* by owned unknown */
   PetscInt    totals[2];
-  Mat         blocks[2][2]; /* without stored zeros. The primal one has its block size and near null space. */
+  PetscInt    duals;              /* the matrix's count, when the fields were found */
+  PetscInt    block_size, nested; /* of the primal field, or 0; and one past its place in a nest, or 0 */
+  Mat         blocks[2][2]; /* made without stored zeros. The primal one has its block size and near null space. */
 } DDFields;
 
 /* DDMatrixIsDual() by owned unknown. The caller frees the marks. */
@@ -24,6 +26,9 @@ PetscErrorCode DDMatrixMarkDuals(const DDMatrix *matrix, char *marks[]);
    most of their rows are, and else the last of them is. */
 PetscErrorCode DDFieldsCreate(const DDProblem *problem, DDFields *fields);
 PetscErrorCode DDFieldsDestroy(DDFields *fields);
+
+/* New values for the blocks. Each stays the same Mat, unless one of its zeros has become an entry. */
+PetscErrorCode DDFieldsUpdate(const DDProblem *problem, DDFields *fields);
 
 /* Replaces the problem's matrix by a slightly compressible copy, whose local matrices need no pivoting but double
    precision. The modes become those of the primal field and, last, the constant of the dual one. */

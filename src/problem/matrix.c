@@ -1,12 +1,7 @@
 /* Two passes over the matrix: one for the diagonal and the Dirichlet rows, one for row sums, symmetry and NaNs. */
 #include "problem/matrix.h"
+#include "problem/rounding.h"
 #include <petsc/private/petscimpl.h>
-
-/* Off-diagonal entries that together are below this multiple of the diagonal make the row a penalty row. */
-static const PetscReal NEGLIGIBLE = 1e3 * PETSC_MACHINE_EPSILON;
-
-/* An entry and its mirror image are often sums of many terms in different orders, and differ by up to this fraction. */
-static const PetscReal ASSEMBLY_ERROR = 1e4 * PETSC_MACHINE_EPSILON;
 
 /* Two pseudo-random vectors, zero on the fixed rows. y^T A x = x^T A y shows that the free block is symmetric. */
 typedef struct {
@@ -18,6 +13,16 @@ typedef struct {
   PetscReal   size;
   char        fixed;
 } RowSums;
+
+/* What the ranks add up, in one reduction. */
+typedef struct {
+  double free, zero, positive, negative;  /* rows, and those with such a diagonal */
+  double changed;                         /* rows that have become fixed or free */
+  double asymmetry[2], terms;             /* y^T A x - x^T A y in two parts, and its terms squared */
+  double non_hermitian;                   /* the imaginary part of y^T A x + x^T A y */
+  double invalid, undominated, sinks;     /* rows */
+  double entries, free_fixed, fixed_free; /* all, and those that join the two kinds of row */
+} Totals;
 
 static uint64_t HashPattern(const DDCsr *csr)
 {
@@ -86,7 +91,7 @@ static PetscErrorCode Assemble(Mat A, DDMatrix *matrix, PetscBool *changed)
   matrix->n            = matrix->csr.n;
   matrix->pattern_hash = aij ? HashCounts(&matrix->csr) : HashPattern(&matrix->csr);
   *changed             = (PetscBool)(!matrix->fixed || matrix->pattern_hash != before || matrix->block_size != blocks);
-  PetscCall(DDAnyRank(matrix->comm, changed));
+  if (matrix->fixed) PetscCall(DDAnyRank(matrix->comm, changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,30 +106,29 @@ static PetscReal SumUpTo(const DDRows *rows, PetscInt i, PetscInt skip, PetscRea
   return sum;
 }
 
-static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, PetscBool *changed)
+static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, Totals *t)
 {
   PetscReal extremes[2] = {0, 0}; /* of |d| and of 1 / |d| */
-  PetscInt  counts[4]   = {0};    /* of the free rows, and of those with a zero, positive and negative diagonal */
   Vec       diagonal;
 
   PetscFunctionBegin;
-  PetscCall(VecCreateMPIWithArray(m->comm, 1, m->n, m->map->N, m->diagonal, &diagonal));
+  PetscCall(DDCreateVecOnArray(m->map, m->diagonal, &diagonal));
   PetscCall(MatGetDiagonal(m->A, diagonal));
   PetscCall(VecDestroy(&diagonal));
   m->fixed_rows.count = 0;
   for (PetscInt i = 0; i < m->n; i++) {
-    const PetscReal size = PetscAbsScalar(m->diagonal[i]), limit = NEGLIGIBLE * size;
+    const PetscReal size = PetscAbsScalar(m->diagonal[i]), limit = DD_ZERO_ENERGY * size;
     const PetscReal near  = SumUpTo(&m->csr.own, i, i, limit);
     const char      fixed = (char)(eliminate && near <= limit && near + SumUpTo(&m->csr.far, i, -1, limit) <= limit);
 
-    if (fixed != m->fixed[i]) *changed = PETSC_TRUE;
+    t->changed += fixed != m->fixed[i];
     m->fixed[i] = fixed;
     if (fixed) PetscCall(DDListAppend(&m->fixed_rows, i));
-    counts[1] += !fixed && size == 0;
-    counts[2] += !fixed && PetscRealPart(m->diagonal[i]) > 0;
-    counts[3] += !fixed && PetscRealPart(m->diagonal[i]) < 0;
+    t->zero += !fixed && size == 0;
+    t->positive += !fixed && PetscRealPart(m->diagonal[i]) > 0;
+    t->negative += !fixed && PetscRealPart(m->diagonal[i]) < 0;
     if (fixed && size == 0) m->diagonal[i] = 1;
-    if (PetscIsInfOrNanReal(size)) m->finite = PETSC_FALSE;
+    if (PetscIsInfOrNanReal(size)) t->invalid++;
     if (!fixed && size > extremes[0]) extremes[0] = size;
     if (!fixed && size > 0 && size * extremes[1] < 1) extremes[1] = 1 / size;
   }
@@ -132,12 +136,7 @@ static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, PetscBool 
   PetscCall(DDHaloSpread(&m->halo, MPIU_SCALAR, m->diagonal));
   PetscCall(DDReduceReals(m->comm, MPIU_MAX, 2, extremes));
   m->contrast = extremes[0] * extremes[1];
-  counts[0]   = m->n - m->fixed_rows.count;
-  PetscCall(DDReduceInts(m->comm, MPI_SUM, 4, counts));
-  m->free_total  = counts[0];
-  m->constraints = counts[1];
-  m->duals       = counts[1] + PetscMin(counts[2], counts[3]);
-  m->sign        = counts[2] < counts[3] ? -1 : 1;
+  t->free     = (double)(m->n - m->fixed_rows.count);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -188,16 +187,12 @@ static PetscErrorCode FinishCoupling(const DDMatrix *m, DDCoupling *coupling)
     coupling->values[e]     = k < 0 ? m->csr.far.values[-1 - k] : m->csr.own.values[k];
     coupling->cols.items[e] = k < 0 ? m->n + m->csr.far.col[-1 - k] : m->csr.own.col[k];
   }
-  coupling->anywhere = (PetscBool)(coupling->cols.count > 0);
-  PetscCall(DDAnyRank(m->comm, &coupling->anywhere));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The totals are y^T A x - x^T A y in two parts, its terms squared, NaNs, rows far from dominant, the
-   imaginary part of y^T A x + x^T A y, which vanishes for a Hermitian matrix, the sinks and the entries. */
-static PetscErrorCode SumRows(DDMatrix *m)
+static PetscErrorCode SumRows(DDMatrix *m, Totals *totals)
 {
-  PetscReal   totals[8] = {0, 0, 0, m->finite ? 0 : 1, 0, 0, 0, 0}, rounding;
+  Totals      t         = *totals;
   PetscScalar asymmetry = 0;
   Probe      *probe;
 
@@ -218,30 +213,42 @@ static PetscErrorCode SumRows(DDMatrix *m)
     m->row_sum[i] = sums.all;
     if (sums.fixed) PetscCall(SplitRow(m, i));
     asymmetry += probe[i].y * sums.x - probe[i].x * sums.y;
-    totals[2] += PetscSqr(PetscAbsScalar(probe[i].y * sums.x));
-    totals[3] += 0 * sums.size;
-    totals[5] += PetscImaginaryPart(probe[i].y * sums.x + probe[i].x * sums.y);
-    totals[4] += sums.size > (1 + DD_UNDOMINATED) * PetscAbsScalar(m->diagonal[i]);
-    totals[6] += !m->fixed[i] && (PetscRealPart(m->diagonal[i]) < 0 ? 1 : -1) * PetscRealPart(sums.all) >
-                                   PETSC_SQRT_MACHINE_EPSILON * sums.size;
+    t.terms += PetscSqr(PetscAbsScalar(probe[i].y * sums.x));
+    t.invalid += 0 * sums.size;
+    t.non_hermitian += PetscImaginaryPart(probe[i].y * sums.x + probe[i].x * sums.y);
+    t.undominated += sums.size > (1 + DD_UNDOMINATED) * PetscAbsScalar(m->diagonal[i]);
+    t.sinks += !m->fixed[i] && (PetscRealPart(m->diagonal[i]) < 0 ? 1 : -1) * PetscRealPart(sums.all) >
+                                 PETSC_SQRT_MACHINE_EPSILON * sums.size;
   }
   PetscCall(DDFree(probe));
-  totals[0] = PetscRealPart(asymmetry);
-  totals[1] = PetscImaginaryPart(asymmetry);
-  for (int part = 0; part < DDCsrParts(&m->csr); part++) totals[7] += (PetscReal)DDCsrPart(&m->csr, part)->start[m->n];
-  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 8, totals));
-  m->entries   = (double)totals[7];
-  m->dominant  = (PetscBool)(totals[4] == 0);
-  m->duals     = m->dominant ? 0 : m->duals;
-  m->sinks     = (PetscInt)totals[6];
-  m->finite    = (PetscBool)(totals[3] == 0);
-  rounding     = ASSEMBLY_ERROR * PetscSqrtReal(totals[2]);
-  m->symmetric = (PetscBool)(PetscAbsReal(totals[0]) + PetscAbsReal(totals[1]) <= rounding);
-  m->hermitian = (PetscBool)(PetscAbsReal(totals[0]) + PetscAbsReal(totals[5]) <= rounding);
+  t.asymmetry[0] = PetscRealPart(asymmetry);
+  t.asymmetry[1] = PetscImaginaryPart(asymmetry);
+  for (int part = 0; part < DDCsrParts(&m->csr); part++) t.entries += (double)DDCsrPart(&m->csr, part)->start[m->n];
+  t.free_fixed = (double)m->free_fixed.cols.count;
+  t.fixed_free = (double)m->fixed_free.cols.count;
+  *totals      = t;
   PetscCall(FinishCoupling(m, &m->free_fixed));
   PetscCall(FinishCoupling(m, &m->fixed_free));
   PetscCall(PetscLogFlops(5 * (double)m->csr.own.start[m->n]));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Conclude(const Totals *t, DDMatrix *m)
+{
+  const double rounding = DD_ZERO_ENTRY * sqrt(t->terms);
+
+  m->free_total          = (PetscInt)t->free;
+  m->constraints         = (PetscInt)t->zero;
+  m->sign                = t->positive < t->negative ? -1 : 1;
+  m->entries             = t->entries;
+  m->dominant            = (PetscBool)(t->undominated == 0);
+  m->duals               = m->dominant ? 0 : (PetscInt)(t->zero + PetscMin(t->positive, t->negative));
+  m->sinks               = (PetscInt)t->sinks;
+  m->finite              = (PetscBool)(t->invalid == 0);
+  m->symmetric           = (PetscBool)(fabs(t->asymmetry[0]) + fabs(t->asymmetry[1]) <= rounding);
+  m->hermitian           = (PetscBool)(fabs(t->asymmetry[0]) + fabs(t->non_hermitian) <= rounding);
+  m->free_fixed.anywhere = (PetscBool)(t->free_fixed > 0);
+  m->fixed_free.anywhere = (PetscBool)(t->fixed_free > 0);
 }
 
 static PetscErrorCode DestroyCoupling(DDCoupling *coupling)
@@ -275,6 +282,7 @@ static PetscErrorCode DropArrays(DDMatrix *matrix)
 PetscErrorCode DDMatrixScan(Mat A, DDScanMode mode, DDMatrix *matrix, PetscBool *changed)
 {
   const PetscBool was_symmetric = matrix->symmetric;
+  Totals          totals        = {0};
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_SCAN));
@@ -287,12 +295,12 @@ PetscErrorCode DDMatrixScan(Mat A, DDScanMode mode, DDMatrix *matrix, PetscBool 
     PetscCall(DDMalloc1(matrix->halo.size + 1, &matrix->diagonal));
     PetscCall(DDMalloc1(matrix->n, &matrix->row_sum));
   }
-  matrix->finite = PETSC_TRUE;
-  PetscCall(FindFixedRows((PetscBool)(mode != DD_SCAN_ALL_FREE), matrix, changed));
-  PetscCall(SumRows(matrix));
+  PetscCall(FindFixedRows((PetscBool)(mode != DD_SCAN_ALL_FREE), matrix, &totals));
+  PetscCall(SumRows(matrix, &totals));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &totals, sizeof totals / sizeof(double), MPI_DOUBLE, MPI_SUM, matrix->comm));
+  Conclude(&totals, matrix);
   if (mode == DD_SCAN_SYMMETRIC) matrix->symmetric = PETSC_TRUE;
-  if (matrix->symmetric != was_symmetric) *changed = PETSC_TRUE;
-  PetscCall(DDAnyRank(matrix->comm, changed));
+  if (matrix->symmetric != was_symmetric || totals.changed > 0) *changed = PETSC_TRUE;
   PetscCall(DDLogEnd(DD_EVENT_SCAN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -322,6 +330,7 @@ PetscErrorCode DDMatrixKeepValues(DDMatrix *m, PetscBool single)
       PetscCall(DDListAppend(&m->kept_far.cols, -1 - k));
     }
   PetscCall(FinishCoupling(m, &m->kept_far));
+  m->kept_far.anywhere = (PetscBool)(far->start != NULL);
   PetscCall(DDLogEnd(DD_EVENT_SCAN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

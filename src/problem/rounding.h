@@ -6,7 +6,7 @@
 
 #include "support/support.h"
 
-/* An energy v^H A v. Its terms are many, but their errors have random signs. */
+/* An energy v^H A v, whose terms are many but have errors of random signs. Also the couplings of a penalty row. */
 #define DD_ZERO_ENERGY (1e3 * PETSC_MACHINE_EPSILON)
 
 /* The result of a short computation: an entry or a row sum after assembly, or a pivot of a small dense matrix. */

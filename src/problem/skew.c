@@ -5,20 +5,23 @@
 /* Convection makes skew couplings too, but not between just two sets of rows. Rounding may upset this fraction. */
 static const PetscReal EXCEPTIONS = 0.05;
 
-/* The rows of the ghosts, which may be left out. */
+/* For a pass over all the rows in their order; a sample does without. */
 typedef struct {
-  DDLists      columns;
+  DDLists      columns; /* the rows of the ghosts */
   PetscScalar *values;
+  PetscInt    *next; /* by owned row: its entries before this one are in columns that the pass has left */
 } Ghosts;
 
-static PetscScalar Mirror(const DDMatrix *m, const Ghosts *ghosts, PetscInt i, PetscInt j)
+DD_INLINE PetscScalar Mirror(const DDMatrix *m, const Ghosts *ghosts, PetscInt i, PetscInt j)
 {
   const DDRows *own = &m->csr.own;
 
   if (j < m->n) {
-    const PetscInt k = own->start[j] + DDFindInterval(own->start[j + 1] - own->start[j], own->col + own->start[j], i);
+    const PetscInt first = own->start[j], end = own->start[j + 1];
+    PetscInt       k = ghosts ? ghosts->next[j] : first + DDFindInterval(end - first, own->col + first, i);
 
-    return k < own->start[j + 1] && own->col[k] == i ? own->values[k] : 0;
+    while (ghosts && k < end && own->col[k] < i) ghosts->next[j] = ++k;
+    return k < end && own->col[k] == i ? own->values[k] : 0;
   }
   for (PetscInt k = ghosts->columns.start[j]; k < ghosts->columns.start[j + 1]; k++)
     if (ghosts->columns.items[k] == m->halo.first + i) return ghosts->values[k];
@@ -78,8 +81,11 @@ PetscErrorCode DDMatrixMarkSkewField(const DDMatrix *m, char marks[])
 
   PetscFunctionBegin;
   PetscCall(DDCsrFetch(&m->csr, &m->halo, PETSC_FALSE, &ghosts.columns, &ghosts.values));
+  PetscCall(DDMalloc1(m->n + 1, &ghosts.next));
+  PetscCall(PetscArraycpy(ghosts.next, m->csr.own.start, m->n));
   for (PetscInt i = 0; i < m->n; i++) marks[i] = (char)IsSkew(m, &ghosts, i);
   PetscCall(DDListsDestroy(&ghosts.columns));
   PetscCall(DDFree(ghosts.values));
+  PetscCall(DDFree(ghosts.next));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

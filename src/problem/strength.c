@@ -15,12 +15,13 @@ typedef struct {
   PetscReal sizes, sum, lowest, highest;
 } Survey;
 
-static inline void SurveyRow(const DDRows *rows, PetscInt i, PetscInt diagonal, const char fixed[], Survey *survey)
+static inline void SurveyRow(const DDRows *rows, PetscInt i, PetscInt diagonal, const char fixed[], PetscScalar turn,
+                             Survey *survey)
 {
   Survey s = *survey;
 
   for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
-    const PetscScalar a = rows->values[k] * (PetscReal)((rows->col[k] != diagonal) & !fixed[rows->col[k]]);
+    const PetscScalar a = turn * rows->values[k] * (PetscReal)((rows->col[k] != diagonal) & !fixed[rows->col[k]]);
     s.sizes += PetscAbsScalar(a);
     s.sum += PetscRealPart(a);
     s.lowest  = PetscMin(s.lowest, PetscRealPart(a));
@@ -50,9 +51,11 @@ static void SurveyScalars(const DDMatrix *m, DDStrength *s)
   for (PetscInt i = 0; i < m->n; i++) {
     Survey survey = {0};
     if (m->fixed[i]) continue;
-    SurveyRow(&m->csr.own, i, i, m->fixed, &survey);
-    if (m->csr.far.start) SurveyRow(&m->csr.far, i, -1, m->fixed + m->n, &survey);
-    Classify(i, m->diagonal[i], &survey, PETSC_TRUE, s);
+    const PetscScalar turn = DDTurn(m->diagonal[i]);
+    SurveyRow(&m->csr.own, i, i, m->fixed, turn, &survey);
+    if (m->csr.far.start) SurveyRow(&m->csr.far, i, -1, m->fixed + m->n, turn, &survey);
+    Classify(i, turn * m->diagonal[i], &survey, PETSC_TRUE, s);
+    s->scale[i] *= turn;
   }
 }
 

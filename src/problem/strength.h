@@ -20,14 +20,23 @@ typedef enum {
 } DDNodeKind;
 
 typedef struct {
-  PetscInt   nodes;
-  PetscReal  theta;
-  DDRows     rows;     /* between the owned nodes: the matrix's own, or for blocks their traces */
-  DDRows     far;      /* likewise to the ghosts: a column is one unknown of the node, counted from the first ghost */
-  PetscBool  borrowed; /* the rows are the matrix's */
-  PetscReal *scale;    /* by node: minus the sign of its diagonal over its largest weight or more; 0 if it has none */
-  char      *kind;     /* by node: a DDNodeKind */
+  PetscInt     nodes;
+  PetscReal    theta;
+  DDRows       rows;     /* between the owned nodes: the matrix's own, or for blocks their traces */
+  DDRows       far;      /* likewise to the ghosts: a column is one unknown of the node, counted from the first ghost */
+  PetscBool    borrowed; /* the rows are the matrix's */
+  PetscScalar *scale; /* by node: minus the phase of its diagonal over its largest weight or more; 0 if it has none */
+  char        *kind;  /* by node: a DDNodeKind */
 } DDStrength;
+
+/* The factor of modulus 1 that makes a diagonal entry real, and keeps the sign of its real part. A complex row is
+   judged after this turn, so that an imaginary coefficient, as of a conductor or an absorbing wall, counts like a real
+   one. */
+static inline PetscScalar DDTurn(PetscScalar diagonal)
+{
+  if (PetscImaginaryPart(diagonal) == 0) return 1;
+  return PetscConj(diagonal) / (PetscRealPart(diagonal) < 0 ? -PetscAbsScalar(diagonal) : PetscAbsScalar(diagonal));
+}
 
 PetscErrorCode DDStrengthCreate(const DDMatrix *matrix, PetscReal theta, DDStrength *strength);
 PetscErrorCode DDStrengthDestroy(DDStrength *strength);
@@ -35,7 +44,7 @@ PetscErrorCode DDStrengthDestroy(DDStrength *strength);
 /* The weight of entry k of the rows as a fraction of the largest of a node, which is one of its two ends. */
 static inline PetscReal DDStrengthFor(const DDStrength *strength, PetscInt node, PetscInt k)
 {
-  return strength->scale[node] * PetscRealPart(strength->rows.values[k]);
+  return PetscRealPart(strength->scale[node] * strength->rows.values[k]);
 }
 
 static inline PetscBool DDIsStrong(const DDStrength *strength, PetscInt node, PetscInt k)

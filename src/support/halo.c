@@ -81,25 +81,43 @@ PetscErrorCode DDMembersSum(const DDMembers *members, PetscReal values[])
   return Exchange(members->sf, members->owned, MPIU_REAL, MPIU_SUM, values);
 }
 
+PetscErrorCode DDHaloReadStart(const DDHalo *halo, Vec v, DDSpan *span)
+{
+  PetscFunctionBegin;
+  *span = (DDSpan){halo->n, NULL, halo->incoming, halo->sf};
+  PetscCall(VecGetArrayRead(v, (const PetscScalar **)&span->owned));
+  PetscCall(PetscSFBcastBegin(halo->sf, MPIU_SCALAR, span->owned, span->ghost, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDHaloReadWait(DDSpan *span)
+{
+  PetscFunctionBegin;
+  if (span->arriving) PetscCall(PetscSFBcastEnd(span->arriving, MPIU_SCALAR, span->owned, span->ghost, MPI_REPLACE));
+  span->arriving = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDHaloReadBegin(const DDHalo *halo, Vec v, DDSpan *span)
 {
   PetscFunctionBegin;
-  *span = (DDSpan){halo->n, NULL, halo->incoming};
-  PetscCall(VecGetArrayRead(v, (const PetscScalar **)&span->owned));
-  PetscCall(PetscSFBcastBegin(halo->sf, MPIU_SCALAR, span->owned, span->ghost, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(halo->sf, MPIU_SCALAR, span->owned, span->ghost, MPI_REPLACE));
+  PetscCall(DDHaloReadStart(halo, v, span));
+  PetscCall(DDHaloReadWait(span));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDHaloReadEnd(Vec v, DDSpan *span)
 {
-  return VecRestoreArrayRead(v, (const PetscScalar **)&span->owned);
+  PetscFunctionBegin;
+  PetscCall(DDHaloReadWait(span));
+  PetscCall(VecRestoreArrayRead(v, (const PetscScalar **)&span->owned));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDHaloAddBegin(const DDHalo *halo, Vec v, DDSpan *span)
 {
   PetscFunctionBegin;
-  *span = (DDSpan){halo->n, NULL, halo->outgoing};
+  *span = (DDSpan){halo->n, NULL, halo->outgoing, NULL};
   PetscCall(VecGetArray(v, &span->owned));
   PetscCall(PetscArrayzero(span->ghost, halo->ghost_count));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -42,6 +42,7 @@ PetscErrorCode DDHaloCombineRuns(const DDHalo *halo, PetscInt count, MPI_Datatyp
 typedef struct {
   PetscInt     n;
   PetscScalar *owned, *ghost;
+  PetscSF      arriving; /* the ghosts' values are still on their way through this; or NULL */
 } DDSpan;
 
 static inline PetscScalar *DDSpanAt(const DDSpan *span, PetscInt i)
@@ -54,6 +55,19 @@ PetscErrorCode DDHaloReadBegin(const DDHalo *halo, Vec v, DDSpan *span);
 PetscErrorCode DDHaloReadEnd(Vec v, DDSpan *span);
 PetscErrorCode DDHaloAddBegin(const DDHalo *halo, Vec v, DDSpan *span);
 PetscErrorCode DDHaloAddEnd(const DDHalo *halo, Vec v, DDSpan *span);
+
+/* DDHaloReadBegin() in two steps, between which the owned part can be read. Wait may be repeated, and End includes it.
+   It must precede DDHaloAddEnd(), so that all ranks finish their exchanges in the same order. */
+PetscErrorCode DDHaloReadStart(const DDHalo *halo, Vec v, DDSpan *span);
+PetscErrorCode DDHaloReadWait(DDSpan *span);
+
+/* Is any of the local numbers that of a ghost? */
+static inline PetscBool DDHaloHasGhosts(const DDHalo *halo, PetscInt count, const PetscInt local[])
+{
+  for (PetscInt k = 0; k < count; k++)
+    if (local[k] >= halo->n) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
 
 /* List i is items[start[i] .. start[i + 1] - 1]. */
 typedef struct {

@@ -134,17 +134,64 @@ PetscErrorCode DDAttach(PetscObject object, const char key[], void *pointer,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDCreateVec(PetscLayout map, Vec *v)
+/* VecCreateMPIWithArray() would gather the layout again. So the vector gets its type while it is empty. */
+PetscErrorCode DDCreateVecOnArray(PetscLayout map, PetscScalar values[], Vec *v)
 {
-  PetscScalar *values;
-  PetscMPIInt  ranks;
+  PetscLayout layout;
+  PetscInt   *zeros;
+  PetscMPIInt ranks;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(map->comm, &ranks));
+  if (ranks == 1) PetscFunctionReturn(VecCreateSeqWithArray(map->comm, 1, map->n, values, v));
+  PetscCall(PetscCalloc1(ranks + 1, &zeros));
+  PetscCall(PetscLayoutCreateFromRanges(map->comm, zeros, PETSC_OWN_POINTER, 1, &layout));
+  PetscCall(VecCreate(map->comm, v));
+  PetscCall(VecSetLayout(*v, layout));
+  PetscCall(VecSetType(*v, VECMPI));
+  PetscCall(PetscLayoutDestroy(&layout));
+  PetscCall(PetscLayoutCreateFromRanges(PetscObjectComm((PetscObject)*v), map->range, PETSC_COPY_VALUES, 1, &layout));
+  PetscCall(VecSetLayout(*v, layout));
+  PetscCall(PetscLayoutDestroy(&layout));
+  PetscCall(VecPlaceArray(*v, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCreateVec(PetscLayout map, Vec *v)
+{
+  PetscScalar *values;
+
+  PetscFunctionBegin;
   PetscCall(DDCalloc1(map->n, &values));
-  if (ranks == 1) PetscCall(VecCreateSeqWithArray(map->comm, 1, map->n, values, v));
-  else PetscCall(VecCreateMPIWithArray(map->comm, 1, map->n, map->N, values, v));
+  PetscCall(DDCreateVecOnArray(map, values, v));
   PetscCall(DDAttach((PetscObject)*v, "PCDD values", values, FreeValues));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From PETSc 3.20 on, KSPSolve() under preonly ends with a reduction of the failed reason. Ours is known to all. */
+PetscErrorCode DDSolveInner(KSP ksp, PetscBool ours, PetscBool transpose, Vec b, Vec x, PetscBool *failed)
+{
+  KSPConvergedReason reason;
+  PCFailedReason     failure;
+  MatNullSpace       null;
+  PetscBool          once;
+  Mat                A;
+  PC                 pc;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
+  PetscCall(KSPGetOperators(ksp, &A, NULL));
+  PetscCall(MatGetNullSpace(A, &null));
+  if (ours && once && !null) {
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(transpose ? PCApplyTranspose(pc, b, x) : PCApply(pc, b, x));
+    PetscCall(PCGetFailedReason(pc, &failure));
+    if (failure != PC_NOERROR) *failed = PETSC_TRUE;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x));
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  if (reason == KSP_DIVERGED_PC_FAILED) *failed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -50,6 +50,10 @@ PetscErrorCode DDLogEnd(DDEvent event);
 PetscErrorCode DDCheckAll(MPI_Comm comm, int ok, PetscErrorCode code, const char format[], ...)
   PETSC_ATTRIBUTE_FORMAT(4, 5);
 
+/* One rank may do the work of so many on a coarse problem. Beyond that the others' wait would grow with their number.
+ */
+#define DD_MOST_RANKS_SERVED 8
+
 /* In-place reductions over the ranks. */
 PetscErrorCode DDReduceInts(MPI_Comm comm, MPI_Op op, PetscInt n, PetscInt values[]);
 PetscErrorCode DDReduceReals(MPI_Comm comm, MPI_Op op, PetscInt n, PetscReal values[]);
@@ -97,7 +101,11 @@ PetscErrorCode DDMakeSequentialIfAlone(Mat *A);
 PetscErrorCode DDAttach(PetscObject object, const char key[], void *pointer,
                         PetscErrorCode (*destroy)(DDContainerArgument));
 
-/* A vector with this layout whose values are in the pool. */
+/* x = the KSP's solution for b; sets failed if its PC has. ours tells that the user has had no hand in the KSP. */
+PetscErrorCode DDSolveInner(KSP ksp, PetscBool ours, PetscBool transpose, Vec b, Vec x, PetscBool *failed);
+
+/* A vector with this layout, on the caller's values or on zeros from the pool. Neither sends a message. */
+PetscErrorCode DDCreateVecOnArray(PetscLayout map, PetscScalar values[], Vec *v);
 PetscErrorCode DDCreateVec(PetscLayout map, Vec *v);
 
 /* Turns the counts in start[1..n] into the offsets start[0..n]. */

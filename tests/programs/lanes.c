@@ -100,7 +100,7 @@ static DDStoredFactor Factor(const DDSymbolic *s, int symmetric, int single)
 
 static DDLaneMatrix LaneMatrix(int single)
 {
-  static PetscInt    start[N + 1], col[N * N];
+  static PetscInt    start[N + 1], row[N * N], col[N * N];
   static PetscScalar wide[N * N * LANES], scale[LANES];
   static DDSingle    narrow[N * N * LANES];
 
@@ -108,12 +108,13 @@ static DDLaneMatrix LaneMatrix(int single)
   for (PetscInt lane = 0; lane < kernel->width; lane++) {
     scale[lane] = (PetscReal)lane + 2;
     for (PetscInt e = 0; e < N * N; e++) {
+      row[e]                           = e / N;
       col[e]                           = e % N;
       wide[e * kernel->width + lane]   = matrices[lane][e / N][e % N] / scale[lane];
       narrow[e * kernel->width + lane] = (DDSingle)wide[e * kernel->width + lane];
     }
   }
-  return (DDLaneMatrix){N, start, col, (PetscBool)single, single ? (void *)narrow : (void *)wide, scale};
+  return (DDLaneMatrix){N, start, col, (PetscBool)single, single ? (void *)narrow : (void *)wide, scale, row, 0};
 }
 
 /* Prints a verdict on the solve A^-1 (A x) = x and on the product (A x) - A x = 0. */

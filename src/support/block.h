@@ -1,0 +1,52 @@
+/* Several vectors side by side, for PCMatApply(). A block is an array with a DDBlockRow for each unknown, so that an
+   entry of a matrix or a factor is read once for all of them, and one instruction serves several. */
+#ifndef PCDD_BLOCK_H
+#define PCDD_BLOCK_H
+
+#include "support/halo.h"
+
+#define DD_COLUMNS 8
+
+typedef PetscReal DDFourReals __attribute__((vector_size(4 * sizeof(PetscReal)), aligned(sizeof(PetscReal))));
+
+typedef union {
+  PetscScalar at[DD_COLUMNS];
+  DDFourReals fours[DD_COLUMNS * sizeof(PetscScalar) / sizeof(DDFourReals)];
+} DDBlockRow;
+
+/* y += a x. */
+DD_INLINE void DDBlockAdd(DDBlockRow *y, PetscScalar a, const DDBlockRow *x)
+{
+#if defined(PETSC_USE_COMPLEX)
+  for (int c = 0; c < DD_COLUMNS; c++) y->at[c] += a * x->at[c];
+#else
+  for (int k = 0; k < DD_COLUMNS / 4; k++) y->fours[k] += a * x->fours[k];
+#endif
+}
+
+/* y = a x. The two may be the same. */
+DD_INLINE void DDBlockScale(DDBlockRow *y, PetscScalar a, const DDBlockRow *x)
+{
+#if defined(PETSC_USE_COMPLEX)
+  for (int c = 0; c < DD_COLUMNS; c++) y->at[c] = a * x->at[c];
+#else
+  for (int k = 0; k < DD_COLUMNS / 4; k++) y->fours[k] = a * x->fours[k];
+#endif
+}
+
+DD_INLINE void DDBlockClear(DDBlockRow *y)
+{
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(y->fours); k++) y->fours[k] = (DDFourReals){0};
+}
+
+/* DDHaloCombineRuns() on a block with so many rows for each item of the halo. */
+static inline PetscErrorCode DDBlockCombine(const DDHalo *halo, PetscInt rows, MPI_Op op, DDBlockRow block[])
+{
+  return DDHaloCombineRuns(halo, rows * DD_COLUMNS, MPIU_SCALAR, op, block);
+}
+
+/* Copies between a column and the owned entries of a vector. */
+PetscErrorCode DDBlockSetColumn(DDBlockRow block[], PetscInt column, Vec from);
+PetscErrorCode DDBlockGetColumn(const DDBlockRow block[], PetscInt column, Vec to);
+
+#endif
