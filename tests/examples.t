@@ -104,6 +104,31 @@ def check_cells() -> None:
            given.output + withheld.output)
 
 
+def check_navier_stokes() -> None:
+    command = "navier_stokes -options_file petsc_options/navier_stokes.opts -cells"
+    coarse, fine, chosen = solve(f"{command} 24"), solve(f"{command} 48", ranks=2), solve("navier_stokes -cells 24")
+    details = coarse.output + fine.output + chosen.output
+    tap.ok(abs(math.log2(coarse["L2 error"] / fine["L2 error"]) - 2) < 0.15, "Kovasznay's flow has order 2", details)
+    tap.ok(fine["Newton steps"] <= 6 and fine["iterations"] <= 60, "and takes few steps with saddle", details)
+    tap.ok(math.isclose(chosen["L2 error"], coarse["L2 error"], rel_tol=1e-3), "dd finds the same flow", details)
+
+
+def check_flood() -> None:
+    command = "flood -options_file petsc_options/flood.opts"
+    early = solve(f"{command} -cells 24 -contrast 1e3 -ts_max_time 0.1", ranks=2)
+    tap.ok(math.isclose(early["oil recovered"], 0.1, rel_tol=1e-4), "until it breaks through, all the water drives oil",
+           early.output)
+    tap.ok(early["iterations"] <= 8 * early["Newton steps"], "cpr takes few iterations", early.output)
+
+    # In uniform rock, with equal viscosities, water is the share f = s^2 / (s^2 + (1 - s)^2) of the flow. The outlet
+    # has s = 3/4 at the time 1 / f'(s) = 25/24, and the mean saturation is then s + (1 - f) / f' = 41/48.
+    uniform = f"-contrast 1 -oil_viscosity 1 -ts_max_time {25 / 24}"
+    coarse, fine = solve(f"flood -cells 8 {uniform}"), solve(f"{command} -cells 16 {uniform}")
+    errors = [41 / 48 - report["oil recovered"] for report in (coarse, fine)]
+    tap.ok(0.4 * errors[0] < errors[1] < 0.7 * errors[0], "the recovery tends to that of Buckley and Leverett",
+           f"{coarse.output}{fine.output}errors {errors}")
+
+
 def check_bad_options() -> None:
     for command, message in (
             ("diffusion -dim 4", "use 2 or 3"),
@@ -118,6 +143,8 @@ def check_bad_options() -> None:
             ("elasticity -poisson_ratio 0.5", "below 0.5"),
             ("subdomains -squares 0", "-squares of at least 1"),
             ("cells -contrast 0", "a positive -contrast"),
+            ("navier_stokes -reynolds 0", "positive and finite -reynolds"),
+            ("flood -cells 1", "-cells of at least 2"),
             ("unstructured -mesh missing.msh", "Cannot read the mesh 'missing.msh'")):
         refuses(command, message)
 
@@ -129,5 +156,7 @@ check_elasticity()
 check_gmsh()
 check_subdomains()
 check_cells()
+check_navier_stokes()
+check_flood()
 check_bad_options()
 tap.done()

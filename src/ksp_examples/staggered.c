@@ -148,7 +148,7 @@ static PetscErrorCode Solve(const Grid *grid, PetscInt problem, PetscReal mass)
   if (problem == STOKES) PetscCall(AddSquare(grid, 2, C, PETSC_TRUE, A));
   if (problem >= STOKES) PetscCall(Constrain(grid, D, &A));
 
-  PetscCall(ExampleCreateSolver(A, problem >= STOKES ? KSPGMRES : KSPCG, PCDD, &ksp));
+  PetscCall(ExampleCreateSolver(A, problem >= STOKES || mass < 0 ? KSPGMRES : KSPCG, PCDD, &ksp));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   if (problem <= GRADDIV) PetscCall(PCDDSetDiscreteGradient(pc, G));
@@ -183,12 +183,13 @@ int main(int argc, char **argv)
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Staggered grid", NULL);
   PetscCall(PetscOptionsEList("-problem", "The equation", NULL, problems, 4, problems[problem], &problem, NULL));
   PetscCall(PetscOptionsInt("-cells", "Cells a side", NULL, grid.cells, &grid.cells, NULL));
-  PetscCall(PetscOptionsReal("-mass", "The coefficient of the mass term", NULL, mass, &mass, NULL));
+  PetscCall(
+    PetscOptionsReal("-mass", "The coefficient of the mass term; -k^2 for Maxwell's waves", NULL, mass, &mass, NULL));
   PetscOptionsEnd();
   PetscCheck(grid.cells >= 2 && grid.cells <= 800, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
              "-cells is %" PetscInt_FMT ": make it 2 to 800", grid.cells);
-  PetscCheck((mass > 0 || (mass == 0 && problem != DARCY)) && !PetscIsInfReal(mass), PETSC_COMM_WORLD,
-             PETSC_ERR_USER_INPUT, "-mass is %g: make it positive and finite", (double)mass);
+  PetscCheck((mass > 0 || (mass == 0 && problem != DARCY) || (mass < 0 && problem == MAXWELL)) && !PetscIsInfReal(mass),
+             PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-mass is %g: make it positive and finite", (double)mass);
   PetscCall(ExampleShareOut(Stride(&grid, 3), &grid.first, &grid.count));
   PetscCall(Solve(&grid, problem, mass));
   PetscCall(PetscFinalize());
