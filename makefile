@@ -43,10 +43,10 @@ objects          = $(patsubst %.c,$(BUILD)/objects/%.o,$(sort $(1)))
 library_objects := $(call objects,$(filter-out src/ksp_examples/%,$(wildcard src/*/*.c)))
 examples        := $(patsubst src/ksp_examples/%.c,$(BUILD)/examples/%,$(wildcard src/ksp_examples/*.c))
 test_programs   := $(patsubst tests/%.c,$(BUILD)/tests/%,$(wildcard tests/*.c))
-bench_programs  := $(BUILD)/bench/model $(BUILD)/bench/bandwidth
+bench_programs  := $(BUILD)/bench/model $(BUILD)/bench/bandwidth $(BUILD)/bench/scaling
 
 examples: $(LIBRARY) $(examples)
-programs: examples $(test_programs) $(bench_programs)
+programs: examples $(test_programs) $(bench_programs) $(BUILD)/bench/factor
 
 # These files change only when their text does, so other flags, another PETSc or a removed source cause a rebuild.
 record = @mkdir -p $(@D); text='$(subst ','\'',$(1))'; [ "$$text" = "$$(cat $@ 2>/dev/null)" ] || echo "$$text" > $@
@@ -77,8 +77,13 @@ $(examples) $(test_programs): $(BUILD)/link-flags | $(LIBRARY)
 
 # Plain PETSc programs, which meet the library through -dll_append.
 $(BUILD)/bench/model: $(call objects,bench/problems.c)
+$(BUILD)/bench/scaling: $(call objects,bench/traffic.c)
 $(bench_programs): $(BUILD)/bench/%: $(BUILD)/objects/bench/%.o $(BUILD)/link-flags
 	$(call announce,LD,$@) $(link) -o $@ $(filter %.o,$^) $(PETSC_LIBS) -lm
+
+# This one calls what the library does not export.
+$(BUILD)/bench/factor: $(BUILD)/objects/bench/factor.o $(library_objects) $(BUILD)/link-flags
+	$(call announce,LD,$@) $(link) -o $@ $(filter %.o,$^) $(DEPENDENCY_LIBS)
 
 -include $(shell find $(BUILD)/objects -name '*.d' 2>/dev/null)
 

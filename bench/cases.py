@@ -2,7 +2,7 @@
 from dataclasses import dataclass, replace
 
 PCDD, AMG, GEOMETRIC = "PCDD", "AMG", "geometric mg"
-DIRECT, INEXACT_DD, EXACT_DD = "direct", "inexact DD", "exact DD"
+DIRECT, LOW_RANK, INEXACT_DD, EXACT_DD = "direct", "low rank", "inexact DD", "exact DD"
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,30 @@ RACE = {
         ("bracket-p2", 250_000, _ELASTIC, "Elasticity, P2"),
         ("composite", 200_000, "dd wras gamg-threshold ml-threshold gamg mumps", "Stiff particles, P1"),
         ("rubber", 80_000, "dd mlms wras gamg ml mumps", "Poisson ratio 0.499, P2"))},
+}
+
+
+@dataclass(frozen=True)
+class Coupled:
+    title: str
+    unknowns: int
+    factor: str  # the -pc_type of its factorization
+    blocks: bool = False  # all its nodes have the same fields, and no zero diagonal, so that ILU is the likely winner
+
+    def case(self, kind: str) -> Case:
+        return Case("-problem coupled -ksp_gmres_restart 100", self.unknowns, "", self.title, kind)
+
+
+COUPLED = {
+    "navier-stokes": Coupled("Navier-Stokes flow", 150_000, "lu"),
+    "sinkers": Coupled("Stokes flow, viscous particles", 150_000, "cholesky"),
+    "poroelasticity": Coupled("Poroelasticity", 150_000, "cholesky"),
+    "tied-contact": Coupled("Tied contact", 150_000, "cholesky"),
+    "navier-stokes-2d": Coupled("Plane Navier-Stokes flow", 300_000, "lu"),
+    "stabilised-flow": Coupled("Stabilised flow", 300_000, "lu", blocks=True),
+    "cahn-hilliard": Coupled("Cahn-Hilliard", 300_000, "lu", blocks=True),
+    "transport": Coupled("Transport", 400_000, "lu", blocks=True),
+    "two-phase": Coupled("Water and oil", 400_000, "lu", blocks=True),
 }
 MEMORY = [replace(RACE["rough3d"], names=_TYPES_3D + " bps schurnn hb hypre-aggressive mg-sor"),
           replace(RACE["tets"], names="dd wras hypre-aggressive gamg"), replace(RACE["bracket"], names="dd wras gamg")]

@@ -1,5 +1,5 @@
 """The benchmark's meshes: an angle bracket with two bolt holes, in triangles or tetrahedra, made by Gmsh."""
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,9 @@ class Mesh:
 
     nodes: Array  # [node, axis]
     cells: Array  # [cell, node of the cell]
-    gradients: Array  # [quadrature point, node of the cell, axis], of the basis on the reference cell
+    values: Array  # [quadrature point, node of the cell], of the basis on the reference cell
+    gradients: Array  # [quadrature point, node of the cell, axis], likewise
+    barycentric: Array  # [quadrature point, corner]
     weights: Array  # [quadrature point]
 
     @property
@@ -82,7 +84,7 @@ def _banded(mesh: Mesh) -> Mesh:
     incidence = scipy.sparse.csr_matrix((np.ones(mesh.cells.size, bool), mesh.cells.ravel(), starts))
     order = reverse_cuthill_mckee((incidence.T @ incidence).tocsr(), symmetric_mode=True)
     cells = np.argsort(order).astype(np.int32)[mesh.cells]
-    return Mesh(mesh.nodes[order], cells[np.argsort(cells.min(axis=1), kind="stable")], mesh.gradients, mesh.weights)
+    return replace(mesh, nodes=mesh.nodes[order], cells=cells[np.argsort(cells.min(axis=1), kind="stable")])
 
 
 def _generate(dimension: int, degree: int, nodes: int) -> Mesh:
@@ -97,14 +99,17 @@ def _generate(dimension: int, degree: int, nodes: int) -> Mesh:
         tags, positions, _ = gmsh.model.mesh.getNodes()
         cell_tags, node_tags = gmsh.model.mesh.getElementsByType(element)
         points, weights = gmsh.model.mesh.getIntegrationPoints(element, f"Gauss{max(1, 2 * degree - 2)}")
+        values = gmsh.model.mesh.getBasisFunctions(element, points, "Lagrange")[1]
         gradients = gmsh.model.mesh.getBasisFunctions(element, points, "GradLagrange")[1]
     finally:
         gmsh.finalize()
     in_use = np.isin(tags, node_tags)
     number = np.zeros(int(tags.max()) + 1, np.int32)
     number[tags[in_use]] = np.arange(in_use.sum())
+    points = points.reshape(-1, 3)[:, :dimension]
     return _banded(Mesh(positions.reshape(-1, 3)[in_use, :dimension], number[node_tags].reshape(len(cell_tags), -1),
-                        gradients.reshape(len(weights), -1, 3)[..., :dimension], weights))
+                        values.reshape(len(weights), -1), gradients.reshape(len(weights), -1, 3)[..., :dimension],
+                        np.column_stack([1 - points.sum(axis=1), points]), weights))
 
 
 def bracket(dimension: int, degree: int, nodes: int, cache: Path) -> Mesh:

@@ -4,7 +4,7 @@ static const char help[] =
   "  -solves K      right-hand sides for one set-up\n"
   "  -second_setup  then change the matrix's values, set up and solve again\n"
   "  -no_dm         hide the grid from the solver\n"
-  "  -system FILE   a system of systems.py in place of the grid; add -problem elastic if it is that\n"
+  "  -system FILE   a system of systems.py in place of the grid; add -problem elastic or coupled if it is that\n"
   "  -time_limit S  give up if the first set-up and its solves take longer\n"
   "  -number_types  only print NumPy's names for PetscInt and PetscScalar\n\n";
 
@@ -93,7 +93,7 @@ static PetscErrorCode CreateSolver(const Problem *problem, KSP *ksp)
     PetscCall(KSPSetDMActive(*ksp, PETSC_FALSE));
 #endif
   }
-  PetscCall(KSPSetType(*ksp, problem->kind == CONVECT ? KSPGMRES : KSPCG));
+  PetscCall(KSPSetType(*ksp, problem->kind == CONVECT || problem->kind == COUPLED ? KSPGMRES : KSPCG));
   PetscCall(KSPSetOperators(*ksp, problem->A, problem->A));
   PetscCall(KSPSetNormType(*ksp, KSP_NORM_UNPRECONDITIONED));
   PetscCall(KSPSetTolerances(*ksp, 1e-8, 0, 1e12, 2000));

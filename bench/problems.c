@@ -194,7 +194,7 @@ static PetscErrorCode Assemble(const Problem *problem)
 
 static PetscErrorCode ReadOptions(Problem *problem)
 {
-  const char *const kinds[] = {"poisson", "rough", "jumps", "elastic", "convect"};
+  const char *const kinds[] = {"poisson", "rough", "jumps", "elastic", "convect", "coupled"};
   PetscInt          kind    = POISSON;
 
   PetscFunctionBeginUser;
@@ -264,7 +264,71 @@ static PetscErrorCode LoadSystem(Problem *problem, const char path[])
   PetscFunctionReturn(0);
 }
 
-static PetscErrorCode ScaleAndShift(Mat A)
+/* A rank gets whole nodes, as in the program that assembled the system. */
+static PetscErrorCode ReadShare(PetscViewer viewer, PetscInt nodes, PetscInt *rows)
+{
+  PetscInt   *starts;
+  PetscMPIInt rank, size;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  PetscCall(PetscMalloc1(nodes + 1, &starts));
+  PetscCall(PetscViewerBinaryRead(viewer, starts, nodes + 1, NULL, PETSC_INT));
+  *rows = starts[(int64_t)nodes * (rank + 1) / size] - starts[(int64_t)nodes * rank / size];
+  PetscCall(PetscFree(starts));
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode LoadModes(Problem *problem, PetscViewer viewer, PetscInt count)
+{
+  MatNullSpace space;
+  Vec         *modes;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicateVecs(problem->load, count, &modes));
+  for (PetscInt k = 0; k < count; k++) PetscCall(VecLoad(modes[k], viewer));
+  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, count, modes, &space));
+  PetscCall(MatSetNearNullSpace(problem->A, space));
+  PetscCall(MatNullSpaceDestroy(&space));
+  PetscCall(VecDestroyVecs(count, &modes));
+  PetscFunctionReturn(0);
+}
+
+/* systems.py describes the file. */
+static PetscErrorCode LoadCoupled(Problem *problem, const char path[])
+{
+  enum {
+    SYMMETRIC,
+    BLOCK_SIZE,
+    MODES,
+    NODES,
+    LENGTH
+  };
+  PetscInt    header[LENGTH], rows;
+  PetscViewer viewer;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path, FILE_MODE_READ, &viewer));
+  PetscCall(PetscViewerBinaryRead(viewer, header, LENGTH, NULL, PETSC_INT));
+  PetscCheck(header[SYMMETRIC] != MAT_FILE_CLASSID, PETSC_COMM_WORLD, PETSC_ERR_FILE_UNEXPECTED,
+             "%s holds no coupled system: leave out -problem coupled", path);
+  PetscCall(ReadShare(viewer, header[NODES], &rows));
+  PetscCall(MatCreate(PETSC_COMM_WORLD, &problem->A));
+  PetscCall(MatSetSizes(problem->A, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetType(problem->A, MATAIJ));
+  PetscCall(MatSetBlockSize(problem->A, header[BLOCK_SIZE]));
+  PetscCall(MatSetFromOptions(problem->A));
+  PetscCall(MatLoad(problem->A, viewer));
+  if (header[SYMMETRIC]) PetscCall(MatSetOption(problem->A, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscCall(MatCreateVecs(problem->A, NULL, &problem->load));
+  PetscCall(VecLoad(problem->load, viewer));
+  if (header[MODES] > 0) PetscCall(LoadModes(problem, viewer, header[MODES]));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode ScaleAndShift(Mat A, PetscBool definite)
 {
   Vec diagonal;
 
@@ -274,7 +338,7 @@ static PetscErrorCode ScaleAndShift(Mat A)
   PetscCall(VecScale(diagonal, 1e-5));
   PetscCall(MatScale(A, 1.5));
   PetscCall(MatDiagonalSet(A, diagonal, ADD_VALUES));
-  PetscCall(MatSetOption(A, MAT_SPD, PETSC_TRUE));
+  if (definite) PetscCall(MatSetOption(A, MAT_SPD, PETSC_TRUE));
   PetscCall(VecDestroy(&diagonal));
   PetscFunctionReturn(0);
 }
@@ -288,9 +352,10 @@ PetscErrorCode ProblemCreateFromOptions(Problem *problem)
   PetscCall(ReadOptions(problem));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-system", path, sizeof(path), &from_file));
   if (from_file) {
-    PetscCall(LoadSystem(problem, path));
+    PetscCall((problem->kind == COUPLED ? LoadCoupled : LoadSystem)(problem, path));
     PetscFunctionReturn(0);
   }
+  PetscCheck(problem->kind != COUPLED, PETSC_COMM_WORLD, PETSC_ERR_ARG_WRONG, "-problem coupled needs -system FILE");
   PetscCall(CreateGrid(problem));
   PetscCall(DMCreateMatrix(problem->da, &problem->A));
   PetscCall(Assemble(problem));
@@ -316,7 +381,7 @@ PetscErrorCode ProblemChangeValues(Problem *problem)
 {
   PetscFunctionBeginUser;
   if (!problem->da) {
-    PetscCall(ScaleAndShift(problem->A));
+    PetscCall(ScaleAndShift(problem->A, (PetscBool)(problem->kind != COUPLED)));
     PetscFunctionReturn(0);
   }
   problem->seed++;

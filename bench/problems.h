@@ -10,7 +10,8 @@ typedef enum {
   ROUGH,   /* Q1 diffusion, a smooth coefficient over four decades: no two subdomains are alike */
   JUMPS,   /* Q1 diffusion, a random coefficient 1e-3..1e3 in each block of cells */
   ELASTIC, /* Q1 elasticity, nu = 0.3, smooth stiffness, clamped at x = 0, with its rigid modes attached */
-  CONVECT  /* upwind convection-diffusion in a swirling wind */
+  CONVECT, /* upwind convection-diffusion in a swirling wind */
+  COUPLED  /* several fields, only from a file */
 } ProblemKind;
 
 typedef struct {

@@ -1,7 +1,7 @@
 """PCDD against PETSc's own preconditioners. Run it as: make bench BENCH='race --cases rough3d,jumps3d'
 
-The parts are race, memory, growth, second-setup, kernels and lu. The tables go to standard output and to
-results.md, and the plots to race.png and lu.png, also as SVG. The systems without a grid are made
+The parts are race, memory, growth, second-setup, kernels, coupled, lu and scaling. The tables go to standard output
+and to results.md, and the plots to race.png, lu.png and scaling.png, also as SVG. The systems without a grid are made
 on first use, in a few minutes, and kept in systems/ beside the programs.
 """
 import argparse
@@ -14,14 +14,16 @@ from pathlib import Path
 from typing import Callable, Collection
 
 import cases
+import coupled_race
 import lu
 import parts
 import plot
+import scaling
 from runner import PEER_PATIENCE, TYPE_PATIENCE, Runner
 
 OTHER_PARTS = {"memory": parts.memory, "growth": parts.growth, "second-setup": parts.second_setup,
                "kernels": parts.kernels}
-PARTS = ["race", *OTHER_PARTS, "lu"]
+PARTS = ["race", *OTHER_PARTS, "coupled", "lu", "scaling"]
 
 
 def some_of(known: Collection[str]) -> Callable[[str], list[str]]:
@@ -44,9 +46,11 @@ def parse_arguments(programs: Path) -> argparse.Namespace:
     parser.add_argument("parts", nargs="?", type=some_of(PARTS), default=PARTS, help="separated by commas (all)")
     parser.add_argument("--cases", type=some_of(cases.RACE), default=list(cases.RACE), help=",".join(cases.RACE))
     parser.add_argument("--only", type=some_of(cases.CONTENDERS), help=",".join(cases.CONTENDERS))
+    parser.add_argument("--kinds", type=some_of(cases.COUPLED), default=list(cases.COUPLED),
+                        help="for coupled: " + ",".join(cases.COUPLED))
     parser.add_argument("--series", type=some_of(lu.SERIES), default=list(lu.SERIES),
                         help="for lu: " + ",".join(lu.SERIES))
-    parser.add_argument("--largest", type=positive, default=lu.SIZES[-1], help="unknowns, for lu (%(default)s)")
+    parser.add_argument("--largest", type=positive, help="unknowns, for lu (300000, or 100000 if coupled)")
     parser.add_argument("--runs", type=positive, default=2, help="of which the best counts (2)")
     parser.add_argument("--ranks", type=positive, default=2, help="(2)")
     parser.add_argument("--timeout", type=positive, default=60, help="seconds for one run (60)")
@@ -89,9 +93,13 @@ def main() -> None:
                 if not plot.draw({name: runner.race(cases.RACE[name]) for name in arguments.cases},
                                  [arguments.out / "race.png", arguments.out / "race.svg"]):
                     print("There is no plot, as no AMG ran.")
+            elif part == "coupled":
+                publish(coupled_race.race(runner, arguments.kinds))
             elif part == "lu":
                 publish(lu.compare(runner, arguments.series, arguments.largest,
                                    [arguments.out / "lu.png", arguments.out / "lu.svg"]))
+            elif part == "scaling":
+                publish(scaling.report(runner, [arguments.out / "scaling.png", arguments.out / "scaling.svg"]))
             else:
                 publish(OTHER_PARTS[part](runner))
     print(f"The results are in {arguments.out}")

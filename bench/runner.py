@@ -18,7 +18,7 @@ PEER_PATIENCE, TYPE_PATIENCE = 1.5, 3
 LEAST_LIMIT = 1  # seconds; shorter times are mostly noise, and cost nothing
 LONG_RUN = 10  # seconds; such a run is not repeated, since it evens out the noise by itself
 CUT_OFF = "over the time limit"  # as model.c says it
-GENERATORS = [Path(__file__).with_name(name) for name in ("systems.py", "meshes.py")]
+GENERATORS = [Path(__file__).with_name(name) for name in ("systems.py", "definite.py", "coupled.py", "meshes.py")]
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,7 @@ class Runner:
             for _ in range(self.runs):
                 for contender in entrants:
                     result = self.run(case, contender, limit=_time_limit(results, contender))
-                    results[contender] = min(result, results[contender], key=_seconds)
+                    results[contender] = min(result, results[contender], key=seconds_of)
                 entrants = [entrant for entrant in entrants if _worth_repeating(results, entrant)]
         return self.done[case]
 
@@ -167,7 +167,7 @@ class Runner:
         results: Results = dict.fromkeys(contenders or self.entrants(case), "not run")
         for lap in range(self.runs):
             for contender in list(finished(results)) if lap else list(results):
-                results[contender] = min(self.run(case, contender, tolerance), results[contender], key=_seconds)
+                results[contender] = min(self.run(case, contender, tolerance), results[contender], key=seconds_of)
         return results
 
     def once(self, case: Case) -> Results:
@@ -177,7 +177,7 @@ class Runner:
         return {contender: earlier.get(contender) or self.run(case, contender) for contender in self.entrants(case)}
 
 
-def _seconds(result: Result) -> float:
+def seconds_of(result: Result) -> float:
     return result.total if isinstance(result, Figures) else math.inf
 
 
@@ -190,5 +190,5 @@ def _time_limit(results: Results, contender: Contender) -> Optional[float]:
 
 def _worth_repeating(results: Results, contender: Contender) -> bool:
     """One that is far behind the best of its family sets no ratio."""
-    best, seconds = fastest(results, contender.family), _seconds(results[contender])
+    best, seconds = fastest(results, contender.family), seconds_of(results[contender])
     return best is not None and seconds < LONG_RUN and (contender.name == "dd" or seconds <= 1.3 * best[1])
