@@ -29,6 +29,8 @@ static PetscErrorCode ReadOptions(Mat F, Mat A)
   PetscCall(DDInheritOptions((PetscObject)F, ROLE, (PetscObject)pc));
   PetscCall(KSPSetFromOptions(f->ksp));
   PetscCall(DDOptionsHaveRole((PetscObject)f->ksp, "ksp_type", &f->named));
+  PetscCall(DDOptionsHaveRole((PetscObject)f->ksp, "ksp_pc_side", &f->sided));
+  if (!f->sided) PetscCall(DDOptionsHaveRole((PetscObject)f->ksp, "ksp_norm_type", &f->sided));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,6 +25,7 @@ typedef struct {
   Mat       A; /* a copy: a factor goes on solving with the values that it was given */
   KSP       ksp;
   PetscBool named;  /* the user chose the Krylov method */
+  PetscBool sided;  /* or its side or its norm */
   PetscBool raises; /* a failure is an error */
   PetscBool bought; /* the count of the work has brought in the factorization that is in use */
   double    price;  /* of a solve by iteration, before that */

@@ -3,8 +3,8 @@
    1. Compute r = b - A x. Stop if it meets the tolerance, both as it stands and with equilibrated rows, or is rounding
       error.
    2. Solve A e = r for the digits that are missing, and add e to x.
-   3. If that gained less than a factor of 2, go on to something stronger: from CG, or from a factorization alone, to
-      GMRES; then to the next of dd's candidates. If there is none, fail.
+   3. If that gained less than a factor of 2, go on to something stronger: from CG, GMRES from the right or a
+      factorization alone, to GMRES from the left; then to the next of dd's candidates. If there is none, fail.
 
    The work of the iterations is counted. Once it would have paid for a factorization, that takes over. */
 #include "driver/residual.h"
@@ -38,14 +38,20 @@ static PetscErrorCode Fail(Mat F)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new type has yet to read its options. */
-static PetscErrorCode UseKrylov(const DDPackage *f, KSPType type)
+/* A new type has yet to read its options. From the right, GMRES minimises the residual that is promised, and so needs
+   no trial. From the left it does not see the units of the rows. */
+static PetscErrorCode UseKrylov(const DDPackage *f, KSPType type, PCSide side)
 {
   PetscBool same;
 
   PetscFunctionBegin;
+  if (f->named) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!f->sided) {
+    PetscCall(KSPSetPCSide(f->ksp, side));
+    PetscCall(KSPSetNormType(f->ksp, side == PC_RIGHT ? KSP_NORM_UNPRECONDITIONED : KSP_NORM_PRECONDITIONED));
+  }
   PetscCall(PetscObjectTypeCompare((PetscObject)f->ksp, type, &same));
-  if (same || f->named) PetscFunctionReturn(PETSC_SUCCESS);
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetType(f->ksp, type));
   PetscCall(KSPGMRESSetRestart(f->ksp, RESTART));
   PetscCall(KSPSetFromOptions(f->ksp));
@@ -77,7 +83,9 @@ PetscErrorCode DDPackageSetUp(Mat F)
   }
   const DDMatrix *m = &dd->problem.matrix;
   if (!dd->method->factors) f->bought = PETSC_FALSE;
-  PetscCall(UseKrylov(f, m->hermitian && m->duals == 0 && !dd->method->factors ? KSPCG : KSPGMRES));
+  if (dd->method->factors) PetscCall(UseKrylov(f, KSPGMRES, PC_LEFT));
+  else if (m->hermitian && m->duals == 0) PetscCall(UseKrylov(f, KSPCG, PC_LEFT));
+  else PetscCall(UseKrylov(f, KSPGMRES, PC_RIGHT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,16 +200,17 @@ static PetscErrorCode Correct(Solve *s, PetscReal excess, PetscBool *converged)
 /* Step 3. */
 static PetscErrorCode Strengthen(Solve *s, PetscBool *stronger)
 {
-  PetscBool cg;
+  const PetscBool right = (PetscBool)(s->f->ksp->pc_side == PC_RIGHT && !s->f->sided);
+  PetscBool       cg;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)s->f->ksp, KSPCG, &cg));
-  PetscCall(UseKrylov(s->f, KSPGMRES));
+  PetscCall(UseKrylov(s->f, KSPGMRES, PC_LEFT));
   *stronger = (PetscBool)!s->dd->failed;
   if (s->dd->method->factors) {
     if (s->accelerated) *stronger = PETSC_FALSE;
     s->accelerated = PETSC_TRUE;
-  } else if (!cg || s->f->named) {
+  } else if (!(cg || right) || s->f->named) {
     *stronger = DDCanChooseAgain(s->dd);
     if (*stronger) PetscCall(DDChooseAgain(s->dd, PETSC_TRUE, stronger));
   }
@@ -315,7 +324,7 @@ static PetscErrorCode Run(Mat F, PetscBool transpose, Vec b, Vec x)
   PetscCall(DDGet(f->ksp->pc, "MatSolve", &s.dd));
   PetscCall(FactorIfEarned(f, s.dd));
   /* Dirichlet rows that keep their columns make the transpose unfit for CG. */
-  if (transpose && s.dd->problem.matrix.free_fixed.anywhere) PetscCall(UseKrylov(f, KSPGMRES));
+  if (transpose && s.dd->problem.matrix.free_fixed.anywhere) PetscCall(UseKrylov(f, KSPGMRES, f->ksp->pc_side));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(MatCreateVecs(f->A, vectors[k], NULL));
   PetscCall(TakeLoad(&s, b, &size));
   const PetscBool finite = (PetscBool)!PetscIsInfOrNanReal(s.load.plain);
