@@ -46,7 +46,7 @@ static void TestTrial(void)
   CheckViewSays(ksp, "choice: -pc_type mlms");
   CheckCoupled(ksp, eddies, 80);
   CheckViewSays(ksp, "choice: -pc_type lu");
-  CheckViewSays(Solver(NewCoupled((Coupled){.side = 12, .flow = PETSC_TRUE}), DD), "lu, which costs less than a trial");
+  CheckViewSays(Solver(NewCoupled((Coupled){.side = 12, .flow = PETSC_TRUE}), DD), "lu, since the matrix is small");
 }
 
 static void TestNoFallback(void)
@@ -120,9 +120,9 @@ static void TestPackages(void)
 }
 
 /* The error is measured without its part in the null space, whether or not the solver knows that. */
-static void TestSingular(const char options[], PetscBool declared, PetscInt ceiling)
+static void TestSingular(PetscInt side, const char options[], PetscBool declared, PetscInt ceiling)
 {
-  const Coupled model = {.side = 64, .peclet = 2, .insulated = PETSC_TRUE};
+  const Coupled model = {.side = side, .peclet = 2, .insulated = PETSC_TRUE};
   MatNullSpace  constant;
   Problem      *problem;
   KSP           ksp;
@@ -327,8 +327,8 @@ int main(int argc, char **argv)
   TestTooLarge();
   TestPackages();
   for (int declared = 0; declared < 2; declared++) {
-    TestSingular("-pc_dd_fallback none", (PetscBool)declared, 21);
-    if (PetscDefined(HAVE_MUMPS)) TestSingular("-pc_dd_trial auto", (PetscBool)declared, 2);
+    TestSingular(64, "-pc_dd_fallback none", (PetscBool)declared, 21);
+    if (PetscDefined(HAVE_MUMPS)) TestSingular(48, "-pc_dd_trial auto", (PetscBool)declared, 2);
   }
   TestUnits("three fields", reacting, DD "-pc_dd_fallback none", 13);
   TestUnits("three fields", reacting, "-pc_type wras", 20);

@@ -266,6 +266,20 @@ static void TestWork(void)
   Check(!IsFactored(ksp), "but not after those had a single solve");
 }
 
+/* The same flow at two sizes. On the smaller, a trial that failed would add too much to the factorization. */
+static void TestStake(void)
+{
+  const Coupled small = {.side = 12, .dim = 3, .flow = PETSC_TRUE}, large = {.side = 20, .dim = 3, .flow = PETSC_TRUE};
+
+  if (!Case("no trial that could cost much beside a factorization")) return;
+  CheckViewSays(Solver(NewCoupled(small), "-pc_type dd"), "tried saddle");
+  CheckViewSays(Solver(NewCoupled(small), LU), "lu, since the matrix is small");
+  const KSP ksp = Solver(NewCoupled(large), LU);
+  CheckExact(SolveCoupled(ksp, large, PETSC_FALSE));
+  CheckViewSays(ksp, "choice: -pc_type saddle");
+  CheckViewSays(ksp, "right preconditioning");
+}
+
 static void CheckFailed(KSP ksp, Vec b, PetscBool transpose)
 {
   const Vec          x = ZeroLike(b);
@@ -397,6 +411,7 @@ int main(int argc, char **argv)
   TestLoads();
   TestNewValues();
   TestWork();
+  TestStake();
   TestEscalation();
   TestSingular("-pc_type lu", PETSC_FALSE);
   TestSingular("-pc_type cholesky -mat_dd_pc_dd_trial never", PETSC_TRUE);

@@ -351,7 +351,7 @@ static void TestPlane(void)
   OWN(square);
   trials = EventCount("DDTrial");
   ksp    = Solver(ProblemOfMat(square), "-pc_type dd");
-  CheckViewSays(ksp, "which costs less than a trial");
+  CheckViewSays(ksp, "since the matrix is small");
   CheckOutcome(SolveCoupled(ksp, dense, PETSC_FALSE), 2);
   Check(EventCount("DDTrial") == trials, "no trial");
 }

@@ -1,6 +1,6 @@
 /* The search among the candidates.
 
-   1. If nothing vouches for the first candidate and a factorization costs less than trying it, factor.
+   1. If a factorization costs little more than trying the first candidate, factor.
    2. Set up and try the iterative candidates in turn. Stop at one whose solve would cost less than looking further,
       or when the search would come to cost more than the factorization.
    3. Compare the cheapest that passed with the factorization.
@@ -30,6 +30,10 @@ static const double UNKNOWN_OVERHEAD = 1e4;
 /* A slender domain takes as little as this fraction of the guess for a square or a cube. */
 static const double SLENDER = 0.1;
 
+/* A search pays only against a factorization that costs so many times as much: a good solve adds half. In place of a
+   direct solver, a search that fails must add no more than a third to it, even if the guess is 60% too high. */
+static const double STAKE = 1.5, WARY_STAKE = 5;
+
 /* A choice is in doubt once a solve has cost as much as a factorization, within these bounds on its iterations, and has
    taken twice those that its trial predicted. An iteration costs about so many products. */
 static const double LEAST_PATIENCE = 60, MOST_PATIENCE = 300, ITERATION_PRODUCTS = 5;
@@ -49,19 +53,17 @@ static double Overhead(const DD *dd)
   return UNKNOWN_OVERHEAD * (double)dd->problem.matrix.free_total;
 }
 
-/* Is the matrix so small that it is factored at once? */
-static PetscBool IsSmall(const DD *dd)
+/* Is a factorization so cheap that the first candidate gets no chance? Incomplete factors, and a method that needs no
+   trial, take a third of a search's products. dd itself keeps to a method that is vouched for. */
+static PetscBool FactorsAtOnce(const DD *dd, const DDCandidate *first)
 {
-  return (PetscBool)(dd->settings->options.trial == PC_DD_TRIAL_AUTO && GuessedCost(dd) <= SearchCost(dd) / 4);
-}
+  const PetscBool vouched = (PetscBool)(first->verdict == DD_VOUCHED);
+  const double    share   = vouched || first->method->incomplete ? 1.0 / 3 : 1;
+  const double    price   = share * SEARCH_PRODUCTS * DDProductCost(dd) + SEARCH_OVERHEAD;
 
-/* In a plane with long rows, a factorization costs no more than setting up levels, trying them, and the half of that
-   which a good solve adds. Incomplete factors are tried for much less. */
-static PetscBool IsPlaneAndDense(const DD *dd, const DDCandidate *first)
-{
-  return (PetscBool)(dd->settings->options.trial == PC_DD_TRIAL_AUTO && dd->problem.dimension == 2 &&
-                     !first->method->incomplete &&
-                     GuessedCost(dd) + Overhead(dd) <= 1.5 * SEARCH_PRODUCTS * DDProductCost(dd));
+  if (dd->settings->options.trial != PC_DD_TRIAL_AUTO || dd->choice.prescribed || (vouched && !dd->stands_in))
+    return PETSC_FALSE;
+  return (PetscBool)(GuessedCost(dd) + Overhead(dd) <= (dd->stands_in && !vouched ? WARY_STAKE : STAKE) * price);
 }
 
 /* Would even a slender domain's factorization cost more than the search? */
@@ -206,14 +208,15 @@ PetscErrorCode DDChoose(DD *dd)
   PetscCall(Propose(dd, choice));
   direct = Factorization(choice);
   if (trial == PC_DD_TRIAL_ALWAYS) first->verdict = DD_UNTRIED;
+  if (direct && FactorsAtOnce(dd, first)) {
+    PetscCall(Run(dd, direct, PETSC_FALSE));
+    if (!dd->failed) direct->reason = "since the matrix is small";
+    if (!dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
+  }
   choice->deferred = (PetscBool)(first->verdict == DD_UNTRIED && first != direct && MayDefer(dd));
   if (trial == PC_DD_TRIAL_NEVER || first->verdict == DD_VOUCHED || choice->deferred) {
     PetscCall(DDFactorizationDestroy(&dd->factorization));
     PetscCall(Run(dd, first, PETSC_FALSE));
-    if (!dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
-  } else if (direct && !choice->prescribed && (IsSmall(dd) || IsPlaneAndDense(dd, first))) {
-    PetscCall(Run(dd, direct, PETSC_FALSE));
-    if (!dd->failed) direct->reason = "which costs less than a trial";
     if (!dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(Search(dd, &found));
@@ -329,18 +332,15 @@ PetscErrorCode DDChooseFactorization(DD *dd, double work, PetscInt solves)
 
   PetscFunctionBegin;
   if (!IsOpen(direct) || choice->prescribed) PetscFunctionReturn(PETSC_SUCCESS);
-  if (solves == 0 ? !IsSmall(dd) : work < PetscMax(SLENDER * GuessedCost(dd), SearchCost(dd)))
+  if (work < PetscMax(SLENDER * GuessedCost(dd), SearchCost(dd))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDFactorizationAnalyse(&dd->problem, &dd->balance, f));
+  if (f->fits && DDFactorizationCost(f->size) + (double)solves * (f->cholesky ? 4 : 2) * f->size.entries > work)
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (solves > 0) {
-    PetscCall(DDFactorizationAnalyse(&dd->problem, &dd->balance, f));
-    if (f->fits && DDFactorizationCost(f->size) + (double)solves * (f->cholesky ? 4 : 2) * f->size.entries > work)
-      PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (solves > 0 && !f->fits) direct->verdict = DD_TOO_LARGE;
+  if (!f->fits) direct->verdict = DD_TOO_LARGE;
   else PetscCall(Run(dd, direct, PETSC_FALSE));
   if (direct->verdict == DD_PASSED) {
     choice->deferred = PETSC_FALSE;
-    direct->reason   = solves > 0 ? "since the solves so far would have paid for it" : "since the matrix is small";
+    direct->reason   = "since the solves so far would have paid for it";
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(DDFactorizationDestroy(f));

@@ -61,8 +61,7 @@ PetscErrorCode DDChooseAgain(DD *dd, PetscBool wrong, PetscBool *switched);
 /* Is there anything left for that to try? */
 PetscBool DDCanChooseAgain(const DD *dd);
 
-/* Factors the matrix if that fits, and would have cost less than the work of so many solves by the method in use.
-   Before the first solve, only if the matrix is small. */
+/* Factors the matrix if that fits, and would have cost less than the work of so many solves by the method in use. */
 PetscErrorCode DDChooseFactorization(DD *dd, double work, PetscInt solves);
 
 /* The iterations of a solve after which it should. */

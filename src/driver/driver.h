@@ -95,6 +95,7 @@ struct DD {
   PetscObjectState matrix_state;
   PetscBool        ready;         /* the last set-up went through */
   PetscReal        condition;     /* the largest found in single precision since the structure last changed */
+  PetscBool        stands_in;     /* for a direct solver, as the solver package's PC */
   PetscBool        want_exact;    /* someone has the Schur complement in hand */
   PetscBool        polls_solvers; /* some solver can fail in an application */
   PetscBool        users_inner;   /* there are options for an inner solver of a composite method */

@@ -268,8 +268,8 @@ PetscErrorCode MatDDGetTolerance(Mat F, PetscReal *rtol)
   Level: advanced
 
   Note:
-  The factor owns it, and sets its operators, its tolerance and, unless -mat_dd_ksp_type is given, its type. Its PC has
-  the type dd, and takes a discrete gradient before the numeric phase.
+  The factor owns it, and sets its operators, its tolerance and, unless options name them, its type and its side. Its
+  PC has the type dd, and takes a discrete gradient before the numeric phase.
 
 .seealso: `MatDDSetTolerance()`, `PCDDSetDiscreteGradient()`, `PCFactorSetUpMatSolverType()`
 @*/

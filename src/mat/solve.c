@@ -72,9 +72,9 @@ PetscErrorCode DDPackageSetUp(Mat F)
   }
   f->tally           = (DDTally){0};
   F->factorerrortype = MAT_FACTOR_NOERROR;
+  dd->stands_in      = PETSC_TRUE;
   PetscCall(KSPSetOperators(f->ksp, f->A, f->A));
   PetscCall(PCSetUp(pc));
-  if (dd->ready && !dd->failed) PetscCall(DDChooseFactorization(dd, 0, 0));
   if (!dd->ready || dd->failed) {
     if (dd->ready) PetscCall(DDChoiceSummarize(dd, sizeof f->cause, f->cause));
     else PetscCall(PetscStrncpy(f->cause, "an entry is NaN or infinite: check the assembly", sizeof f->cause));
