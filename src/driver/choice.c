@@ -6,7 +6,7 @@
    3. Compare the cheapest that passed with the factorization.
 
    A trial prices a method against the factorization, and shows the errors that a preconditioned residual hides. So
-   where the factorization is out of reach, step 2 waits until the PC is used, and a solve that is judged by its true
+   where the factorization is much dearer, step 2 waits until the PC is used, and a solve that is judged by its true
    residual goes without it unless it is slow.
 
    Costs are counts of operations and never times, so that a run can be repeated. */
@@ -53,6 +53,11 @@ static double Overhead(const DD *dd)
   return UNKNOWN_OVERHEAD * (double)dd->problem.matrix.free_total;
 }
 
+static double TotalCost(const DD *dd)
+{
+  return GuessedCost(dd) + Overhead(dd);
+}
+
 /* Is a factorization so cheap that the first candidate gets no chance? Incomplete factors, and a method that needs no
    trial, take a third of a search's products. dd itself keeps to a method that is vouched for. */
 static PetscBool FactorsAtOnce(const DD *dd, const DDCandidate *first)
@@ -63,13 +68,13 @@ static PetscBool FactorsAtOnce(const DD *dd, const DDCandidate *first)
 
   if (dd->settings->options.trial != PC_DD_TRIAL_AUTO || dd->choice.prescribed || (vouched && !dd->stands_in))
     return PETSC_FALSE;
-  return (PetscBool)(GuessedCost(dd) + Overhead(dd) <= (dd->stands_in && !vouched ? WARY_STAKE : STAKE) * price);
+  return (PetscBool)(TotalCost(dd) <= (dd->stands_in && !vouched ? WARY_STAKE : STAKE) * price);
 }
 
-/* Would even a slender domain's factorization cost more than the search? */
+/* Is the factorization so dear that a solve may stand in for the trial? */
 static PetscBool MayDefer(const DD *dd)
 {
-  return (PetscBool)(dd->settings->options.trial == PC_DD_TRIAL_AUTO && SLENDER * GuessedCost(dd) > SearchCost(dd));
+  return (PetscBool)(dd->settings->options.trial == PC_DD_TRIAL_AUTO && TotalCost(dd) > WARY_STAKE * SearchCost(dd));
 }
 
 static DDCandidate *Factorization(DDChoice *choice)
