@@ -91,7 +91,8 @@ static PetscReal IterationsByError(const Trial *t)
 }
 
 /* At the end of a run. The error of a singular matrix stays while its residual goes on falling, and so does for a while
-   that of a method which misses some soft modes. Only going on tells the two apart. */
+   that of a method which misses some soft modes, or must first carry a smooth error out with the flow. Only going on
+   tells these apart. Where a rejection is dear, as with a deferred trial, a slower residual is reason enough. */
 static PetscBool HasSeenEnough(Trial *t)
 {
   const PetscInt  run         = t->steps / RUN;
@@ -100,7 +101,8 @@ static PetscBool HasSeenEnough(Trial *t)
   t->singular = (PetscBool)(t->residuals[run] <= NULL_VECTOR * PetscMin(t->errors[t->steps], t->errors[0]));
   if (t->singular || run == RUNS) return PETSC_TRUE;
   if (run == 1) return (PetscBool)(PetscMin(IterationsByError(t), by_residual) > MOST_ITERATIONS);
-  return (PetscBool)(by_residual > RUN * RUNS || IterationsByError(t) < RUN * RUNS);
+  if (by_residual > (t->dd->choice.deferred ? MOST_ITERATIONS : RUN * RUNS)) return PETSC_TRUE;
+  return (PetscBool)(IterationsByError(t) < PetscMax(RUN * RUNS, by_residual));
 }
 
 static PetscErrorCode Observe(KSP ksp, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *context)
