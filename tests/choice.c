@@ -288,6 +288,22 @@ static void TestRebuilding(const char type[])
         (int)never, (int)always, (int)automatic);
 }
 
+/* Only a solve that sees its true residual can do without. */
+static void TestProvenMethod(const char side[], int expected)
+{
+  const int before = EventCount("DDTrial");
+
+  if (!Case("trials in three rebuilds, from the %s", side)) return;
+  const Problem *problem = NewCoupled(stokes);
+  const KSP      ksp     = Solver(problem, Text(DD "-pc_dd_fallback none -pc_dd_rebuild always -ksp_pc_side %s", side));
+  for (int step = 0; step < 3; step++) {
+    RefillCoupled(stokes, problem->A);
+    CheckCoupled(ksp, stokes, 45);
+  }
+  Check(EventCount("DDTrial") - before == expected, "%d, with that of the first set-up",
+        EventCount("DDTrial") - before);
+}
+
 /* The couplings of a few rows move, too few for a sample to mind, and the solves show that it matters. */
 static void TestLostIterations(void)
 {
@@ -338,6 +354,8 @@ int main(int argc, char **argv)
   TestGhostNodes();
   TestRebuilding("dd");
   if (!ShortSuite()) TestRebuilding("wras");
+  TestProvenMethod("left", 4);
+  TestProvenMethod("right", 1);
   TestLostIterations();
   return TestsEnd();
 }

@@ -6,8 +6,8 @@
    3. Compare the cheapest that passed with the factorization.
 
    A trial prices a method against the factorization, and shows the errors that a preconditioned residual hides. So
-   where the factorization is much dearer, step 2 waits until the PC is used, and a solve that is judged by its true
-   residual goes without it unless it is slow.
+   where the factorization is much dearer, or the method has served earlier values, step 2 waits until the PC is used,
+   and a solve that is judged by its true residual goes without it unless it is slow.
 
    Costs are counts of operations and never times, so that a run can be repeated. */
 #include "driver/driver.h"
@@ -71,10 +71,21 @@ static PetscBool FactorsAtOnce(const DD *dd, const DDCandidate *first)
   return (PetscBool)(TotalCost(dd) <= (dd->stands_in && !vouched ? WARY_STAKE : STAKE) * price);
 }
 
-/* Is the factorization so dear that a solve may stand in for the trial? */
-static PetscBool MayDefer(const DD *dd)
+/* The method that has served the earlier values, or NULL. */
+static const DDMethod *Proven(const DDChoice *choice)
 {
-  return (PetscBool)(dd->settings->options.trial == PC_DD_TRIAL_AUTO && TotalCost(dd) > WARY_STAKE * SearchCost(dd));
+  const DDCandidate *in_use = &choice->items[choice->chosen];
+
+  return in_use->verdict == DD_PASSED || choice->watched ? in_use->method : NULL;
+}
+
+/* May a solve stand in for the trial? So it may if the price of the method is known, or hardly matters beside that of
+   the factorization. */
+static PetscBool MayDefer(const DD *dd, const DDCandidate *first, const DDMethod *proven)
+{
+  if (dd->settings->options.trial != PC_DD_TRIAL_AUTO || first->verdict != DD_UNTRIED || first->method->factors)
+    return PETSC_FALSE;
+  return (PetscBool)(first->method == proven || TotalCost(dd) > WARY_STAKE * SearchCost(dd));
 }
 
 static DDCandidate *Factorization(DDChoice *choice)
@@ -177,7 +188,7 @@ static PetscErrorCode Search(DD *dd, PetscBool *found)
 
   PetscFunctionBegin;
   *found           = PETSC_TRUE;
-  choice->deferred = PETSC_FALSE;
+  choice->deferred = choice->watched = PETSC_FALSE;
   PetscCall(TryIterations(dd, direct, &best));
   if (IsOpen(direct) && (!best || best->cost > SearchCost(dd))) {
     direct->verdict = DD_UNTRIED;
@@ -203,6 +214,7 @@ PetscErrorCode DDChoose(DD *dd)
   const PCDDTrial trial  = dd->settings->options.trial;
   DDChoice       *choice = &dd->choice;
   DDCandidate    *first  = choice->items, *direct;
+  const DDMethod *proven = dd->failed ? NULL : Proven(choice);
   PetscBool       found;
 
   PetscFunctionBegin;
@@ -218,7 +230,7 @@ PetscErrorCode DDChoose(DD *dd)
     if (!dd->failed) direct->reason = "since the matrix is small";
     if (!dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  choice->deferred = (PetscBool)(first->verdict == DD_UNTRIED && first != direct && MayDefer(dd));
+  choice->deferred = MayDefer(dd, first, proven);
   if (trial == PC_DD_TRIAL_NEVER || first->verdict == DD_VOUCHED || choice->deferred) {
     PetscCall(DDFactorizationDestroy(&dd->factorization));
     PetscCall(Run(dd, first, PETSC_FALSE));
