@@ -139,9 +139,11 @@ DD_INLINE void RestrictLanes(const DDBases *P, PetscInt n, size_t width, const P
   const PetscScalar *restrict values = P->values;
   const PetscInt *start = P->rows.start, *node = P->rows.items;
 
-  for (PetscInt i = 0; i < n; i++)
-    for (PetscInt k = start[i]; k < start[i + 1]; k++)
-      DDAddLanes(width, r[i], values + width * k, sums + width * node[k]);
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscScalar lanes[DD_BASES_LANES] = {r[i], r[i], r[i], r[i]};
+
+    DDScatterLanes(width, start[i + 1] - start[i], node + start[i], lanes, width, values + width * start[i], sums);
+  }
 }
 
 DD_CLONED static void Restrict(const DDBases *P, PetscInt n, const PetscScalar r[], PetscScalar sums[])

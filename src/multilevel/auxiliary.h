@@ -32,6 +32,29 @@ typedef struct {
   PetscBool          waves; /* the caller's: the axes all get the scalar Helmholtz matrix, which the first one holds */
 } DDAuxiliary;
 
+/* One run of DDScatterLanes(). It reads its indices first, since a processor that does not speculate on stores holds
+   back every load until their addresses are known. */
+DD_INLINE void DDScatterRun(size_t width, int count, const PetscInt index[], const PetscScalar lanes[], size_t step,
+                            const PetscScalar values[], PetscScalar y[])
+{
+  size_t at[4];
+
+  for (int k = 0; k < count; k++) at[k] = width * (size_t)index[k];
+  for (int k = 0; k < count; k++)
+    if (step == 1) DDAddLanes(width, values[k], lanes, y + at[k]);
+    else DDAddProducts(width, lanes, values + step * (size_t)k, y + at[k]);
+}
+
+/* Adds lanes times entry k of a row to item index[k] of y. An entry has step values: 1, or one for each lane. */
+DD_INLINE void DDScatterLanes(size_t width, PetscInt count, const PetscInt index[], const PetscScalar lanes[],
+                              size_t step, const PetscScalar values[], PetscScalar y[])
+{
+  for (; count >= 4; count -= 4, index += 4, values += 4 * step) DDScatterRun(width, 4, index, lanes, step, values, y);
+  if (count == 3) DDScatterRun(width, 3, index, lanes, step, values, y);
+  else if (count == 2) DDScatterRun(width, 2, index, lanes, step, values, y);
+  else if (count == 1) DDScatterRun(width, 1, index, lanes, step, values, y);
+}
+
 /* Takes over the bases, whose rows are laid out like the matrix's. */
 PetscErrorCode DDAuxiliaryCreate(const DDMatrix *matrix, DDBases *bases, DDAuxiliary *auxiliary);
 PetscErrorCode DDAuxiliaryDestroy(DDAuxiliary *auxiliary);
@@ -44,6 +67,9 @@ PetscErrorCode DDAuxiliaryIsStiff(const DDMatrix *matrix, const DDAuxiliary *aux
 /* Do most columns of the last lane have an energy of the other sign than the diagonal's, as the gradients have under
    curl curl - k^2? */
 PetscErrorCode DDAuxiliaryHasWaves(const DDMatrix *matrix, const DDAuxiliary *auxiliary, PetscBool *waves);
+
+/* Fills the product's lists. */
+PetscErrorCode DDAuxiliaryFindPatterns(const DDMatrix *matrix, DDAuxiliary *auxiliary);
 
 /* Gives the spaces their matrices, or these their new values. The matrix keeps its pattern and its fixed rows. */
 PetscErrorCode DDAuxiliaryProject(const DDMatrix *matrix, DDAuxiliary *auxiliary);

@@ -23,112 +23,6 @@ typedef struct {
   PetscInt    *diagonals; /* by local node: its entry of the pattern */
 } Scratch;
 
-/* Appends offset + item for each item that does not have the mark yet. There is room for one more than are new. */
-DD_INLINE PetscInt AppendNew(const PetscInt *item, const PetscInt *end, PetscInt offset, PetscInt mark,
-                             PetscInt *restrict marks, PetscInt *restrict list, PetscInt count)
-{
-  for (; item < end; item++) {
-    const PetscInt j = offset + *item;
-
-    list[count] = j;
-    count += marks[j] != mark;
-    marks[j] = mark;
-  }
-  return count;
-}
-
-static PetscErrorCode FindReach(const DDMatrix *m, const DDAuxiliary *a, DDAuxiliaryProduct *p)
-{
-  DDList    items = {0};
-  PetscInt *marks;
-
-  PetscFunctionBegin;
-  PetscCall(DDCalloc1(m->halo.size + 1, &marks));
-  PetscCall(DDCalloc1(a->columns.n + 1, &p->reach.start));
-  PetscCall(DDListReserve(&items, m->csr.own.start[m->n] + 1));
-  for (PetscInt v = 0; v < a->columns.n; v++) {
-    for (PetscInt c = a->columns.start[v]; c < a->columns.start[v + 1]; c++) {
-      const PetscInt i = a->columns.items[c], room = DDCsrRowLength(&m->csr, i) + 1;
-
-      if (items.capacity - items.count < room) PetscCall(DDListReserve(&items, room));
-      for (int part = 0; part < DDCsrParts(&m->csr); part++) {
-        const DDRows *rows = DDCsrPart(&m->csr, part);
-        items.count = AppendNew(rows->col + rows->start[i], rows->col + rows->start[i + 1], part * m->n, v + 1, marks,
-                                items.items, items.count);
-      }
-    }
-    p->reach.start[v + 1] = items.count;
-  }
-  PetscCall(DDShrink((size_t)(items.count + 1) * sizeof(PetscInt), &items.items));
-  p->reach = (DDLists){a->columns.n, p->reach.start, items.items};
-  PetscCall(DDFree(marks));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Has each list the items of its counterpart? */
-static PetscBool HaveSameItems(const DDLists *lists, const DDLists *others, PetscInt marks[])
-{
-  int differ = 0;
-
-  for (PetscInt v = 0; v < lists->n; v++) {
-    for (PetscInt k = lists->start[v]; k < lists->start[v + 1]; k++) marks[lists->items[k]] = -1 - v;
-    for (PetscInt k = others->start[v]; k < others->start[v + 1]; k++) differ |= marks[others->items[k]] != -1 - v;
-  }
-  return (PetscBool)!differ;
-}
-
-/* The lists of a pattern that is symmetric and ascending, from those of one that may be neither. */
-static PetscErrorCode SymmetrizePattern(const DDLists *lists, PetscInt marks[], DDLists *pattern)
-{
-  const PetscInt n        = lists->n;
-  const DDLists *sides[2] = {lists, pattern};
-  DDLists        both     = {n, NULL, NULL};
-
-  PetscFunctionBegin;
-  PetscCall(DDListsTranspose(lists, n, pattern));
-  if (HaveSameItems(lists, pattern, marks)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDCalloc1(n + 1, &both.start));
-  PetscCall(DDMalloc1(2 * (size_t)lists->start[n] + 1, &both.items));
-  PetscCall(PetscArrayzero(marks, n));
-  for (PetscInt v = 0, count = 0; v < n; v++) {
-    for (int s = 0; s < 2; s++)
-      count = AppendNew(sides[s]->items + sides[s]->start[v], sides[s]->items + sides[s]->start[v + 1], 0, v + 1, marks,
-                        both.items, count);
-    both.start[v + 1] = count;
-  }
-  PetscCall(DDListsDestroy(pattern));
-  PetscCall(DDListsTranspose(&both, n, pattern));
-  PetscCall(DDListsDestroy(&both));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FindPattern(const DDLists *P, DDAuxiliaryProduct *p)
-{
-  const PetscInt n     = p->reach.n;
-  DDLists        lists = {n, NULL, NULL};
-  DDList         items = {0};
-  PetscInt      *marks;
-
-  PetscFunctionBegin;
-  PetscCall(DDCalloc1(n + 1, &marks));
-  PetscCall(DDCalloc1(n + 1, &lists.start));
-  PetscCall(DDListReserve(&items, p->reach.start[n] + n + 1));
-  for (PetscInt v = 0; v < n; v++) {
-    if (items.capacity - items.count <= n) PetscCall(DDListReserve(&items, n + 1));
-    items.count = AppendNew(&v, &v + 1, 0, v + 1, marks, items.items, items.count);
-    for (const PetscInt *j = p->reach.items + p->reach.start[v]; j < p->reach.items + p->reach.start[v + 1]; j++)
-      items.count =
-        AppendNew(P->items + P->start[*j], P->items + P->start[*j + 1], 0, v + 1, marks, items.items, items.count);
-    lists.start[v + 1] = items.count;
-  }
-  PetscCall(DDShrink((size_t)(items.count + 1) * sizeof(PetscInt), &items.items));
-  lists.items = items.items;
-  PetscCall(SymmetrizePattern(&lists, marks, &p->pattern));
-  PetscCall(DDListsDestroy(&lists));
-  PetscCall(DDFree(marks));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* row += (P^T A)_v, and s_v. */
 DD_INLINE void MultiplyLeft(const DDMatrix *m, const DDAuxiliary *a, size_t width, PetscInt v, const Scratch *s)
 {
@@ -143,8 +37,8 @@ DD_INLINE void MultiplyLeft(const DDMatrix *m, const DDAuxiliary *a, size_t widt
       const DDRows rows = *DDCsrPart(&m->csr, part);
       PetscScalar *row  = s->row + width * part * m->n;
 
-      for (PetscInt k = rows.start[i], end = rows.start[i + 1]; k < end; k++)
-        DDAddLanes(width, rows.values[k], lanes, row + width * rows.col[k]);
+      DDScatterLanes(width, rows.start[i + 1] - rows.start[i], rows.col + rows.start[i], lanes, 1,
+                     rows.values + rows.start[i], row);
     }
   }
 }
@@ -163,8 +57,7 @@ DD_INLINE void MultiplyRight(const DDAuxiliary *a, size_t width, PetscInt v, con
 
     for (size_t l = 0; l < width; l++) lanes[l] = s->row[width * j + l];
     for (size_t l = 0; l < width; l++) s->row[width * j + l] = 0;
-    for (PetscInt k = start[j], end = start[j + 1]; k < end; k++)
-      DDAddProducts(width, lanes, values + width * k, sums + width * node[k]);
+    DDScatterLanes(width, start[j + 1] - start[j], node + start[j], lanes, width, values + width * start[j], sums);
   }
   for (PetscInt k = p->pattern.start[v]; k < p->pattern.start[v + 1]; k++) {
     const PetscInt w = p->pattern.items[k];
@@ -390,10 +283,7 @@ PetscErrorCode DDAuxiliaryProject(const DDMatrix *m, DDAuxiliary *a)
   Scratch             s;
 
   PetscFunctionBegin;
-  if (!p->pattern.start) {
-    PetscCall(FindReach(m, a, p));
-    PetscCall(FindPattern(&a->P.rows, p));
-  }
+  if (!p->pattern.start) PetscCall(DDAuxiliaryFindPatterns(m, a));
   PetscCall(DDCalloc1(width * (m->halo.size + 1), &s.row));
   s.share = in_place ? a->spaces->values : NULL;
   if (!s.share) PetscCall(DDMalloc1(width * (p->pattern.start[a->nodes.size] + 1), &s.share));
