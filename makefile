@@ -25,11 +25,15 @@ ifeq ($(SANITIZE),1)
 endif
 CFLAGS            ?= -O3 -g
 LANGUAGE          := -std=gnu11 -Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror)
+# C checks each complex product for infinities, which costs more than the product. Division keeps its range.
+ARITHMETIC        := $(shell printf '\043include <petscconf.h>\nchar complex[PETSC_USE_COMPLEX];\n' | \
+                       $(CC) $(PETSC_CFLAGS) -Werror -fcx-fortran-rules -fsyntax-only -xc - 2>/dev/null && \
+                       echo ' -fcx-fortran-rules')
 INCLUDES          := -Iinclude -Isrc -Isrc/ksp_examples/common -Itests/support
 DEPENDENCY_CFLAGS := $(PETSC_CFLAGS) $(HDF5_CFLAGS) $(FFTW_CFLAGS)
 DEPENDENCY_LIBS   := $(PETSC_LIBS) $(HDF5_LIBS) $(FFTW_LIBS) $(LAPACK_LIBS) -lm
 
-compile = $(CC) $(LANGUAGE) -fPIC -fvisibility=hidden $(SANITIZERS) $(CPPFLAGS) $(CFLAGS) $(INCLUDES) \
+compile = $(CC) $(LANGUAGE)$(ARITHMETIC) -fPIC -fvisibility=hidden $(SANITIZERS) $(CPPFLAGS) $(CFLAGS) $(INCLUDES) \
           $(DEPENDENCY_CFLAGS)
 link    = $(CC) $(SANITIZERS) $(CFLAGS) $(LDFLAGS)
 plugin  = -L$(LIBDIR) -Wl,-rpath,$(abspath $(LIBDIR)) -lpcdd
