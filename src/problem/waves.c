@@ -150,6 +150,22 @@ PetscErrorCode DDWavesDestroy(DDWaves *w)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DDWavesGetMassTerm(const DDWaves *w, Vec term)
+{
+  PetscFunctionBegin;
+  PetscCall(Scale(w->matrix, BY_SIGN, w->mass, term));
+  PetscCall(VecScale(term, -1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDWavesSetMassTerm(DDWaves *w, Vec term)
+{
+  PetscFunctionBegin;
+  PetscCall(Scale(w->matrix, BY_SIGN, term, w->mass));
+  PetscCall(Lump(w));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDMatrixSuggestsWaves(const DDMatrix *m, PetscBool *likely)
 {
   DDWaves waves;

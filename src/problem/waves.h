@@ -30,6 +30,10 @@ PetscErrorCode DDWavesDestroy(DDWaves *waves);
 /* The same, for a caller that wants no more than likely. It costs nothing if the matrix has few sinks. */
 PetscErrorCode DDMatrixSuggestsWaves(const DDMatrix *matrix, PetscBool *likely);
 
+/* The mass term as a part of the matrix's diagonal, with the sign that it has there. */
+PetscErrorCode DDWavesGetMassTerm(const DDWaves *waves, Vec term);
+PetscErrorCode DDWavesSetMassTerm(DDWaves *waves, Vec term);
+
 /* Looks for a vector of negative energy. If it finds one, wave becomes a random sum of waves: E wave is nearly 0. */
 PetscErrorCode DDWavesSample(const DDWaves *waves, Vec wave, PetscBool *found);
 
