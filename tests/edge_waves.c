@@ -1,0 +1,127 @@
+/* Time-harmonic Maxwell with absorbing walls, on the edges of a plane grid. They point either way, as on a mesh. */
+#include "support/harness.h"
+#include "support/solver.h"
+
+#if defined(PETSC_USE_COMPLEX)
+  #define ONE_LEVEL_RAS "-pc_type wras -pc_wras_type ras -pc_dd_levels 1 -pc_dd_overlap 2 -pc_dd_subdomain_size 1000"
+
+enum {
+  CELLS = 64,
+  SIDE  = CELLS + 1,
+  EDGES = 2 * SIDE * SIDE
+};
+
+/* Edge 2 v + d starts at vertex v and runs along axis d, unless that leaves the square. Then its row is diagonal. */
+static PetscInt Position(PetscInt vertex, PetscInt d)
+{
+  return d ? vertex / SIDE : vertex % SIDE;
+}
+
+static PetscReal Direction(PetscInt edge)
+{
+  return Random(3, edge) < 0.5 ? -1 : 1;
+}
+
+/* curl curl - k^2 - i k on the walls, with a lumped mass. The sign of k is that of the time's factor. */
+static Mat Maxwell(PetscReal kh)
+{
+  PetscInt first, end;
+  Mat      A;
+
+  TRY(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, EDGES, EDGES, 7, NULL, 7, NULL, &A));
+  OWN(A);
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt e = first; e < end; e++) {
+    const PetscInt v = e / 2, d = e % 2, sides[4] = {e, 2 * (v + 1) + 1, 2 * (v + SIDE), e + 1};
+    const int      outside = Position(v, d) == CELLS, wall = Position(v, 1 - d) % CELLS == 0;
+    PetscScalar    cell[16];
+
+    TRY(MatSetValue(A, e, e, outside ? 1 : wall ? -kh * kh / 2 - PETSC_i * kh : -kh * kh, ADD_VALUES));
+    if (d || outside || Position(v, 1) == CELLS) continue;
+    for (int a = 0; a < 4; a++)
+      for (int b = 0; b < 4; b++)
+        cell[4 * a + b] = Direction(sides[a]) * Direction(sides[b]) * (a / 2 == b / 2 ? 1 : -1);
+    TRY(MatSetValues(A, 4, sides, 4, sides, cell, ADD_VALUES));
+  }
+  TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  return A;
+}
+
+static void GiveGradient(Mat A, PC pc)
+{
+  PetscInt   first, end;
+  PetscReal *x;
+  Mat        G;
+
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  TRY(MatCreateAIJ(PETSC_COMM_WORLD, end - first, PETSC_DECIDE, EDGES, SIDE * SIDE, 2, NULL, 2, NULL, &G));
+  OWN(G);
+  for (PetscInt e = first; e < end; e++) {
+    const PetscInt    ends[2]   = {e / 2, e / 2 + (e % 2 ? SIDE : 1)};
+    const PetscScalar values[2] = {-Direction(e), Direction(e)};
+
+    if (Position(e / 2, e % 2) < CELLS) TRY(MatSetValues(G, 1, &e, 2, ends, values, INSERT_VALUES));
+  }
+  TRY(MatAssemblyBegin(G, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(G, MAT_FINAL_ASSEMBLY));
+  TRY(PCDDSetDiscreteGradient(pc, G));
+  TRY(MatGetOwnershipRangeColumn(G, &first, &end));
+  x = Scratch(2 * (size_t)(end - first) * sizeof *x);
+  for (PetscInt k = 0; k < 2 * (end - first); k++) x[k] = (PetscReal)Position(first + k / 2, k % 2);
+  TRY(PCSetCoordinates(pc, 2, end - first, x));
+}
+
+/* The largest error in a known solution, after at most so many iterations. */
+static PetscReal Error(PetscReal wavelengths, const char options[], PetscBool gradient, PetscInt iterations)
+{
+  const Mat    A = Maxwell(2 * PETSC_PI * wavelengths / CELLS);
+  PetscInt     first, end;
+  PetscScalar *values;
+  PetscReal    error;
+  KSP          ksp;
+  Vec          exact, x;
+
+  TRY(MatCreateVecs(A, &exact, NULL));
+  OWN(exact);
+  TRY(VecGetOwnershipRange(exact, &first, &end));
+  TRY(VecGetArrayWrite(exact, &values));
+  for (PetscInt e = first; e < end; e++) values[e - first] = Random(4, e);
+  TRY(VecRestoreArrayWrite(exact, &values));
+  UseOptions(
+    Text("-ksp_gmres_restart 100 -ksp_pc_side right -ksp_rtol 1e-9 -ksp_max_it %d %s", (int)iterations, options));
+  TRY(KSPCreate(PETSC_COMM_WORLD, &ksp));
+  OWN(ksp);
+  TRY(KSPSetOperators(ksp, A, A));
+  TRY(KSPSetFromOptions(ksp));
+  if (gradient) GiveGradient(A, PCOf(ksp));
+  x = ZeroLike(exact);
+  TRY(KSPSolve(ksp, Product(A, exact), x));
+  TRY(VecAXPY(x, -1, exact));
+  TRY(VecNorm(x, NORM_INFINITY, &error));
+  return error;
+}
+
+static void TestWaves(int sign)
+{
+  if (Case("transmission on edges, with the sign %d of time", sign)) {
+    CheckAtMost(Error(6 * sign, ONE_LEVEL_RAS " -pc_wras_transmission robin", PETSC_FALSE, 60), SOLVE_ERROR, "Robin");
+    Check(Error(6 * sign, ONE_LEVEL_RAS, PETSC_FALSE, 60) > 1e-2, "Dirichlet's condition is far from that");
+  }
+  if (Case("auxms, with the sign %d of time", sign))
+    CheckAtMost(Error(3 * sign, "-pc_type auxms", PETSC_TRUE, 30), SOLVE_ERROR, "the error");
+}
+#else
+static void TestWaves(int sign)
+{
+  if (Case("the sign %d of time", sign)) Skip("absorbing walls need complex scalars");
+}
+#endif
+
+int main(int argc, char **argv)
+{
+  TestsBegin(&argc, &argv);
+  TestWaves(1);
+  TestWaves(-1);
+  return TestsEnd();
+}
