@@ -1,6 +1,38 @@
-/* Time-harmonic Maxwell with absorbing walls, on the edges of a plane grid. They point either way, as on a mesh. */
+/* Waves that no example has: a narrow cavity, and time-harmonic Maxwell with absorbing walls on the edges of a plane
+   grid. Those point either way, as on a mesh. */
 #include "support/harness.h"
 #include "support/solver.h"
+
+/* Most aggregates touch its fixed walls, so their own row sums show no mass term. */
+static void TestNarrowCavity(void)
+{
+  const PetscInt nodes[3] = {13, 11, 80}, strides[3] = {1, nodes[0], nodes[0] * nodes[1]}, n = strides[2] * nodes[2];
+  PetscInt       first, end;
+  KSP            ksp;
+  Mat            A;
+
+  if (!Case("a narrow cavity")) return;
+  TRY(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n, n, 7, NULL, 6, NULL, &A));
+  OWN(A);
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt i = first; i < end; i++) {
+    TRY(MatSetValue(A, i, i, 6 - 0.25, INSERT_VALUES));
+    for (int d = 0; d < 3; d++) {
+      if (i / strides[d] % nodes[d] > 0) TRY(MatSetValue(A, i, i - strides[d], -1, INSERT_VALUES));
+      if (i / strides[d] % nodes[d] < nodes[d] - 1) TRY(MatSetValue(A, i, i + strides[d], -1, INSERT_VALUES));
+    }
+  }
+  TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  UseOptions("-pc_type mlms");
+  TRY(KSPCreate(PETSC_COMM_WORLD, &ksp));
+  OWN(ksp);
+  TRY(KSPSetOperators(ksp, A, A));
+  TRY(KSPSetFromOptions(ksp));
+  TRY(KSPSetUp(ksp));
+  CheckViewSays(ksp, "mass term raised");
+  CheckViewNumber(ksp, "levels", 2);
+}
 
 #if defined(PETSC_USE_COMPLEX)
   #define ONE_LEVEL_RAS "-pc_type wras -pc_wras_type ras -pc_dd_levels 1 -pc_dd_overlap 2 -pc_dd_subdomain_size 1000"
@@ -102,7 +134,7 @@ static PetscReal Error(PetscReal wavelengths, const char options[], PetscBool gr
   return error;
 }
 
-static void TestWaves(int sign)
+static void TestEdges(int sign)
 {
   if (Case("transmission on edges, with the sign %d of time", sign)) {
     CheckAtMost(Error(6 * sign, ONE_LEVEL_RAS " -pc_wras_transmission robin", PETSC_FALSE, 60), SOLVE_ERROR, "Robin");
@@ -112,7 +144,7 @@ static void TestWaves(int sign)
     CheckAtMost(Error(3 * sign, "-pc_type auxms", PETSC_TRUE, 30), SOLVE_ERROR, "the error");
 }
 #else
-static void TestWaves(int sign)
+static void TestEdges(int sign)
 {
   if (Case("the sign %d of time", sign)) Skip("absorbing walls need complex scalars");
 }
@@ -121,7 +153,8 @@ static void TestWaves(int sign)
 int main(int argc, char **argv)
 {
   TestsBegin(&argc, &argv);
-  TestWaves(1);
-  TestWaves(-1);
+  TestNarrowCavity();
+  TestEdges(1);
+  TestEdges(-1);
   return TestsEnd();
 }
