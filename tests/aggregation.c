@@ -189,6 +189,63 @@ static void TestStrengthOption(void)
   }
 }
 
+/* Linear interior penalty elements on a line of unit cells, of which cell c has the unknowns 2 c and 2 c + 1. */
+static Dense PenalisedLine(PetscInt cells, PetscReal penalty)
+{
+  const Dense slope = Zeros(cells, 2 * cells), jump = Zeros(cells + 1, 2 * cells), mean = Zeros(cells + 1, cells);
+  Dense       flux;
+
+  for (PetscInt c = 0; c < cells; c++) {
+    AT(slope, c, 2 * c) = AT(jump, c, 2 * c) = -1;
+    AT(slope, c, 2 * c + 1) = AT(jump, c + 1, 2 * c + 1) = 1;
+    AT(mean, c, c)                                       = c == 0 ? 1 : 0.5;
+    AT(mean, c + 1, c)                                   = c == cells - 1 ? 1 : 0.5;
+  }
+  flux = Times3(Transposed(jump), mean, slope);
+  return Minus(Plus(Times(Transposed(slope), slope), Scaled(penalty, Times(Transposed(jump), jump))),
+               Plus(flux, Transposed(flux)));
+}
+
+/* Its tensor product with the mass matrix, line after line of unknowns, so that the ranks cut through ties. */
+static Problem *NewPenalised(PetscInt cells, PetscReal penalty)
+{
+  const PetscInt side = 2 * cells;
+  const Dense    K    = PenalisedLine(cells, penalty);
+  PetscInt       first, end;
+  Mat            A;
+
+  TRY(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, side * side, side * side, 20, NULL, 20, NULL, &A));
+  OWN(A);
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt row = first; row < end; row++)
+    for (PetscInt i = row / side, j = row % side, k = 0; k < side; k++)
+      for (PetscInt c = 0; c < 2; c++) {
+        const PetscReal mass = (PetscReal)(2 - c) / 6;
+
+        if (AT(K, i, k) != 0) TRY(MatSetValue(A, row, k * side + (j ^ c), mass * AT(K, i, k), ADD_VALUES));
+        if (AT(K, j, k) != 0) TRY(MatSetValue(A, row, (i ^ c) * side + k, mass * AT(K, j, k), ADD_VALUES));
+      }
+  TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  return ProblemOfMat(A);
+}
+
+static void TestTies(const char type[], PetscReal penalty, PetscInt ceiling)
+{
+  const PetscInt cells = 36;
+  Problem       *problem;
+  KSP            ksp;
+
+  if (!Case("%s, discontinuous elements with a penalty of %g", type, (double)penalty)) return;
+  problem = NewPenalised(cells, penalty);
+  ksp     = Solver(problem, Text("-ksp_type cg -pc_type %s", type));
+  Check(ViewNumber(ksp, "level 1") >= PetscSqr(cells - 1) && ViewNumber(ksp, "level 1") <= PetscSqr(cells + 3),
+        "level 1 has the vertices, with %d unknowns", (int)ViewNumber(ksp, "level 1"));
+  CheckSolve(ksp, problem, ceiling);
+  TRY(MatScale(problem->A, -3));
+  CheckSolve(ksp, problem, ceiling);
+}
+
 int main(int argc, char **argv)
 {
   const char *variants[] = {"-pc_wras_composition symmetric", "-pc_wras_type wrash",
@@ -214,5 +271,8 @@ int main(int argc, char **argv)
     TestSubdomainsFollowLines("mlas", (PetscBool)onGrid);
   }
   TestStrengthOption();
+  TestTies("mlms", 20, 14);
+  TestTies("mlms", 2000, 14);
+  TestTies("wras", 200, 20);
   return TestsEnd();
 }

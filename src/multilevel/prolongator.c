@@ -40,7 +40,7 @@ static PetscErrorCode LayOut(MPI_Comm comm, const DDAggregates *aggregates, DDPr
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCall(PetscLayoutCreateFromSizes(comm, aggregates->count, aggregates->total, 1, &even));
+  PetscCall(PetscLayoutCreateFromSizes(comm, aggregates->count - aggregates->followers, aggregates->total, 1, &even));
   while (group < ranks && (PetscInt64)even->N * P->modes * group < FewestUnknowns(ranks, group) * ranks) group *= 2;
   P->first = even->rstart;
   for (PetscMPIInt r = 1; r < ranks; r++) {
@@ -64,7 +64,9 @@ static PetscErrorCode FindAggregates(const DDAggregates *a, Builder *b)
   PetscCall(DDMalloc1(m->halo.size + 1, &global));
   for (PetscInt node = 0, i = 0; i < m->n; node++)
     for (PetscInt c = 0; c < m->block_size; c++, i++)
-      global[i] = m->fixed[i] || a->label[node] < 0 ? -1 : P->first + a->label[node];
+      global[i] = m->fixed[i] || a->label[node] < 0 ? -1
+                  : a->coarse                       ? a->coarse[a->label[node]]
+                                                    : P->first + a->label[node];
   PetscCall(DDHaloSpread(&m->halo, MPIU_INT, global));
   if (b->choose) PetscCall(DDHaloCreate(P->map, m->halo.size, global, &P->halo));
   PetscCall(DDMalloc1(m->halo.size, &b->aggregate));
@@ -377,7 +379,7 @@ PetscErrorCode DDProlongatorFill(const DDMatrix *m, const DDModes *modes, const 
   if (!P->values) PetscCall(DDMalloc1(entries * (size_t)P->modes, &P->values));
   PetscCall(FindAggregates(aggregates, &b));
   PetscCall(MakeTentative(modes, &b, coarse));
-  if (b.choose && !aggregates->single_nodes) PetscCall(ChooseDamping(&b));
+  if (b.choose && !aggregates->single_nodes && !aggregates->coarse) PetscCall(ChooseDamping(&b));
   PetscCall(FillRows(&b));
   PetscCall(DDFree(b.aggregate));
   PetscCall(DDFree(b.T));

@@ -1,7 +1,8 @@
 /* The coarse space of smoothed aggregation.
 
    1. Group the nodes into aggregates: along the strong couplings, or by size if the user gave a ratio.
-   2. Restrict the modes to each aggregate, and smooth them by one step of Jacobi (prolongator.h). That is P.
+   2. Restrict the modes to each aggregate, and smooth them by one step of Jacobi (prolongator.h). That is P. The
+      unknowns that a penalty ties together are not smoothed: their sums are the continuous functions.
    3. The restriction is P^T. Under strong convection it is smoothed with A^T instead, and for a symmetric matrix with
       scaled rows it undoes that scaling.
    4. Form the coarse matrix (galerkin.h). */
@@ -65,6 +66,16 @@ static PetscErrorCode KeepEveryNode(const DDMatrix *m, DDAggregates *aggregates)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A penalty is looked for in the user's matrix, which may have been regrouped. In a diagonally dominant one the entries
+   show all that there is. */
+static PetscBool MayHaveTies(const DDLevelRequest *request, PetscInt l, const DDLevel *level)
+{
+  const DDProblem *p = level->problem;
+
+  return (PetscBool)((l == 0 || (l == 1 && level[-1].space == &DDSpaceGather)) && request->levels < 0 &&
+                     p->matrix.block_size == 1 && p->modes.count == 1 && !p->matrix.dominant && !level->convective);
+}
+
 static PetscErrorCode Create(const DDLevelRequest *request, PetscInt l, DDLevel *level, PetscBool *made)
 {
   DDProblem *fine   = level->problem;
@@ -72,13 +83,16 @@ static PetscErrorCode Create(const DDLevelRequest *request, PetscInt l, DDLevel 
   PetscInt   count;
 
   PetscFunctionBegin;
+  PetscCall(DDProblemFindModes(fine));
   if (l == 0 && request->levels < 0 && request->ratio < 0) PetscCall(IsBanded(&fine->matrix, &banded));
   if (banded) PetscCall(KeepEveryNode(&fine->matrix, &level->aggregates));
   else if (request->ratio > 0) PetscCall(AggregateByRatio(fine, request->ratio, &level->aggregates));
+  else if (MayHaveTies(request, l, level))
+    PetscCall(DDAggregatesCreateOrTie(&fine->matrix, request->strength, &level->aggregates));
   else PetscCall(DDAggregatesCreate(&fine->matrix, DDLevelStrength(request, level), &level->aggregates));
-  PetscCall(DDProblemFindModes(fine));
-  level->aggregates.total = level->aggregates.count;
+  level->aggregates.total = level->aggregates.count - level->aggregates.followers;
   PetscCall(DDReduceInts(fine->matrix.comm, MPI_SUM, 1, &level->aggregates.total));
+  if (level->aggregates.coarse) PetscCall(PetscInfo(fine->parent, "a penalty ties most unknowns to others\n"));
   count = level->aggregates.total * fine->modes.count;
   *made = (PetscBool)(count > 0 && (l == 0 || (PetscReal)count < STALLED * (PetscReal)fine->matrix.map->N));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -69,26 +69,45 @@ static PetscInt Join(const DDStrength *s, PetscInt i, const PetscInt label[])
   return choice;
 }
 
-PetscErrorCode DDAggregatesCreate(const DDMatrix *matrix, PetscReal theta, DDAggregates *a)
+static void Aggregate(const DDStrength *s, DDAggregates *a)
+{
+  PetscInt *label = a->label;
+
+  for (PetscInt i = 0; i < s->nodes; i++) label[i] = s->kind[i] == DD_NODE_COUPLED ? WAITING : OUTSIDE;
+  for (PetscInt i = 0; i < s->nodes; i++)
+    if (label[i] == WAITING && CanBeRoot(s, i, label)) Gather(s, i, a);
+  for (PetscInt i = 0; i < s->nodes; i++)
+    if (label[i] == WAITING) label[i] = Join(s, i, label);
+  for (PetscInt i = 0; i < s->nodes; i++) label[i] = label[i] <= JOINING ? JOINING - label[i] : label[i];
+  /* A constraint stays a node of its own on every level, down to the direct solver. */
+  for (PetscInt i = 0; i < s->nodes; i++)
+    if (label[i] == WAITING || s->kind[i] == DD_NODE_CONSTRAINT) Gather(s, i, a);
+}
+
+static PetscErrorCode Create(const DDMatrix *matrix, PetscReal theta, PetscBool ties, DDAggregates *a)
 {
   DDStrength s;
-  PetscInt  *label;
 
   PetscFunctionBegin;
+  *a = (DDAggregates){0};
   PetscCall(DDStrengthCreate(matrix, theta, &s));
-  PetscCall(DDMalloc1(s.nodes, &label));
-  *a = (DDAggregates){.label = label};
-  for (PetscInt i = 0; i < s.nodes; i++) label[i] = s.kind[i] == DD_NODE_COUPLED ? WAITING : OUTSIDE;
-  for (PetscInt i = 0; i < s.nodes; i++)
-    if (label[i] == WAITING && CanBeRoot(&s, i, label)) Gather(&s, i, a);
-  for (PetscInt i = 0; i < s.nodes; i++)
-    if (label[i] == WAITING) label[i] = Join(&s, i, label);
-  for (PetscInt i = 0; i < s.nodes; i++) label[i] = label[i] <= JOINING ? JOINING - label[i] : label[i];
-  /* A constraint stays a node of its own on every level, down to the direct solver. */
-  for (PetscInt i = 0; i < s.nodes; i++)
-    if (label[i] == WAITING || s.kind[i] == DD_NODE_CONSTRAINT) Gather(&s, i, a);
+  if (ties) PetscCall(DDAggregatesFromTies(matrix, &s, a));
+  if (!a->coarse) {
+    PetscCall(DDMalloc1(s.nodes, &a->label));
+    Aggregate(&s, a);
+  }
   PetscCall(DDStrengthDestroy(&s));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDAggregatesCreate(const DDMatrix *matrix, PetscReal theta, DDAggregates *a)
+{
+  return Create(matrix, theta, PETSC_FALSE, a);
+}
+
+PetscErrorCode DDAggregatesCreateOrTie(const DDMatrix *matrix, PetscReal theta, DDAggregates *a)
+{
+  return Create(matrix, theta, PETSC_TRUE, a);
 }
 
 /* The unknowns of each aggregate, and as a last list those of the other nodes that are not fixed. */
