@@ -24,6 +24,26 @@ static PetscErrorCode CreateTestVectors(DDProjection *q)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ListImages(DDProjection *q)
+{
+  const DDSubstructures *sub = q->schur->sub;
+
+  PetscFunctionBegin;
+  PetscCall(DDWalkDestroy(&q->walk));
+  for (PetscInt b = 0; b < sub->batches.count && q->images; b++)
+    for (PetscInt l = 0; l < sub->batches.items[b].lanes; l++) {
+      const DDBatch *batch = &sub->batches.items[b];
+      const PetscInt s     = batch->subdomain[l];
+      PetscBool      ghosts =
+        DDHaloHasGhosts(&q->halo, DDListLength(&q->columns, s), q->columns.items + q->columns.start[s]);
+
+      for (PetscInt i = 0; i < batch->shape->n - batch->shape->interior; i++)
+        if (sub->outer[b][i * batch->width + l] >= sub->interface.halo.n) ghosts = PETSC_TRUE;
+      PetscCall(DDWalkAppend(&q->walk, b * DD_MAX_WIDTH + l, ghosts));
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDProjectionSetUp(DDSchur *schur, PetscBool keep_images, DDProjection *q)
 {
   DDCoarseHints hints = {q->basis.positions, q->basis.modes.values ? &q->basis.modes : NULL, 0,
@@ -33,6 +53,7 @@ PetscErrorCode DDProjectionSetUp(DDSchur *schur, PetscBool keep_images, DDProjec
   q->schur = schur;
   PetscCall(DDProjectionAssemble(q, keep_images));
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
+  PetscCall(ListImages(q));
   PetscCall(CreateTestVectors(q));
   PetscCall(DDCoarsePinIdle(q->Y, schur->sub->interface.diagonal, q->A, &hints.unknowns));
   PetscCall(VecDestroy(&q->b));
@@ -73,8 +94,8 @@ PetscErrorCode DDProjectionAdd(DDProjection *q, PetscBool transpose, Vec r, Vec 
 }
 
 /* One subdomain of fine -= (S Z) coarse or, if transposed, of coarse -= (S Z)^T fine. local is scratch. */
-static void SubtractImage(const DDProjection *q, PetscInt b, PetscInt lane, PetscBool transposed, const DDSpan *fine,
-                          const DDSpan *coarse, PetscScalar local[])
+static PetscErrorCode SubtractImage(const DDProjection *q, PetscInt b, PetscInt lane, PetscBool transposed,
+                                    const DDSpan *fine, const DDSpan *coarse, PetscScalar local[])
 {
   const DDSubstructures *sub   = q->schur->sub;
   const DDBatch         *batch = &sub->batches.items[b];
@@ -85,7 +106,7 @@ static void SubtractImage(const DDProjection *q, PetscInt b, PetscInt lane, Pets
   const PetscScalar      one = 1, zero = 0;
   PetscScalar           *values = local + count;
 
-  if (count == 0 || n == 0) return;
+  if (count == 0 || n == 0) return PETSC_SUCCESS;
   if (transposed) {
     for (PetscInt i = 0; i < n; i++) values[i] = *DDSpanAt(fine, outer[i * w]);
     BLASgemv_("N", &count, &n, &one, q->images[s], &count, values, &step, &zero, local, &step);
@@ -95,6 +116,7 @@ static void SubtractImage(const DDProjection *q, PetscInt b, PetscInt lane, Pets
     BLASgemv_("T", &count, &n, &one, q->images[s], &count, local, &step, &zero, values, &step);
     for (PetscInt i = 0; i < n; i++) *DDSpanAt(fine, outer[i * w]) -= values[i];
   }
+  return PetscLogFlops(2 * (double)count * n);
 }
 
 static PetscErrorCode SubtractImages(DDProjection *q, PetscBool transposed, Vec from, Vec to)
@@ -108,15 +130,18 @@ static PetscErrorCode SubtractImages(DDProjection *q, PetscBool transposed, Vec 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
   PetscCall(DDCalloc1(q->halo.size + sub->batches.most_unknowns, &local));
-  PetscCall(DDHaloReadBegin(in_halo, from, &in));
+  PetscCall(DDHaloReadStart(in_halo, from, &in));
   PetscCall(DDHaloAddBegin(out_halo, to, &out));
-  for (PetscInt b = 0; b < sub->batches.count; b++)
-    for (PetscInt l = 0; l < sub->batches.items[b].lanes; l++)
-      SubtractImage(q, b, l, transposed, transposed ? &in : &out, transposed ? &out : &in, local);
-  PetscCall(DDHaloAddEnd(out_halo, to, &out));
+  for (PetscInt k = 0; k < q->walk.count; k++) {
+    const PetscInt piece = DDWalkPiece(&q->walk, k);
+
+    PetscCall(DDWalkReach(&q->walk, k, &in, &out));
+    PetscCall(SubtractImage(q, piece / DD_MAX_WIDTH, piece % DD_MAX_WIDTH, transposed, transposed ? &in : &out,
+                            transposed ? &out : &in, local));
+  }
   PetscCall(DDHaloReadEnd(from, &in));
+  PetscCall(DDHaloAddEnd(out_halo, to, &out));
   PetscCall(DDFree(local));
-  PetscCall(PetscLogFlops(2 * (double)q->storage.used / sizeof(PetscScalar)));
   PetscCall(DDLogEnd(DD_EVENT_TRANSFER));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -174,6 +199,7 @@ PetscErrorCode DDProjectionDestroy(DDProjection *q)
   PetscCall(DDHaloDestroy(&q->halo));
   PetscCall(DDListsDestroy(&q->columns));
   PetscCall(DDFree(q->images));
+  PetscCall(DDWalkDestroy(&q->walk));
   PetscCall(DDArenaFree(&q->storage));
   PetscCall(DDCoarseSolverDestroy(&q->solver));
   *q = (DDProjection){0};

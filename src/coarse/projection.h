@@ -57,6 +57,7 @@ typedef struct {
   DDHalo           halo;    /* over the coarse unknowns that this rank's subdomains see */
   DDLists          columns; /* those of each subdomain, in the local numbering of that halo, ascending globally */
   PetscScalar    **images;  /* by subdomain, if kept: S_i Z, row by row */
+  DDWalk           walk;    /* over those, each as its batch times DD_MAX_WIDTH plus its lane */
   DDArena          storage;
 } DDProjection;
 

@@ -230,22 +230,11 @@ static PetscErrorCode AddBatches(DDBatches *b, const DDPatch *patch, const DDKer
       DDBatchEntries(b, patch, batch, l, entry);
       for (PetscInt i = 0; i < shape->n; i++) batch->index[i * batch->width + l] = patch->sets.items[entry[i]];
     }
+    PetscCall(
+      DDWalkAppend(&b->walk, b->count - 1, DDHaloHasGhosts(&patch->halo, shape->n * batch->width, batch->index)));
     b->most_unknowns = PetscMax(b->most_unknowns, shape->n * batch->width);
     b->most_entries  = PetscMax(b->most_entries, shape->entries * batch->width);
     k += batch->lanes;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode OrderBatches(const DDHalo *halo, DDBatches *b)
-{
-  PetscFunctionBegin;
-  PetscCall(DDArenaArray(&b->storage, b->count, &b->order));
-  for (PetscInt ghosts = 0, listed = 0; ghosts < 2; ghosts++) {
-    b->inner = listed;
-    for (PetscInt k = 0; k < b->count; k++)
-      if ((PetscInt)DDHaloHasGhosts(halo, b->items[k].shape->n * b->items[k].width, b->items[k].index) == ghosts)
-        b->order[listed++] = k;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -286,7 +275,6 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDArithmetic *ari
     shape->uses += end - k;
     PetscCall(AddBatches(b, patch, arithmetic->kernel, shape, end - k, keys + k, entry));
   }
-  PetscCall(OrderBatches(&patch->halo, b));
   PetscCall(PetscInfo(problem->parent,
                       "%" PetscInt_FMT " subdomains have %" PetscInt_FMT " patterns and fill %" PetscInt_FMT
                       " batches\n",
@@ -337,6 +325,7 @@ PetscErrorCode DDBatchesDestroy(DDBatches *batches)
     PetscCall(DDSymbolicDestroy(&batches->shapes[s].neumann));
   }
   PetscCall(PetscFree2(batches->items, batches->shapes));
+  PetscCall(DDWalkDestroy(&batches->walk));
   PetscCall(DDArenaFree(&batches->storage));
   *batches = (DDBatches){0};
   PetscFunctionReturn(PETSC_SUCCESS);

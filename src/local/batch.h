@@ -30,7 +30,7 @@ typedef struct {
   PetscInt            most_unknowns, most_entries; /* the largest n * width and entries * width */
   PetscInt            node;                        /* the unknowns at each */
   DDBatch            *items;
-  PetscInt           *order, inner; /* the batches, starting with the so many that have no ghosts */
+  DDWalk              walk; /* over those */
   DDShape            *shapes;
   const PetscInt     *interface; /* over the patch: negative for interior unknowns; or NULL */
   const DDArithmetic *arithmetic;
@@ -42,13 +42,6 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDArithmetic *ari
                                const DDPatch *patch, const PetscInt interface[], const PetscInt colour[],
                                DDBatches *batches);
 PetscErrorCode DDBatchesDestroy(DDBatches *batches);
-
-/* Step k of a walk over the batches while the ghosts of a vector arrive: waits for these if the batch may need them. */
-static inline PetscErrorCode DDBatchesNext(const DDBatches *batches, PetscInt k, DDSpan *vector, PetscInt *batch)
-{
-  *batch = batches->order[k];
-  return k < batches->inner ? PETSC_SUCCESS : DDHaloReadWait(vector);
-}
 
 /* Makes the symbolic factors of the interior blocks or of the whole patterns, and a DDFactor for each batch. */
 PetscErrorCode DDBatchesCreateFactors(const DDBatches *batches, PetscBool whole, DDFactor *factors[]);

@@ -362,6 +362,26 @@ static PetscErrorCode FetchPattern(const DDHalo *fine, DDProlongator *P)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool HasGhosts(const DDProlongator *P, PetscInt i)
+{
+  for (size_t e = (size_t)i * DD_ROW_WIDTH; e < (size_t)(i + 1) * DD_ROW_WIDTH; e++)
+    if (P->index[e] >= P->halo.n && P->index[e] < P->halo.size) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+static PetscErrorCode FindRuns(DDProlongator *P)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < P->rows;) {
+    const PetscBool ghosts = HasGhosts(P, i);
+
+    PetscCall(DDListAppend(&P->runs[ghosts], i));
+    while (i < P->rows && (P->halo.ghost_count == 0 || HasGhosts(P, i) == ghosts)) i++;
+    PetscCall(DDListAppend(&P->runs[ghosts], i));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDProlongatorFill(const DDMatrix *m, const DDModes *modes, const DDAggregates *aggregates,
                                  DDSmoothing smoothing, DDProlongator *P, DDModes *coarse)
 {
@@ -385,6 +405,7 @@ PetscErrorCode DDProlongatorFill(const DDMatrix *m, const DDModes *modes, const 
   PetscCall(DDFree(b.T));
   PetscCall(DDHaloCombineRuns(&m->halo, DD_ROW_WIDTH * P->modes, MPIU_REAL, MPI_OP_NULL, P->values));
   if (b.choose) PetscCall(FetchPattern(&m->halo, P));
+  if (b.choose) PetscCall(FindRuns(P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -399,5 +420,9 @@ PetscErrorCode DDProlongatorDestroy(DDProlongator *P)
   PetscCall(DDFree(P->single));
   PetscCall(DDFree(P->coarse));
   PetscCall(DDFree(P->scaling));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(DDFree(P->runs[k].items));
+    P->runs[k] = (DDList){0};
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,7 +22,8 @@ typedef struct {
   int32_t     *index;  /* by unknown of the matrix's halo and place w: a local coarse node, or halo.size + w for none */
   PetscReal   *values; /* likewise, one for each mode */
   float       *single; /* the owned rows of those, in their place once the Galerkin product is made; or NULL */
-  PetscScalar *coarse; /* room for a coarse vector over the halo and the empty places */
+  DDList       runs[2]; /* the first row and the end of each run of owned rows: without coarse ghosts, and with them */
+  PetscScalar *coarse;  /* room for a coarse vector over the halo and the empty places */
   PetscReal *scaling; /* by owned unknown, or NULL: S, where the restriction is P^T S and the coarse matrix P^T S A P */
 } DDProlongator;
 

@@ -1,5 +1,55 @@
-/* Transfers between grids: along x within a line, along y within a plane, along z within the box. */
+/* Transfers between grids: along x within a line, along y within a plane, along z within the box. The inner
+   nodes are done while the messages of the shell around them travel. */
 #include "multilevel/tensor.h"
+
+/* The inner nodes are one part, and the shell is a slab on either side of them in each direction. */
+enum {
+  INNER = 6
+};
+
+/* A box of owned fine nodes, and where the coarse ones that it reaches lie in a plane. */
+typedef struct {
+  PetscInt low[3], end[3], nodes;
+  PetscInt first, length; /* the unknowns of each line */
+  PetscInt lines[2];      /* the first and the end */
+} Part;
+
+/* The end of the coarse nodes that owned node k of direction d reaches. */
+static PetscInt Reached(const DDTensor *t, int d, PetscInt k)
+{
+  return t->before[d][t->fine->reach + k] + (t->after[d][t->fine->reach + k] != 0 ? 2 : 1);
+}
+
+static void FindInner(DDTensor *t, int d)
+{
+  const PetscInt owned = t->coarse->low[d] - t->low[d], n = t->fine->width[d];
+  PetscInt       k = 0;
+
+  while (k < n && t->before[d][t->fine->reach + k] < owned) k++;
+  t->inner[d][0] = k;
+  while (k < n && Reached(t, d, k) <= owned + t->coarse->width[d]) k++;
+  t->inner[d][1] = k;
+}
+
+static Part PartOf(const DDTensor *t, int number)
+{
+  Part p = {.nodes = 1};
+
+  for (int d = 0; d < 3; d++) {
+    const PetscInt bounds[4] = {0, t->inner[d][0], t->inner[d][1], t->fine->width[d]};
+    const int      across = 2 - number / 2, side = d == across ? 2 * (number % 2) : 1;
+
+    p.low[d] = bounds[d < across ? 0 : side];
+    p.end[d] = bounds[d < across ? 3 : side + 1];
+    p.nodes *= p.end[d] - p.low[d];
+  }
+  if (p.nodes == 0) return (Part){0};
+  p.first    = t->fine->dof * t->before[0][t->fine->reach + p.low[0]];
+  p.length   = t->fine->dof * Reached(t, 0, p.end[0] - 1) - p.first;
+  p.lines[0] = t->before[1][t->fine->reach + p.low[1]];
+  p.lines[1] = Reached(t, 1, p.end[1] - 1);
+  return p;
+}
 
 static PetscErrorCode DescribeDirection(const DDCuts *cuts, int d, DDTensor *t)
 {
@@ -14,6 +64,7 @@ static PetscErrorCode DescribeDirection(const DDCuts *cuts, int d, DDTensor *t)
   t->width[d] =
     DDGridOwned(g) == 0 ? 0 : t->before[d][g->reach + g->width[d] - 1] + (g->size[d] > 1 ? 2 : 1) + margin - t->low[d];
   for (PetscInt k = 0; k < count; k++) t->before[d][k] -= t->low[d];
+  FindInner(t, d);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,85 +94,116 @@ PetscErrorCode DDTensorCreate(const DDGrid *fine, const char fixed[], const DDCu
   for (PetscInt k = 0; k < count; k++) {
     t->local[k] = DDHaloFind(&t->halo, t->global[k]);
     if (t->local[k] >= 0 && coarse_fixed[t->local[k]]) t->local[k] = t->global[k] = -1;
+    if (t->local[k] >= t->halo.n) PetscCall(DDListAppend(&t->ghosts, k));
   }
   PetscCall(DDFree(coarse_fixed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Shares slice k of direction d, of n numbers, between the two coarse slices around it. */
-static inline void Distribute(const DDTensor *t, int d, PetscInt k, PetscInt n, const PetscScalar *restrict slice,
-                              PetscScalar *restrict coarse)
+/* Shares n numbers of slice k of direction d between the two coarse slices around it, which are a stride apart. */
+static inline void Distribute(const DDTensor *t, int d, PetscInt k, PetscInt n, PetscInt stride,
+                              const PetscScalar *restrict slice, PetscScalar *restrict coarse)
 {
   const PetscReal after = t->after[d][t->fine->reach + k];
 
-  coarse += t->before[d][t->fine->reach + k] * n;
+  coarse += t->before[d][t->fine->reach + k] * stride;
   for (PetscInt i = 0; i < n; i++) coarse[i] += (1 - after) * slice[i];
-  for (PetscInt i = 0; i < n && after != 0; i++) coarse[n + i] += after * slice[i];
+  for (PetscInt i = 0; i < n && after != 0; i++) coarse[stride + i] += after * slice[i];
 }
 
 /* The transpose: adds to the slice or, unless add, sets it. */
-static inline void Collect(const DDTensor *t, int d, PetscInt k, PetscInt n, const PetscScalar *restrict coarse,
-                           PetscBool add, PetscScalar *restrict slice)
+static inline void Collect(const DDTensor *t, int d, PetscInt k, PetscInt n, PetscInt stride,
+                           const PetscScalar *restrict coarse, PetscBool add, PetscScalar *restrict slice)
 {
   const PetscReal after = t->after[d][t->fine->reach + k];
-  const PetscInt  next  = after != 0 ? n : 0;
+  const PetscInt  next  = after != 0 ? stride : 0;
 
-  coarse += t->before[d][t->fine->reach + k] * n;
+  coarse += t->before[d][t->fine->reach + k] * stride;
   for (PetscInt i = 0; i < n; i++) slice[i] = (add ? slice[i] : 0) + (1 - after) * coarse[i] + after * coarse[next + i];
+}
+
+static PetscErrorCode RestrictPart(const DDTensor *t, int number, const PetscScalar fine[])
+{
+  const PetscInt *width = t->fine->width, dof = t->fine->dof, line = dof * t->width[0], plane = line * t->width[1];
+  const Part      p     = PartOf(t, number);
+  const PetscInt  first = p.lines[0] * line + p.first, end = p.lines[1] * line;
+
+  PetscFunctionBegin;
+  for (PetscInt z = p.low[2]; z < p.end[2]; z++) {
+    for (PetscInt i = first; i < end; i += line) PetscCall(PetscArrayzero(t->plane + i, p.length));
+    for (PetscInt y = p.low[1]; y < p.end[1]; y++) {
+      const PetscScalar *v = fine + dof * width[0] * (z * width[1] + y);
+
+      PetscCall(PetscArrayzero(t->line + p.first, p.length));
+      for (PetscInt x = p.low[0]; x < p.end[0] && dof == 1; x++) Distribute(t, 0, x, 1, 1, v + x, t->line);
+      for (PetscInt x = p.low[0]; x < p.end[0] && dof > 1; x++) Distribute(t, 0, x, dof, dof, v + x * dof, t->line);
+      Distribute(t, 1, y, p.length, line, t->line + p.first, t->plane + p.first);
+    }
+    for (PetscInt i = first; i < end; i += line) Distribute(t, 2, z, p.length, plane, t->plane + i, t->box + i);
+  }
+  PetscCall(PetscLogFlops(5 * (double)(dof * p.nodes)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode InterpolatePart(const DDTensor *t, int number, PetscScalar fine[])
+{
+  const PetscInt *width = t->fine->width, dof = t->fine->dof, line = dof * t->width[0], plane = line * t->width[1];
+  const Part      p     = PartOf(t, number);
+  const PetscInt  first = p.lines[0] * line + p.first, end = p.lines[1] * line;
+
+  for (PetscInt z = p.low[2]; z < p.end[2]; z++) {
+    for (PetscInt i = first; i < end; i += line)
+      Collect(t, 2, z, p.length, plane, t->box + i, PETSC_FALSE, t->plane + i);
+    for (PetscInt y = p.low[1]; y < p.end[1]; y++) {
+      PetscScalar *v = fine + dof * width[0] * (z * width[1] + y);
+
+      Collect(t, 1, y, p.length, line, t->plane + p.first, PETSC_FALSE, t->line + p.first);
+      for (PetscInt x = p.low[0]; x < p.end[0] && dof == 1; x++) Collect(t, 0, x, 1, 1, t->line, PETSC_TRUE, v + x);
+      for (PetscInt x = p.low[0]; x < p.end[0] && dof > 1; x++)
+        Collect(t, 0, x, dof, dof, t->line, PETSC_TRUE, v + x * dof);
+    }
+  }
+  return PetscLogFlops(7 * (double)(dof * p.nodes));
 }
 
 PetscErrorCode DDTensorRestrict(DDTensor *t, Vec fine, Vec coarse)
 {
-  const PetscInt    *width = t->fine->width, dof = t->fine->dof, line = dof * t->width[0], plane = line * t->width[1];
-  const PetscScalar *values, *v;
+  const PetscInt     count = t->fine->dof * t->width[0] * t->width[1] * t->width[2], n = t->halo.n, *local = t->local;
+  const PetscScalar *values;
   DDSpan             out;
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(t->box, plane * t->width[2]));
-  PetscCall(VecGetArrayRead(fine, &values));
-  v = values;
-  for (PetscInt z = 0; z < width[2] && plane > 0; z++) {
-    PetscCall(PetscArrayzero(t->plane, plane));
-    for (PetscInt y = 0; y < width[1]; y++, v += dof * width[0]) {
-      PetscCall(PetscArrayzero(t->line, line));
-      for (PetscInt x = 0; x < width[0] && dof == 1; x++) Distribute(t, 0, x, 1, v + x, t->line);
-      for (PetscInt x = 0; x < width[0] && dof > 1; x++) Distribute(t, 0, x, dof, v + x * dof, t->line);
-      Distribute(t, 1, y, line, t->line, t->plane);
-    }
-    Distribute(t, 2, z, plane, t->plane, t->box);
-  }
-  PetscCall(VecRestoreArrayRead(fine, &values));
+  PetscCall(PetscArrayzero(t->box, count));
   PetscCall(VecZeroEntries(coarse));
+  PetscCall(VecGetArrayRead(fine, &values));
   PetscCall(DDHaloAddBegin(&t->halo, coarse, &out));
-  for (PetscInt k = 0; k < plane * t->width[2]; k++)
-    if (t->local[k] >= 0) *DDSpanAt(&out, t->local[k]) += t->box[k];
+  for (int part = 0; part < INNER; part++) PetscCall(RestrictPart(t, part, values));
+  for (PetscInt g = 0; g < t->ghosts.count; g++) out.ghost[local[t->ghosts.items[g]] - n] += t->box[t->ghosts.items[g]];
+  PetscCall(DDHaloAddSend(&out));
+  PetscCall(RestrictPart(t, INNER, values));
+  for (PetscInt k = 0; k < count; k++)
+    if (local[k] >= 0 && local[k] < n) out.owned[local[k]] += t->box[k];
   PetscCall(DDHaloAddEnd(&t->halo, coarse, &out));
-  PetscCall(PetscLogFlops(5 * (double)DDGridOwned(t->fine)));
+  PetscCall(VecRestoreArrayRead(fine, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDTensorInterpolate(DDTensor *t, Vec coarse, Vec fine)
 {
-  const PetscInt *width = t->fine->width, dof = t->fine->dof, line = dof * t->width[0], plane = line * t->width[1];
-  PetscScalar    *values, *v;
-  DDSpan          in;
+  const PetscInt count = t->fine->dof * t->width[0] * t->width[1] * t->width[2], n = t->halo.n, *local = t->local;
+  PetscScalar   *values;
+  DDSpan         in;
 
   PetscFunctionBegin;
-  PetscCall(DDHaloReadBegin(&t->halo, coarse, &in));
-  for (PetscInt k = 0; k < plane * t->width[2]; k++) t->box[k] = t->local[k] < 0 ? 0 : *DDSpanAt(&in, t->local[k]);
-  PetscCall(DDHaloReadEnd(coarse, &in));
+  PetscCall(DDHaloReadStart(&t->halo, coarse, &in));
   PetscCall(VecGetArray(fine, &values));
-  v = values;
-  for (PetscInt z = 0; z < width[2] && plane > 0; z++) {
-    Collect(t, 2, z, plane, t->box, PETSC_FALSE, t->plane);
-    for (PetscInt y = 0; y < width[1]; y++, v += dof * width[0]) {
-      Collect(t, 1, y, line, t->plane, PETSC_FALSE, t->line);
-      for (PetscInt x = 0; x < width[0] && dof == 1; x++) Collect(t, 0, x, 1, t->line, PETSC_TRUE, v + x);
-      for (PetscInt x = 0; x < width[0] && dof > 1; x++) Collect(t, 0, x, dof, t->line, PETSC_TRUE, v + x * dof);
-    }
-  }
+  for (PetscInt k = 0; k < count; k++) t->box[k] = local[k] >= 0 && local[k] < n ? in.owned[local[k]] : 0;
+  PetscCall(InterpolatePart(t, INNER, values));
+  PetscCall(DDHaloReadWait(&in));
+  for (PetscInt g = 0; g < t->ghosts.count; g++) t->box[t->ghosts.items[g]] = in.ghost[local[t->ghosts.items[g]] - n];
+  for (int part = 0; part < INNER; part++) PetscCall(InterpolatePart(t, part, values));
   PetscCall(VecRestoreArray(fine, &values));
-  PetscCall(PetscLogFlops(7 * (double)DDGridOwned(t->fine)));
+  PetscCall(DDHaloReadEnd(coarse, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -137,6 +219,7 @@ PetscErrorCode DDTensorDestroy(DDTensor *t)
   PetscCall(DDFree(t->injected));
   PetscCall(DDHaloDestroy(&t->halo));
   PetscCall(PetscLayoutDestroy(&t->map));
-  t->fine = NULL;
+  PetscCall(DDFree(t->ghosts.items));
+  *t = (DDTensor){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,7 +11,9 @@ typedef struct {
   PetscInt    *before[3];
   PetscReal   *after[3];
   PetscInt     low[3], width[3]; /* the box of coarse nodes that this rank's rows reach */
+  PetscInt     inner[3][2];      /* the first and the end of the owned fine nodes that reach only owned coarse ones */
   PetscInt    *global, *local;   /* of its unknowns: global numbers and those in the halo; -1 if outside or fixed */
+  DDList       ghosts;           /* those of them that are ghosts */
   PetscLayout  map;
   DDHalo       halo;
   PetscInt    *injected; /* by owned coarse unknown: the fine one at its place */

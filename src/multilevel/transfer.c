@@ -1,4 +1,4 @@
-/* Products of vectors with a prolongator. */
+/* Products of vectors with a prolongator. The rows without coarse ghosts are done while the messages travel. */
 #include "multilevel/prolongator.h"
 
 /* Sums for so many modes stay in registers. */
@@ -20,12 +20,12 @@ DD_INLINE PetscReal Entry(const DDProlongator *P, size_t item, int single)
   return single ? P->single[item] : P->values[item];
 }
 
-DD_INLINE void Restrict(const DDProlongator *P, const PetscReal scaling[], const PetscScalar *restrict fine, int single,
-                        PetscInt k)
+DD_INLINE void Restrict(const DDProlongator *P, const PetscInt run[], const PetscReal scaling[],
+                        const PetscScalar *restrict fine, int single, PetscInt k)
 {
   PetscScalar *restrict coarse = P->coarse;
 
-  for (size_t i = 0, e = 0; i < (size_t)P->rows; i++) {
+  for (size_t i = (size_t)run[0], e = i * DD_ROW_WIDTH, end = (size_t)run[1]; i < end; i++) {
     const PetscScalar value = scaling ? scaling[i] * fine[i] : fine[i];
     PetscScalar      *to[DD_ROW_WIDTH];
     for (size_t w = 0; w < DD_ROW_WIDTH; w++) to[w] = coarse + P->index[e + w] * k;
@@ -34,10 +34,10 @@ DD_INLINE void Restrict(const DDProlongator *P, const PetscReal scaling[], const
   }
 }
 
-DD_INLINE void Interpolate(const DDProlongator *P, const PetscReal scaling[], PetscScalar *restrict fine, int single,
-                           PetscInt k)
+DD_INLINE void Interpolate(const DDProlongator *P, const PetscInt run[], const PetscReal scaling[],
+                           PetscScalar *restrict fine, int single, PetscInt k)
 {
-  for (size_t i = 0; i < (size_t)P->rows; i++)
+  for (size_t i = (size_t)run[0], end = (size_t)run[1]; i < end; i++)
     for (PetscInt first = 0; first < k; first += MODES_AT_ONCE) {
       const PetscInt count               = PetscMin(MODES_AT_ONCE, k - first);
       PetscScalar    sums[MODES_AT_ONCE] = {0};
@@ -49,16 +49,30 @@ DD_INLINE void Interpolate(const DDProlongator *P, const PetscReal scaling[], Pe
     }
 }
 
-DD_CLONED static void RestrictRows(const DDProlongator *P, const PetscReal scaling[], const PetscScalar fine[])
+static double Operations(const DDProlongator *P, const DDList *runs)
 {
-  if (P->single) DD_WITH_MODES(P->modes, Restrict, P, scaling, fine, 1);
-  else DD_WITH_MODES(P->modes, Restrict, P, scaling, fine, 0);
+  PetscInt rows = 0;
+
+  for (PetscInt r = 0; r < runs->count; r += 2) rows += runs->items[r + 1] - runs->items[r];
+  return 2 * DD_ROW_WIDTH * (double)rows * (double)P->modes;
 }
 
-DD_CLONED static void InterpolateRows(const DDProlongator *P, const PetscReal scaling[], PetscScalar fine[])
+DD_CLONED static PetscErrorCode RestrictRuns(const DDProlongator *P, const DDList *runs, const PetscReal scaling[],
+                                             const PetscScalar fine[])
 {
-  if (P->single) DD_WITH_MODES(P->modes, Interpolate, P, scaling, fine, 1);
-  else DD_WITH_MODES(P->modes, Interpolate, P, scaling, fine, 0);
+  for (PetscInt r = 0; r < runs->count; r += 2)
+    if (P->single) DD_WITH_MODES(P->modes, Restrict, P, runs->items + r, scaling, fine, 1);
+    else DD_WITH_MODES(P->modes, Restrict, P, runs->items + r, scaling, fine, 0);
+  return PetscLogFlops(Operations(P, runs));
+}
+
+DD_CLONED static PetscErrorCode InterpolateRuns(const DDProlongator *P, const DDList *runs, const PetscReal scaling[],
+                                                PetscScalar fine[])
+{
+  for (PetscInt r = 0; r < runs->count; r += 2)
+    if (P->single) DD_WITH_MODES(P->modes, Interpolate, P, runs->items + r, scaling, fine, 1);
+    else DD_WITH_MODES(P->modes, Interpolate, P, runs->items + r, scaling, fine, 0);
+  return PetscLogFlops(Operations(P, runs));
 }
 
 PetscErrorCode DDProlongatorRestrict(const DDProlongator *P, PetscBool transpose, Vec fine, Vec coarse)
@@ -70,14 +84,15 @@ PetscErrorCode DDProlongatorRestrict(const DDProlongator *P, PetscBool transpose
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(P->coarse, (P->halo.size + DD_ROW_WIDTH) * P->modes));
   PetscCall(VecGetArrayRead(fine, &from));
-  RestrictRows(P, transpose ? NULL : P->scaling, from);
-  PetscCall(VecRestoreArrayRead(fine, &from));
   PetscCall(VecGetArrayWrite(coarse, &to));
-  PetscCall(PetscArraycpy(to, P->coarse, owned));
+  PetscCall(PetscArrayzero(to, owned));
+  PetscCall(RestrictRuns(P, &P->runs[1], transpose ? NULL : P->scaling, from));
   PetscCall(PetscSFReduceBegin(P->halo.sf, P->node, P->coarse + owned, to, MPIU_SUM));
+  PetscCall(RestrictRuns(P, &P->runs[0], transpose ? NULL : P->scaling, from));
   PetscCall(PetscSFReduceEnd(P->halo.sf, P->node, P->coarse + owned, to, MPIU_SUM));
+  for (PetscInt i = 0; i < owned; i++) to[i] += P->coarse[i];
   PetscCall(VecRestoreArrayWrite(coarse, &to));
-  PetscCall(PetscLogFlops(2 * DD_ROW_WIDTH * (double)P->rows * (double)P->modes));
+  PetscCall(VecRestoreArrayRead(fine, &from));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,12 +106,12 @@ PetscErrorCode DDProlongatorInterpolate(const DDProlongator *P, PetscBool transp
   PetscCall(VecGetArrayRead(coarse, &from));
   PetscCall(PetscSFBcastBegin(P->halo.sf, P->node, from, P->coarse + owned, MPI_REPLACE));
   PetscCall(PetscArraycpy(P->coarse, from, owned));
-  PetscCall(PetscSFBcastEnd(P->halo.sf, P->node, from, P->coarse + owned, MPI_REPLACE));
-  PetscCall(VecRestoreArrayRead(coarse, &from));
   PetscCall(PetscArrayzero(P->coarse + P->halo.size * P->modes, DD_ROW_WIDTH * P->modes));
   PetscCall(VecGetArray(fine, &to));
-  InterpolateRows(P, transpose ? P->scaling : NULL, to);
+  PetscCall(InterpolateRuns(P, &P->runs[0], transpose ? P->scaling : NULL, to));
+  PetscCall(PetscSFBcastEnd(P->halo.sf, P->node, from, P->coarse + owned, MPI_REPLACE));
+  PetscCall(InterpolateRuns(P, &P->runs[1], transpose ? P->scaling : NULL, to));
   PetscCall(VecRestoreArray(fine, &to));
-  PetscCall(PetscLogFlops(2 * DD_ROW_WIDTH * (double)P->rows * (double)P->modes));
+  PetscCall(VecRestoreArrayRead(coarse, &from));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,7 +15,7 @@ static const PetscInt STRIP_DEPTH = 3;
   #define PARTS 1
 #endif
 
-/* Lattices of one form. In the buffer the lattice's number runs fastest. */
+/* Lattices of one form, all with ghosts or all without. In the buffer the lattice's number runs fastest. */
 struct DDLatticeGroup {
   DDLattice   form;
   PetscInt    count, first;
@@ -39,7 +39,7 @@ static int CompareForms(const DDLattice *a, const DDLattice *b)
     if (a->size[t] != b->size[t]) return a->size[t] < b->size[t] ? -1 : 1;
     if (a->free_ends[t] != b->free_ends[t]) return a->free_ends[t] < b->free_ends[t] ? -1 : 1;
   }
-  return 0;
+  return (int)a->ghosts - (int)b->ghosts;
 }
 
 static int CompareLattices(const void *left, const void *right)
@@ -173,6 +173,10 @@ static PetscErrorCode FindLattices(DDFaces *faces, DDLattices *all)
     faces->algebraic[c] = (char)!added;
     faces->totals[added ? 0 : 1]++;
   }
+  for (PetscInt s = 0; s < all->count; s++) {
+    DDLattice *l = &all->lattices[s];
+    l->ghosts    = DDHaloHasGhosts(&sub->interface.halo, l->size[0] * l->size[1], all->unknowns.items + l->first);
+  }
   PetscCall(DDFree(mark));
   PetscCall(DDReduceInts(sub->problem->matrix.comm, MPI_SUM, 2, faces->totals));
   if (all->count) qsort(all->lattices, (size_t)all->count, sizeof *all->lattices, CompareLattices);
@@ -202,44 +206,52 @@ PetscErrorCode DDFacesSetUp(const DDSubstructures *sub, PCBPSSymbol symbol, DDFa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Transform(DDFaces *faces, PetscBool forward)
+/* For the groups with ghosts, or the others: forward from the vector to the buffer, or backward to add to it. */
+static PetscErrorCode Transform(DDFaces *faces, PetscBool ghosts, PetscBool forward, DDSpan vector)
 {
+  double *buffer = faces->buffer;
+
   PetscFunctionBegin;
   for (PetscInt g = 0; g < faces->group_count; g++) {
     const DDLatticeGroup *group = &faces->groups[g];
     const DDTransform    *along = forward ? group->forward : group->backward;
     const PetscInt       *size = group->form.size, many = PARTS * group->count;
-    double               *values = faces->buffer + PARTS * group->first;
+    const PetscInt        first = group->first, end = first + group->count * size[0] * size[1];
 
-    if (along[0].n > 0) PetscCall(DDTransformApply(&along[0], size[1], many, values));
-    if (along[1].n > 0) PetscCall(DDTransformApply(&along[1], 1, size[0] * many, values));
+    if (group->form.ghosts != ghosts) continue;
+    for (PetscInt k = first; k < end && forward; k++) {
+      const PetscScalar value       = faces->before[k] * *DDSpanAt(&vector, faces->unknowns[k]);
+      buffer[PARTS * k + PARTS - 1] = (double)PetscImaginaryPart(value);
+      buffer[PARTS * k]             = (double)PetscRealPart(value);
+    }
+    for (PetscInt k = PARTS * first; k < PARTS * end && !forward; k++)
+      buffer[k] *= (double)faces->multiplier[k / PARTS];
+    if (along[0].n > 0) PetscCall(DDTransformApply(&along[0], size[1], many, buffer + PARTS * first));
+    if (along[1].n > 0) PetscCall(DDTransformApply(&along[1], 1, size[0] * many, buffer + PARTS * first));
+    for (PetscInt k = first; k < end && !forward; k++) {
+      PetscReal *parts = (PetscReal *)DDSpanAt(&vector, faces->unknowns[k]);
+      for (int p = 0; p < PARTS; p++) parts[p] += faces->after[k] * (PetscReal)buffer[PARTS * k + p];
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDFacesAdd(DDFaces *faces, PetscBool transpose, Vec r, Vec u)
 {
-  const DDHalo *halo   = &faces->sub->interface.halo;
-  double       *buffer = faces->buffer;
+  const DDHalo *halo = &faces->sub->interface.halo;
   DDSpan        in, out;
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_TRANSFORM));
-  PetscCall(DDHaloReadBegin(halo, r, &in));
-  for (PetscInt k = 0; k < faces->count; k++) {
-    const PetscScalar value       = faces->before[k] * *DDSpanAt(&in, faces->unknowns[k]);
-    buffer[PARTS * k + PARTS - 1] = (double)PetscImaginaryPart(value);
-    buffer[PARTS * k]             = (double)PetscRealPart(value);
-  }
+  PetscCall(DDHaloReadStart(halo, r, &in));
+  PetscCall(Transform(faces, PETSC_FALSE, PETSC_TRUE, in));
+  PetscCall(DDHaloReadWait(&in));
+  PetscCall(Transform(faces, PETSC_TRUE, PETSC_TRUE, in));
   PetscCall(DDHaloReadEnd(r, &in));
-  PetscCall(Transform(faces, PETSC_TRUE));
-  for (PetscInt k = 0; k < PARTS * faces->count; k++) buffer[k] *= (double)faces->multiplier[k / PARTS];
-  PetscCall(Transform(faces, PETSC_FALSE));
   PetscCall(DDHaloAddBegin(halo, u, &out));
-  for (PetscInt k = 0; k < faces->count; k++) {
-    PetscReal *parts = (PetscReal *)DDSpanAt(&out, faces->unknowns[k]);
-    for (int p = 0; p < PARTS; p++) parts[p] += faces->after[k] * (PetscReal)buffer[PARTS * k + p];
-  }
+  PetscCall(Transform(faces, PETSC_TRUE, PETSC_FALSE, out));
+  PetscCall(DDHaloAddSend(&out));
+  PetscCall(Transform(faces, PETSC_FALSE, PETSC_FALSE, out));
   PetscCall(DDHaloAddEnd(halo, u, &out));
   PetscCall(DDLogEnd(DD_EVENT_TRANSFORM));
   PetscCall(DDBlocksAdd(&faces->blocks, transpose, r, u));

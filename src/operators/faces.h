@@ -11,6 +11,7 @@ typedef struct {
   PetscInt size[2],
     free_ends[2];             /* free_ends: 0, 1 or 2 ends on a Neumann boundary; -1 if there is no such direction */
   PetscInt  first;            /* of its unknowns in the list of all */
+  PetscBool ghosts;           /* some of those are */
   PetscReal along[2], across; /* conductances of the stencil at its centre, in units of the diagonal entry */
   PetscReal mass, depth;      /* its row sum, in the same units; the cells from the face to the next one */
 } DDLattice;

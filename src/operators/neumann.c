@@ -384,8 +384,9 @@ PetscErrorCode DDNeumannApply(DDNeumann *nn, PetscBool transpose, Vec r, Vec u)
   PetscCall(VecZeroEntries(u));
   PetscCall(DDHaloReadStart(&sub->interface.halo, r, &in));
   PetscCall(DDHaloAddBegin(&sub->interface.halo, u, &out));
-  for (PetscInt k = 0, b; k < sub->batches.count; k++) {
-    PetscCall(DDBatchesNext(&sub->batches, k, &in, &b));
+  for (PetscInt k = 0; k < sub->batches.count; k++) {
+    PetscCall(DDWalkReach(&sub->batches.walk, k, &in, &out));
+    const PetscInt        b     = DDWalkPiece(&sub->batches.walk, k);
     const DDBatch        *batch = &sub->batches.items[b];
     const DDNeumannBatch *part  = &nn->batches[b];
     const PetscInt        inner = batch->shape->interior * batch->width, n = batch->shape->n - batch->shape->interior;

@@ -169,8 +169,9 @@ PetscErrorCode DDSchurApply(DDSchur *schur, PetscBool transpose, Vec u, Vec resu
   PetscCall(VecZeroEntries(result));
   PetscCall(DDHaloReadStart(&sub->interface.halo, u, &in));
   PetscCall(DDHaloAddBegin(&sub->interface.halo, result, &out));
-  for (PetscInt k = 0, b; k < sub->batches.count; k++) {
-    PetscCall(DDBatchesNext(&sub->batches, k, &in, &b));
+  for (PetscInt k = 0; k < sub->batches.count; k++) {
+    PetscCall(DDWalkReach(&sub->batches.walk, k, &in, &out));
+    const PetscInt b     = DDWalkPiece(&sub->batches.walk, k);
     const DDBatch *batch = &sub->batches.items[b];
     const PetscInt inner = batch->shape->interior * batch->width, n = batch->shape->n - batch->shape->interior;
 
@@ -195,8 +196,9 @@ PetscErrorCode DDSchurCondense(DDSchur *schur, PetscBool transpose, Vec rhs, Vec
   PetscCall(DDInterfaceRestrict(&sub->interface, rhs, g));
   PetscCall(DDHaloReadStart(&sub->patch.halo, rhs, &in));
   PetscCall(DDHaloAddBegin(&sub->interface.halo, g, &out));
-  for (PetscInt k = 0, b; k < sub->batches.count; k++) {
-    PetscCall(DDBatchesNext(&sub->batches, k, &in, &b));
+  for (PetscInt k = 0; k < sub->batches.count; k++) {
+    PetscCall(DDWalkReach(&sub->batches.walk, k, &in, &out));
+    const PetscInt b     = DDWalkPiece(&sub->batches.walk, k);
     const DDBatch *batch = &sub->batches.items[b];
     const PetscInt inner = batch->shape->interior * batch->width, n = batch->shape->n - batch->shape->interior;
 
@@ -226,9 +228,10 @@ PetscErrorCode DDSchurExtend(DDSchur *schur, PetscBool transpose, Vec rhs, Vec u
   PetscCall(DDHaloReadStart(&sub->patch.halo, rhs, &in));
   PetscCall(DDHaloReadStart(&sub->interface.halo, u, &boundary));
   PetscCall(DDHaloAddBegin(&sub->patch.halo, solution, &out));
-  for (PetscInt k = 0, b; k < sub->batches.count; k++) {
-    PetscCall(DDBatchesNext(&sub->batches, k, &in, &b));
-    PetscCall(DDBatchesNext(&sub->batches, k, &boundary, &b));
+  for (PetscInt k = 0; k < sub->batches.count; k++) {
+    PetscCall(DDWalkReach(&sub->batches.walk, k, &boundary, NULL));
+    PetscCall(DDWalkReach(&sub->batches.walk, k, &in, &out));
+    const PetscInt b        = DDWalkPiece(&sub->batches.walk, k);
     const DDBatch *batch    = &sub->batches.items[b];
     const PetscInt interior = batch->shape->interior, inner = interior * batch->width;
 

@@ -25,6 +25,8 @@ static PetscBool HasBatches(const DDSchwarz *s)
 
 PetscErrorCode DDSchwarzCreate(DDProblem *problem, const DDArithmetic *arithmetic, PetscBool coloured, DDSchwarz *s)
 {
+  const DDLists *sets = &s->patch.sets;
+
   PetscFunctionBegin;
   PetscCheck(!s->robin.on || !s->incomplete.on, problem->matrix.comm, PETSC_ERR_ARG_INCOMP,
              "Robin transmission needs exact local factors: leave out -pc_dd_local_fill");
@@ -41,6 +43,9 @@ PetscErrorCode DDSchwarzCreate(DDProblem *problem, const DDArithmetic *arithmeti
   PetscCall(DDPatchLoadRows(&problem->matrix, &s->patch));
   if (HasBatches(s))
     PetscCall(DDBatchesCreate(problem, arithmetic, &s->cover, &s->patch, NULL, s->colour, &s->batches));
+  for (PetscInt t = 0; t < sets->n && !HasBatches(s); t++)
+    PetscCall(
+      DDWalkAppend(&s->walk, t, DDHaloHasGhosts(&s->patch.halo, DDListLength(sets, t), sets->items + sets->start[t])));
   PetscCall(DDBufferReserve(&s->work, (size_t)s->batches.most_unknowns * sizeof(PetscScalar)));
   PetscCall(DDLogEnd(DD_EVENT_PARTITION));
   if (HasBatches(s)) PetscCall(DDBatchesCreateFactors(&s->batches, PETSC_FALSE, &s->factors));
@@ -176,13 +181,14 @@ PetscErrorCode DDSchwarzFactor(DDSchwarz *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddBatches(DDSchwarz *s, const DDSchwarzStep *step, DDSpan *in, const DDSpan *out)
+static PetscErrorCode AddBatches(DDSchwarz *s, const DDSchwarzStep *step, DDSpan *in, DDSpan *out)
 {
   PetscScalar *local = s->work.data;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0, b; k < s->batches.count; k++) {
-    PetscCall(DDBatchesNext(&s->batches, k, in, &b));
+  for (PetscInt k = 0; k < s->batches.count; k++) {
+    PetscCall(DDWalkReach(&s->batches.walk, k, in, out));
+    const PetscInt b     = DDWalkPiece(&s->batches.walk, k);
     const DDBatch *batch = &s->batches.items[b];
     const PetscInt n     = batch->shape->n;
 
@@ -195,7 +201,6 @@ static PetscErrorCode AddBatches(DDSchwarz *s, const DDSchwarzStep *step, DDSpan
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The subdomains without ghosts are solved while those arrive. */
 PetscErrorCode DDSchwarzAdd(DDSchwarz *s, const DDSchwarzStep *step, Vec b, Vec x)
 {
   DDSpan in, out;
@@ -204,14 +209,11 @@ PetscErrorCode DDSchwarzAdd(DDSchwarz *s, const DDSchwarzStep *step, Vec b, Vec 
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_SOLVE));
   PetscCall(DDHaloReadStart(&s->patch.halo, b, &in));
   PetscCall(DDHaloAddBegin(&s->patch.halo, x, &out));
-  PetscCall(AddBatches(s, step, &in, &out));
-  DDSchwarzAddDense(s, step, PETSC_FALSE, &in, &out);
-  PetscCall(DDHaloReadWait(&in));
-  DDSchwarzAddDense(s, step, PETSC_TRUE, &in, &out);
-  PetscCall(DDSchwarzAddIncomplete(s, step, &in, &out));
-  PetscCall(PetscLogFlops(s->dense.flops / (double)s->colours));
-  PetscCall(DDHaloAddEnd(&s->patch.halo, x, &out));
+  if (s->is_dense) PetscCall(DDSchwarzAddDense(s, step, &in, &out));
+  else if (s->incomplete.on) PetscCall(DDSchwarzAddIncomplete(s, step, &in, &out));
+  else PetscCall(AddBatches(s, step, &in, &out));
   PetscCall(DDHaloReadEnd(b, &in));
+  PetscCall(DDHaloAddEnd(&s->patch.halo, x, &out));
   PetscCall(DDLogEnd(DD_EVENT_LOCAL_SOLVE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -227,7 +229,7 @@ PetscErrorCode DDSchwarzDestroy(DDSchwarz *s)
   PetscCall(DDFree(s->weights));
   PetscCall(DDFree(s->unity));
   PetscCall(DDFree(s->colour));
-  PetscCall(DDFree(s->has_ghosts));
+  PetscCall(DDWalkDestroy(&s->walk));
   PetscCall(DDDenseDestroy(&s->dense));
   PetscCall(DDSchwarzDestroyIncomplete(s));
   PetscCall(DDArenaFree(&s->storage));

@@ -12,6 +12,7 @@ typedef struct {
   PetscInt      fill;
   PetscInt      count, size; /* of the subdomains, and of a node */
   DDIncomplete *factors;
+  DDLists       ghosts; /* by subdomain: the entries of its set that are ghosts */
 } DDIncompleteSet;
 
 /* With exact factors, small subdomains of irregular shape are dense records, and all others are sparse batches. */
@@ -21,9 +22,9 @@ typedef struct {
   PetscBool           is_dense;
   DDDenseSet          dense;
   DDIncompleteSet     incomplete;
-  PetscReal          *unity;      /* the weights by entry of the sets, unless there are batches; or NULL */
-  PetscInt           *colour;     /* by subdomain, or NULL */
-  char               *has_ghosts; /* by dense record */
+  PetscReal          *unity;  /* the weights by entry of the sets, unless there are batches; or NULL */
+  PetscInt           *colour; /* by subdomain, or NULL */
+  DDWalk              walk;   /* over the subdomains, unless there are batches */
   DDCover             cover;
   DDRobin             robin; /* the caller's, like the cover */
   DDPatch             patch;
@@ -59,15 +60,13 @@ PetscErrorCode DDSchwarzSolveEach(DDSchwarz *schwarz, PetscScalar values[]);
 /* The parts for dense records. */
 PetscErrorCode DDSchwarzFactorDense(DDSchwarz *schwarz);
 void           DDSchwarzSolveDense(const DDSchwarz *schwarz, PetscScalar values[]);
-void DDSchwarzAddDense(const DDSchwarz *schwarz, const DDSchwarzStep *step, PetscBool with_ghosts, const DDSpan *b,
-                       const DDSpan *x);
+PetscErrorCode DDSchwarzAddDense(const DDSchwarz *schwarz, const DDSchwarzStep *step, DDSpan *b, DDSpan *x);
 
 /* The same for incomplete factors. */
 PetscErrorCode DDSchwarzCreateIncomplete(DDSchwarz *schwarz);
 PetscErrorCode DDSchwarzFactorIncomplete(DDSchwarz *schwarz);
 void           DDSchwarzSolveIncomplete(const DDSchwarz *schwarz, PetscScalar values[]);
-PetscErrorCode DDSchwarzAddIncomplete(const DDSchwarz *schwarz, const DDSchwarzStep *step, const DDSpan *b,
-                                      const DDSpan *x);
+PetscErrorCode DDSchwarzAddIncomplete(const DDSchwarz *schwarz, const DDSchwarzStep *step, DDSpan *b, DDSpan *x);
 PetscErrorCode DDSchwarzViewIncomplete(const DDSchwarz *schwarz, PetscViewer viewer);
 PetscErrorCode DDSchwarzDestroyIncomplete(DDSchwarz *schwarz);
 

@@ -51,7 +51,6 @@ PetscErrorCode DDSchwarzFactorDense(DDSchwarz *s)
 
   PetscFunctionBegin;
   PetscCall(DDMalloc1(patch->halo.size + 1, &place));
-  if (!s->has_ghosts) PetscCall(DDMalloc1(sets->n, &s->has_ghosts));
   memset(place, DD_DENSE_LARGEST, (size_t)patch->halo.size + 1);
   PetscCall(DDDenseBegin(s->arithmetic, s->problem->matrix.symmetric, sets->n, 1, &s->dense, &writer));
   for (PetscInt t = 0; t < sets->n; t++) {
@@ -59,7 +58,6 @@ PetscErrorCode DDSchwarzFactorDense(DDSchwarz *s)
 
     for (PetscInt k = sets->start[t + 1]; t + 1 < sets->n && k < sets->start[t + 2]; k++)
       if (sets->items[k] >= 0 && sets->items[k] < patch->halo.n) DDPrefetchRow(&patch->own, sets->items[k]);
-    s->has_ghosts[t] = (char)DDHaloHasGhosts(&patch->halo, DDListLength(sets, t), items);
     DDDenseClear(&writer, sets->start[t + 1] - sets->start[t]);
     Extract(patch, items, place, &writer.matrix);
     Invert(s->dense.kernel, &writer.matrix);
@@ -85,24 +83,33 @@ void DDSchwarzSolveDense(const DDSchwarz *s, PetscScalar values[])
   }
 }
 
-void DDSchwarzAddDense(const DDSchwarz *s, const DDSchwarzStep *step, PetscBool with_ghosts, const DDSpan *b,
-                       const DDSpan *x)
+static void AddRecord(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, DDSpan in, DDSpan out)
 {
-  const DDSpan in = *b, out = *x;
-  PetscScalar  local[DD_DENSE_LARGEST];
+  const DDDenseView v      = DDDenseOpen(s->dense.records + t, 1, s->dense.single, s->dense.symmetric);
+  const PetscReal  *weight = s->unity ? s->unity + s->patch.sets.start[t] : NULL;
+  PetscScalar       local[DD_DENSE_LARGEST];
 
-  for (PetscInt t = 0; t < s->dense.count; t++) {
-    if (s->has_ghosts[t] != (char)with_ghosts || (s->colour && s->colour[t] != step->colour)) continue;
-    const DDDenseView v      = DDDenseOpen(s->dense.records + t, 1, s->dense.single, s->dense.symmetric);
-    const PetscReal  *weight = s->unity ? s->unity + s->patch.sets.start[t] : NULL;
+  for (PetscInt k = v.padded - DD_QUAD; k < v.padded && k >= 0; k++) local[k] = 0;
+  for (PetscInt k = 0; k < v.n; k++)
+    local[k] =
+      v.index[k] < 0 ? 0 : (step->weigh_input ? step->damping * weight[k] : step->damping) * *DDSpanAt(&in, v.index[k]);
+  s->dense.kernel->solve(&s->dense, t, step->transpose, local);
+  for (PetscInt k = 0; k < v.n; k++)
+    if (v.index[k] >= 0) *DDSpanAt(&out, v.index[k]) += step->weigh_output ? weight[k] * local[k] : local[k];
+}
 
-    for (PetscInt k = v.padded - DD_QUAD; k < v.padded && k >= 0; k++) local[k] = 0;
-    for (PetscInt k = 0; k < v.n; k++)
-      local[k] = v.index[k] < 0
-                   ? 0
-                   : (step->weigh_input ? step->damping * weight[k] : step->damping) * *DDSpanAt(&in, v.index[k]);
-    s->dense.kernel->solve(&s->dense, t, step->transpose, local);
-    for (PetscInt k = 0; k < v.n; k++)
-      if (v.index[k] >= 0) *DDSpanAt(&out, v.index[k]) += step->weigh_output ? weight[k] * local[k] : local[k];
+PetscErrorCode DDSchwarzAddDense(const DDSchwarz *s, const DDSchwarzStep *step, DDSpan *b, DDSpan *x)
+{
+  const double flops = s->dense.flops / (double)PetscMax(s->dense.count, 1);
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < s->walk.count; k++) {
+    const PetscInt t = DDWalkPiece(&s->walk, k);
+
+    if (s->colour && s->colour[t] != step->colour) continue;
+    PetscCall(DDWalkReach(&s->walk, k, b, x));
+    AddRecord(s, step, t, *b, *x);
+    PetscCall(PetscLogFlops(flops));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

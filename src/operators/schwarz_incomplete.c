@@ -9,6 +9,21 @@ static PetscErrorCode MakePlaces(const DDPatch *patch, PetscInt *place[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ListGhosts(const DDPatch *patch, DDLists *ghosts)
+{
+  const DDLists *sets  = &patch->sets;
+  DDList         found = {0};
+  PetscInt      *start;
+
+  PetscFunctionBegin;
+  PetscCall(DDCalloc1(sets->n + 1, &start));
+  for (PetscInt t = 0; t < sets->n; start[++t] = found.count)
+    for (PetscInt e = sets->start[t]; e < sets->start[t + 1]; e++)
+      if (sets->items[e] >= patch->halo.n) PetscCall(DDListAppend(&found, e));
+  *ghosts = (DDLists){sets->n, start, found.items};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDSchwarzCreateIncomplete(DDSchwarz *s)
 {
   DDIncompleteSet *set = &s->incomplete;
@@ -16,6 +31,7 @@ PetscErrorCode DDSchwarzCreateIncomplete(DDSchwarz *s)
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_SYMBOLIC));
+  PetscCall(ListGhosts(&s->patch, &set->ghosts));
   PetscCall(DDProblemNodeSize(s->problem, &set->size));
   PetscCall(MakePlaces(&s->patch, &place));
   PetscCall(DDCalloc1(s->patch.sets.n + 1, &set->factors));
@@ -57,27 +73,43 @@ void DDSchwarzSolveIncomplete(const DDSchwarz *s, PetscScalar values[])
   }
 }
 
-/* The vectors are read in their own order, so that only one access for each unknown is scattered. */
-PetscErrorCode DDSchwarzAddIncomplete(const DDSchwarz *s, const DDSchwarzStep *step, const DDSpan *b, const DDSpan *x)
+/* The vectors are read in their own order, so that only one access for each unknown is scattered. A rank often has a
+   single subdomain, so the exchanges also run while its owned entries are moved. */
+PetscErrorCode DDSchwarzAddIncomplete(const DDSchwarz *s, const DDSchwarzStep *step, DDSpan *b, DDSpan *x)
 {
-  const PetscInt  *items = s->patch.sets.items;
+  const DDLists   *ghosts = &s->incomplete.ghosts;
+  const PetscInt  *items = s->patch.sets.items, n = b->n;
   const PetscReal *in = step->weigh_input ? s->unity : NULL, *out = step->weigh_output ? s->unity : NULL;
   const PetscReal  damping = step->damping;
   const DDSpan     from = *b, to = *x;
   PetscScalar     *local = s->work.data;
 
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < s->incomplete.count; t++) {
+  for (PetscInt k = 0; k < s->walk.count; k++) {
+    const PetscInt      t = DDWalkPiece(&s->walk, k);
     const DDIncomplete *f = &s->incomplete.factors[t];
 
     if (s->colour && s->colour[t] != step->colour) continue;
     PetscCall(PetscArrayzero(local, f->nodes * f->size));
     for (PetscInt e = f->first; e < f->end; e++)
-      if (items[e] >= 0) local[f->slot[e - f->first]] = *DDSpanAt(&from, items[e]) * (in ? in[e] : 1);
+      if (items[e] >= 0 && items[e] < n) local[f->slot[e - f->first]] = from.owned[items[e]] * (in ? in[e] : 1);
+    PetscCall(PetscLogFlops((double)(f->end - f->first)));
+    PetscCall(DDWalkReach(&s->walk, k, b, x));
+    for (PetscInt g = ghosts->start[t]; g < ghosts->start[t + 1]; g++) {
+      const PetscInt e             = ghosts->items[g];
+      local[f->slot[e - f->first]] = from.ghost[items[e] - n] * (in ? in[e] : 1);
+    }
     DDIncompleteSolve(f, step->transpose, local);
-    for (PetscInt e = f->first; e < f->end; e++)
-      if (items[e] >= 0) *DDSpanAt(&to, items[e]) += local[f->slot[e - f->first]] * (damping * (out ? out[e] : 1));
     PetscCall(PetscLogFlops(f->flops));
+    for (PetscInt g = ghosts->start[t]; g < ghosts->start[t + 1]; g++) {
+      const PetscInt e = ghosts->items[g];
+      to.ghost[items[e] - n] += local[f->slot[e - f->first]] * (damping * (out ? out[e] : 1));
+    }
+    PetscCall(DDWalkReach(&s->walk, k + 1, b, x));
+    for (PetscInt e = f->first; e < f->end; e++)
+      if (items[e] >= 0 && items[e] < n)
+        to.owned[items[e]] += local[f->slot[e - f->first]] * (damping * (out ? out[e] : 1));
+    PetscCall(PetscLogFlops((double)(f->end - f->first)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -107,6 +139,7 @@ PetscErrorCode DDSchwarzDestroyIncomplete(DDSchwarz *s)
   PetscFunctionBegin;
   for (PetscInt t = 0; t < s->incomplete.count; t++) PetscCall(DDIncompleteDestroy(&s->incomplete.factors[t]));
   PetscCall(DDFree(s->incomplete.factors));
+  PetscCall(DDListsDestroy(&s->incomplete.ghosts));
   s->incomplete = (DDIncompleteSet){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

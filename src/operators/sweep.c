@@ -7,13 +7,17 @@ static PetscBool SendsSums(const DDSweep *s, PetscBool transpose)
   return (PetscBool)(transpose && !s->set.symmetric);
 }
 
-/* Begin and End make r -= (far couplings) x. */
-static PetscErrorCode SubtractFarBegin(const DDSweep *s, PetscBool transpose, const PetscScalar x[])
+/* Begin and End make r -= (far couplings) x. Only End touches r. */
+static PetscErrorCode SubtractFarBegin(const DDSweep *s, PetscBool transpose, const PetscScalar x[], PetscScalar r[])
 {
-  const DDHalo *halo = &s->matrix->halo;
+  const DDHalo   *halo  = &s->matrix->halo;
+  const DDTriple *far   = s->far;
+  PetscScalar    *ghost = halo->incoming;
 
-  if (SendsSums(s, transpose)) return PETSC_SUCCESS;
-  return PetscSFBcastBegin(halo->sf, MPIU_SCALAR, x, halo->incoming, MPI_REPLACE);
+  if (!SendsSums(s, transpose)) return PetscSFBcastBegin(halo->sf, MPIU_SCALAR, x, ghost, MPI_REPLACE);
+  for (PetscInt g = 0; g < halo->ghost_count; g++) ghost[g] = 0;
+  for (PetscInt e = 0; e < s->far_count; e++) ghost[far[e].col] -= far[e].value * x[far[e].row];
+  return PetscSFReduceBegin(halo->sf, MPIU_SCALAR, ghost, r, MPIU_SUM);
 }
 
 static PetscErrorCode SubtractFarEnd(const DDSweep *s, PetscBool transpose, const PetscScalar x[], PetscScalar r[])
@@ -23,12 +27,8 @@ static PetscErrorCode SubtractFarEnd(const DDSweep *s, PetscBool transpose, cons
   PetscScalar    *ghost = halo->incoming;
 
   PetscFunctionBegin;
-  if (SendsSums(s, transpose)) {
-    PetscCall(PetscArrayzero(ghost, halo->ghost_count));
-    for (PetscInt e = 0; e < s->far_count; e++) ghost[far[e].col] -= far[e].value * x[far[e].row];
-    PetscCall(PetscSFReduceBegin(halo->sf, MPIU_SCALAR, ghost, r, MPIU_SUM));
-    PetscCall(PetscSFReduceEnd(halo->sf, MPIU_SCALAR, ghost, r, MPIU_SUM));
-  } else {
+  if (SendsSums(s, transpose)) PetscCall(PetscSFReduceEnd(halo->sf, MPIU_SCALAR, ghost, r, MPIU_SUM));
+  else {
     PetscCall(PetscSFBcastEnd(halo->sf, MPIU_SCALAR, x, ghost, MPI_REPLACE));
     for (PetscInt e = 0; e < s->far_count; e++) r[far[e].row] -= far[e].value * ghost[far[e].col];
   }
@@ -44,26 +44,30 @@ static void AddSprings(const DDSweep *s, const PetscScalar x[], PetscScalar r[])
 static PetscErrorCode SweepArrays(const DDSweep *s, PetscBool backwards, PetscBool transpose, const PetscScalar b[],
                                   PetscScalar x[], PetscScalar r[])
 {
-  DDDenseSet outer = s->set, inner = s->set;
+  const double flops = s->set.flops / (double)PetscMax(s->set.count, 1); /* of an average record */
+  DDDenseSet   outer = s->set, inner = s->set;
 
   PetscFunctionBegin;
   outer.count = s->outer;
   inner.count -= s->outer;
   if (inner.count > 0) inner.records += s->outer;
   if (backwards) {
-    PetscCall(SubtractFarBegin(s, transpose, x));
+    PetscCall(SubtractFarBegin(s, transpose, x, r));
     PetscCall(PetscArraycpy(r, b, s->matrix->n));
     AddSprings(s, x, r);
     s->set.kernel->sweep(&inner, PETSC_TRUE, transpose, r, x, r);
+    PetscCall(PetscLogFlops(flops * (double)inner.count));
     PetscCall(SubtractFarEnd(s, transpose, x, r));
     s->set.kernel->sweep(&outer, PETSC_TRUE, transpose, r, x, r);
   } else {
     s->set.kernel->sweep(&outer, PETSC_FALSE, transpose, b, x, r);
-    PetscCall(SubtractFarBegin(s, transpose, x));
+    PetscCall(SubtractFarBegin(s, transpose, x, r));
     s->set.kernel->sweep(&inner, PETSC_FALSE, transpose, b, x, r);
     AddSprings(s, x, r);
+    PetscCall(PetscLogFlops(flops * (double)inner.count));
     PetscCall(SubtractFarEnd(s, transpose, x, r));
   }
+  PetscCall(PetscLogFlops(flops * (double)outer.count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,7 +85,6 @@ static PetscErrorCode Sweep(DDSweep *s, PetscBool backwards, PetscBool transpose
   PetscCall(VecRestoreArray(r, &residual));
   PetscCall(VecRestoreArray(x, &solution));
   PetscCall(VecRestoreArrayRead(b, &rhs));
-  PetscCall(PetscLogFlops(s->set.flops));
   PetscCall(DDLogEnd(DD_EVENT_LOCAL_SOLVE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

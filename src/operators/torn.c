@@ -5,7 +5,6 @@ static PetscErrorCode LayOut(const DDSubstructures *sub, DDTorn *t)
 {
   const DDBatches *batches = &sub->batches;
   const PetscInt   count   = sub->cover.sets.n;
-  PetscInt        *global;
 
   PetscFunctionBegin;
   PetscCall(DDCalloc1(count + 1, &t->start));
@@ -17,18 +16,17 @@ static PetscErrorCode LayOut(const DDSubstructures *sub, DDTorn *t)
   PetscCall(DDMalloc1(t->start[count], &t->weight));
   PetscCall(DDMalloc1(t->start[count], &t->scratch));
   PetscCall(DDMalloc1(t->start[count], &t->detached));
-  PetscCall(DDMalloc1(t->start[count], &global));
   for (PetscInt b = 0; b < batches->count; b++)
     for (PetscInt l = 0; l < batches->items[b].lanes; l++) {
       const DDTornPart part = DDTornPartOf(t, b, l);
       for (PetscInt i = 0; i < part.n; i++) t->outer[part.first + i] = sub->outer[b][i * part.width + l];
     }
-  for (PetscInt e = 0; e < t->start[count]; e++) global[e] = DDHaloGlobal(&sub->interface.halo, t->outer[e]);
+  for (PetscInt s = 0; s < count; s++)
+    PetscCall(DDWalkAppend(
+      &t->walk, s, DDHaloHasGhosts(&sub->interface.halo, t->start[s + 1] - t->start[s], t->outer + t->start[s])));
   PetscCall(PetscLayoutCreateFromSizes(sub->problem->matrix.comm, t->start[count], PETSC_DECIDE, 1, &t->map));
-  PetscCall(DDCreateStar(sub->interface.map, t->start[count], global, &t->copies));
   PetscCall(DDCreateVec(t->map, &t->work));
   PetscCall(DDCreateVec(sub->interface.map, &t->mean));
-  PetscCall(DDFree(global));
   PetscCall(DDTornClassesCreate(sub, &(DDLists){count, t->start, t->outer}, &t->classes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,54 +124,66 @@ PetscErrorCode DDTornSetUp(DDSubstructures *sub, DDTorn *t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* to = D from, or with its transpose. */
-static void Weigh(const DDTorn *t, PetscBool transpose, const PetscScalar from[], PetscScalar to[])
+/* to = D from, or with its transpose, on the entries of subdomain s. */
+static void Weigh(const DDTorn *t, PetscInt s, PetscBool transpose, const PetscScalar from[], PetscScalar to[])
 {
-  const DDLists   *copies = &t->classes.entries;
-  const PetscReal *D      = t->blocks;
+  const DDLists *copies = &t->classes.entries;
 
-  for (PetscInt e = 0; e < t->map->n && !D; e++) to[e] = t->weight[e] * from[e];
-  for (PetscInt p = 0; p < copies->n && D; p++) {
-    const PetscInt n = DDListLength(copies, p), *entries = copies->items + copies->start[p];
+  for (PetscInt e = t->start[s]; e < t->start[s + 1] && !t->blocks; e++) to[e] = t->weight[e] * from[e];
+  for (PetscInt p = t->classes.first[s]; p < t->classes.first[s + 1] && t->blocks; p++) {
+    const PetscInt   n = DDListLength(copies, p), *entries = copies->items + copies->start[p];
+    const PetscReal *D = t->blocks + t->block_start[p];
 
     for (PetscInt i = 0; i < n; i++) {
       PetscScalar sum = 0;
       for (PetscInt j = 0; j < n; j++) sum += D[transpose ? i * n + j : j * n + i] * from[entries[j]];
       to[entries[i]] = sum;
     }
-    D += n * n;
   }
 }
 
 PetscErrorCode DDTornSpread(DDTorn *t, PetscBool weighted, Vec g, Vec torn)
 {
-  const PetscScalar *from;
-  PetscScalar       *to;
+  PetscScalar *to, *copied;
+  DDSpan       in;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(g, &from));
+  PetscCall(DDHaloReadStart(&t->neumann.sub->interface.halo, g, &in));
   PetscCall(VecGetArrayWrite(torn, &to));
-  PetscCall(PetscSFBcastBegin(t->copies, MPIU_SCALAR, from, weighted ? t->scratch : to, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(t->copies, MPIU_SCALAR, from, weighted ? t->scratch : to, MPI_REPLACE));
-  if (weighted) Weigh(t, PETSC_TRUE, t->scratch, to);
+  copied = weighted ? t->scratch : to;
+  for (PetscInt k = 0; k < t->walk.count; k++) {
+    const PetscInt s = DDWalkPiece(&t->walk, k);
+
+    PetscCall(DDWalkReach(&t->walk, k, &in, NULL));
+    for (PetscInt e = t->start[s]; e < t->start[s + 1]; e++) copied[e] = *DDSpanAt(&in, t->outer[e]);
+    if (weighted) Weigh(t, s, PETSC_TRUE, copied, to);
+    PetscCall(PetscLogFlops((double)(t->start[s + 1] - t->start[s])));
+  }
   PetscCall(VecRestoreArrayWrite(torn, &to));
-  PetscCall(VecRestoreArrayRead(g, &from));
+  PetscCall(DDHaloReadEnd(g, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDTornSum(DDTorn *t, PetscBool weighted, Vec torn, Vec g)
 {
-  const PetscScalar *from;
-  PetscScalar       *to;
+  const DDHalo      *halo = &t->neumann.sub->interface.halo;
+  const PetscScalar *from, *terms;
+  DDSpan             out;
 
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(g));
   PetscCall(VecGetArrayRead(torn, &from));
-  PetscCall(VecGetArray(g, &to));
-  if (weighted) Weigh(t, PETSC_FALSE, from, t->scratch);
-  PetscCall(PetscSFReduceBegin(t->copies, MPIU_SCALAR, weighted ? t->scratch : from, to, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(t->copies, MPIU_SCALAR, weighted ? t->scratch : from, to, MPIU_SUM));
-  PetscCall(VecRestoreArray(g, &to));
+  PetscCall(DDHaloAddBegin(halo, g, &out));
+  terms = weighted ? t->scratch : from;
+  for (PetscInt k = 0; k < t->walk.count; k++) {
+    const PetscInt s = DDWalkPiece(&t->walk, k);
+
+    PetscCall(DDWalkReach(&t->walk, k, NULL, &out));
+    if (weighted) Weigh(t, s, PETSC_FALSE, from, t->scratch);
+    for (PetscInt e = t->start[s]; e < t->start[s + 1]; e++) *DDSpanAt(&out, t->outer[e]) += terms[e];
+    PetscCall(PetscLogFlops((double)(t->start[s + 1] - t->start[s])));
+  }
+  PetscCall(DDHaloAddEnd(halo, g, &out));
   PetscCall(VecRestoreArrayRead(torn, &from));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -296,13 +306,14 @@ PetscErrorCode DDTornDestroy(DDTorn *t)
   PetscFunctionBegin;
   PetscCall(DDNeumannDestroy(&t->neumann));
   PetscCall(PetscLayoutDestroy(&t->map));
-  PetscCall(PetscSFDestroy(&t->copies));
+  PetscCall(DDWalkDestroy(&t->walk));
   PetscCall(VecDestroy(&t->work));
   PetscCall(VecDestroy(&t->mean));
   PetscCall(DDFree(t->start));
   PetscCall(DDFree(t->outer));
   PetscCall(DDFree(t->weight));
   PetscCall(DDFree(t->blocks));
+  PetscCall(DDFree(t->block_start));
   PetscCall(DDFree(t->scratch));
   PetscCall(DDFree(t->detached));
   PetscCall(DDTornClassesDestroy(&t->classes));

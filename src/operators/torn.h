@@ -11,13 +11,14 @@
 typedef struct {
   DDNeumann     neumann;
   PetscLayout   map;
-  PetscInt     *start;  /* by subdomain: its first entry on this rank */
-  PetscInt     *outer;  /* by entry: its local interface unknown */
-  PetscSF       copies; /* from the interface to the entries */
+  PetscInt     *start; /* by subdomain: its first entry on this rank */
+  PetscInt     *outer; /* by entry: its local interface unknown */
+  DDWalk        walk;  /* over the subdomains */
   DDTornClasses classes;
-  PetscReal    *weight;   /* by entry: D, or with blocks the weights by stiffness */
-  PetscReal    *blocks;   /* D of deluxe scaling, copy after copy and by columns; or NULL */
-  char         *detached; /* by entry: it has no stiffness, and so no weight, no jump and no constraint */
+  PetscReal    *weight;      /* by entry: D, or with blocks the weights by stiffness */
+  PetscReal    *blocks;      /* D of deluxe scaling, copy after copy and by columns; or NULL */
+  PetscInt     *block_start; /* by copy */
+  char         *detached;    /* by entry: it has no stiffness, and so no weight, no jump and no constraint */
   Vec           work, mean;
   PetscScalar  *scratch; /* by entry */
   DDPiece      *pieces;  /* by batch, after DDTornKeepMatrices() */

@@ -170,6 +170,8 @@ PetscErrorCode DDTornWeighByBlocks(const DDTornBlocks *b, DDTorn *t)
   PetscCall(DDLogBegin(DD_EVENT_WEIGHTS));
   PetscCall(DDFree(t->blocks));
   PetscCall(DDMalloc1(b->start[copies->n] + 1, &t->blocks));
+  if (!t->block_start) PetscCall(DDMalloc1(copies->n + 1, &t->block_start));
+  PetscCall(PetscArraycpy(t->block_start, b->start, copies->n));
   for (PetscInt p = 0; p < copies->n; p++) {
     const PetscInt n = DDListLength(copies, p), first = b->start[p];
     PetscScalar   *total, *own;

@@ -13,6 +13,7 @@
 typedef struct {
   DDBPS      bps;
   PetscReal *rim_weights;
+  DDWalk     walk; /* over the faces */
 } State;
 
 static const DDOptionGroup OPTIONS = {sizeof(PCWirebasketType), &(const PCWirebasketType){PC_WIREBASKET_SMITH}};
@@ -28,6 +29,21 @@ static PetscBool IsFaceBased(const DD *dd)
   return (PetscBool)(*(PCWirebasketType *)dd->options == PC_WIREBASKET_FACE);
 }
 
+static PetscErrorCode ListFaces(const DDSubstructures *sub, const DDClasses *classes, DDWalk *walk)
+{
+  const DDLists *face = &classes->unknowns, *rim = &classes->rim;
+  const DDHalo  *halo = &sub->interface.halo;
+
+  PetscFunctionBegin;
+  PetscCall(DDWalkDestroy(walk));
+  for (PetscInt c = 0; c < face->n; c++)
+    if (DDClassIsFace(sub, classes, c))
+      PetscCall(DDWalkAppend(walk, c,
+                             (PetscBool)(DDHaloHasGhosts(halo, DDListLength(face, c), face->items + face->start[c]) ||
+                                         DDHaloHasGhosts(halo, DDListLength(rim, c), rim->items + rim->start[c]))));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUp(DD *dd)
 {
   DDSubstructuring *s = dd->data;
@@ -41,6 +57,7 @@ static PetscErrorCode SetUp(DD *dd)
   } else if (!IsSmith(dd)) PetscCall(DDBPSSetUp(dd));
   else {
     PetscCall(DDBPSSetUpLocal(dd, 1));
+    PetscCall(ListFaces(&s->sub, &w->bps.faces.classes, &w->walk));
     PetscCall(DDRimWeigh(&s->sub, &w->bps.faces.classes, &w->rim_weights));
     PetscCall(DDBasisOfWireBaskets(&s->sub, &w->bps.faces.classes, w->rim_weights, &w->bps.coarse.basis));
     PetscCall(DDBPSSetUpCoarse(dd));
@@ -58,10 +75,12 @@ static PetscErrorCode Average(const State *w, PetscBool transpose, Vec from, Vec
   DDSpan in, out;
 
   PetscFunctionBegin;
-  PetscCall(DDHaloReadBegin(&sub->interface.halo, from, &in));
+  PetscCall(DDHaloReadStart(&sub->interface.halo, from, &in));
   PetscCall(DDHaloAddBegin(&sub->interface.halo, to, &out));
-  for (PetscInt c = 0; c < classes->unknowns.n; c++) {
-    if (!DDClassIsFace(sub, classes, c)) continue;
+  for (PetscInt step = 0; step < w->walk.count; step++) {
+    const PetscInt c = DDWalkPiece(&w->walk, step);
+
+    PetscCall(DDWalkReach(&w->walk, step, &in, &out));
     for (PetscInt component = 0; component < DDProblemComponents(sub->problem); component++) {
       PetscScalar sum = 0;
       for (PetscInt k = source->start[c]; k < source->start[c + 1]; k++)
@@ -72,9 +91,10 @@ static PetscErrorCode Average(const State *w, PetscBool transpose, Vec from, Vec
         if (DDInterfaceComponent(sub, target->items[k]) == component)
           *DDSpanAt(&out, target->items[k]) += (transpose ? w->rim_weights[k] : 1) * sum;
     }
+    PetscCall(PetscLogFlops((double)(DDListLength(&classes->unknowns, c) + 2 * DDListLength(&classes->rim, c))));
   }
-  PetscCall(DDHaloAddEnd(&sub->interface.halo, to, &out));
   PetscCall(DDHaloReadEnd(from, &in));
+  PetscCall(DDHaloAddEnd(&sub->interface.halo, to, &out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,6 +185,7 @@ static PetscErrorCode Reset(DD *dd)
 {
   PetscFunctionBegin;
   PetscCall(DDBPSReset(dd));
+  PetscCall(DDWalkDestroy(&((State *)dd->state)->walk));
   PetscCall(DDFree(((State *)dd->state)->rim_weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

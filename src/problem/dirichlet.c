@@ -5,7 +5,7 @@
 static PetscErrorCode Subtract(const DDHalo *halo, const DDCoupling *C, PetscBool transpose, PetscScalar x[],
                                PetscScalar y[])
 {
-  const DDSpan    from = {halo->n, x, halo->incoming, NULL}, to = {halo->n, y, halo->outgoing, NULL};
+  const DDSpan    from = {halo->n, x, halo->incoming, NULL, NULL}, to = {halo->n, y, halo->outgoing, NULL, NULL};
   const PetscInt *row = C->rows.items, *col = C->cols.items;
 
   PetscFunctionBegin;

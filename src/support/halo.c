@@ -84,7 +84,7 @@ PetscErrorCode DDMembersSum(const DDMembers *members, PetscReal values[])
 PetscErrorCode DDHaloReadStart(const DDHalo *halo, Vec v, DDSpan *span)
 {
   PetscFunctionBegin;
-  *span = (DDSpan){halo->n, NULL, halo->incoming, halo->sf};
+  *span = (DDSpan){halo->n, NULL, halo->incoming, halo->sf, NULL};
   PetscCall(VecGetArrayRead(v, (const PetscScalar **)&span->owned));
   PetscCall(PetscSFBcastBegin(halo->sf, MPIU_SCALAR, span->owned, span->ghost, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,18 +117,42 @@ PetscErrorCode DDHaloReadEnd(Vec v, DDSpan *span)
 PetscErrorCode DDHaloAddBegin(const DDHalo *halo, Vec v, DDSpan *span)
 {
   PetscFunctionBegin;
-  *span = (DDSpan){halo->n, NULL, halo->outgoing, NULL};
+  *span = (DDSpan){halo->n, NULL, halo->outgoing, NULL, halo->sf};
   PetscCall(VecGetArray(v, &span->owned));
   PetscCall(PetscArrayzero(span->ghost, halo->ghost_count));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A PetscSF of the basic type receives sums in a buffer, and adds them to the roots only at its End. */
+PetscErrorCode DDHaloAddSend(DDSpan *span)
+{
+  PetscFunctionBegin;
+  if (span->leaving) PetscCall(PetscSFReduceBegin(span->leaving, MPIU_SCALAR, span->ghost, span->owned, MPIU_SUM));
+  span->leaving = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDHaloAddEnd(const DDHalo *halo, Vec v, DDSpan *span)
 {
   PetscFunctionBegin;
-  PetscCall(PetscSFReduceBegin(halo->sf, MPIU_SCALAR, span->ghost, span->owned, MPIU_SUM));
+  PetscCall(DDHaloAddSend(span));
   PetscCall(PetscSFReduceEnd(halo->sf, MPIU_SCALAR, span->ghost, span->owned, MPIU_SUM));
   PetscCall(VecRestoreArray(v, &span->owned));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDWalkAppend(DDWalk *walk, PetscInt piece, PetscBool has_ghosts)
+{
+  walk->count++;
+  return DDListAppend(has_ghosts ? &walk->outer : &walk->inner, piece);
+}
+
+PetscErrorCode DDWalkDestroy(DDWalk *walk)
+{
+  PetscFunctionBegin;
+  PetscCall(DDFree(walk->inner.items));
+  PetscCall(DDFree(walk->outer.items));
+  *walk = (DDWalk){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,6 +160,7 @@ PetscErrorCode DDCreateStar(PetscLayout map, PetscInt n, const PetscInt global[]
 {
   PetscFunctionBegin;
   PetscCall(PetscSFCreate(map->comm, sf));
+  PetscCall(PetscSFSetType(*sf, PETSCSFBASIC));
   PetscCall(PetscSFSetGraphLayout(*sf, map, n, NULL, PETSC_COPY_VALUES, global));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

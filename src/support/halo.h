@@ -43,6 +43,7 @@ typedef struct {
   PetscInt     n;
   PetscScalar *owned, *ghost;
   PetscSF      arriving; /* the ghosts' values are still on their way through this; or NULL */
+  PetscSF      leaving;  /* what was added to the ghosts has yet to be sent through this; or NULL */
 } DDSpan;
 
 static inline PetscScalar *DDSpanAt(const DDSpan *span, PetscInt i)
@@ -57,9 +58,12 @@ PetscErrorCode DDHaloAddBegin(const DDHalo *halo, Vec v, DDSpan *span);
 PetscErrorCode DDHaloAddEnd(const DDHalo *halo, Vec v, DDSpan *span);
 
 /* DDHaloReadBegin() in two steps, between which the owned part can be read. Wait may be repeated, and End includes it.
-   It must precede DDHaloAddEnd(), so that all ranks finish their exchanges in the same order. */
+   It must precede the sending of sums, so that all ranks finish their exchanges in the same order. */
 PetscErrorCode DDHaloReadStart(const DDHalo *halo, Vec v, DDSpan *span);
 PetscErrorCode DDHaloReadWait(DDSpan *span);
+
+/* The first step of DDHaloAddEnd(), after which only the owned part can be added to. It too may be repeated. */
+PetscErrorCode DDHaloAddSend(DDSpan *span);
 
 /* Is any of the local numbers that of a ghost? */
 static inline PetscBool DDHaloHasGhosts(const DDHalo *halo, PetscInt count, const PetscInt local[])
@@ -67,6 +71,35 @@ static inline PetscBool DDHaloHasGhosts(const DDHalo *halo, PetscInt count, cons
   for (PetscInt k = 0; k < count; k++)
     if (local[k] >= halo->n) return PETSC_TRUE;
   return PETSC_FALSE;
+}
+
+/* An order of some pieces of work that hides both exchanges. Half of the pieces without ghosts are done while the
+   ghosts arrive, then come those with ghosts, and the other half are done while the sums return. All zeros is empty. */
+typedef struct {
+  PetscInt count;
+  DDList   inner, outer; /* the pieces without ghosts and with them */
+} DDWalk;
+
+PetscErrorCode DDWalkAppend(DDWalk *walk, PetscInt piece, PetscBool has_ghosts);
+PetscErrorCode DDWalkDestroy(DDWalk *walk);
+
+static inline PetscInt DDWalkPiece(const DDWalk *walk, PetscInt step)
+{
+  const PetscInt k = step - walk->inner.count / 2, outer = walk->outer.count;
+
+  return k >= 0 && k < outer ? walk->outer.items[k] : walk->inner.items[k < 0 ? step : step - outer];
+}
+
+/* Before a step: waits for the vector being read, and sends from the one being added to, if it is time. Either may be
+   NULL. */
+static inline PetscErrorCode DDWalkReach(const DDWalk *walk, PetscInt step, DDSpan *in, DDSpan *out)
+{
+  const PetscInt k = step - walk->inner.count / 2;
+
+  PetscFunctionBegin;
+  if (in && in->arriving && k >= 0) PetscCall(DDHaloReadWait(in));
+  if (out && out->leaving && k >= walk->outer.count) PetscCall(DDHaloAddSend(out));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* List i is items[start[i] .. start[i + 1] - 1]. */
