@@ -1,14 +1,17 @@
 /* Weak scaling by counts. Each of p^3 ranks has a cube of -side^3 unknowns of the 7-point Laplacian with a smoothly
-   varying coefficient, as a plain AIJ matrix. For each prefix of -solvers it prints a line of JSON with the counts of
-   the busiest rank: in the set-up, in one application and in a whole solve. */
+   varying coefficient, as a plain AIJ matrix. -contrast multiplies the coefficient in a checkerboard of cubes of 7^3,
+   and -grid tells the solvers the grid. For each prefix of -solvers it prints a line of JSON with the counts of the
+   busiest rank: in the set-up, in one application and in a whole solve. */
 #include "traffic.h"
+#include <petscdmda.h>
 #include <petscksp.h>
 #include <sys/resource.h>
 
-#define MOST_SOLVERS 16
+#define MOST_SOLVERS 32
 
 typedef struct {
-  PetscInt side, boxes; /* the unknowns along a rank's cube, and the cubes along the domain */
+  PetscInt  side, boxes; /* the unknowns along a rank's cube, and the cubes along the domain */
+  PetscReal contrast;
 } Lattice;
 
 /* Cube after cube. -1 outside the domain. */
@@ -24,10 +27,12 @@ static PetscInt Number(const Lattice *l, const PetscInt at[])
   return cube * l->side * l->side * l->side + within;
 }
 
-static PetscReal Coefficient(const PetscInt at[])
+static PetscReal Coefficient(const Lattice *l, const PetscInt at[])
 {
-  return 2 + PetscSinReal(0.3 * (PetscReal)at[0]) * PetscSinReal(0.2 * (PetscReal)at[1]) *
-               PetscSinReal(0.25 * (PetscReal)at[2]);
+  const PetscReal wave =
+    PetscSinReal(0.3 * (PetscReal)at[0]) * PetscSinReal(0.2 * (PetscReal)at[1]) * PetscSinReal(0.25 * (PetscReal)at[2]);
+
+  return (2 + wave) * ((at[0] / 7 + at[1] / 7 + at[2] / 7) % 2 ? l->contrast : 1);
 }
 
 static PetscErrorCode SetRow(const Lattice *l, const PetscInt at[], Mat A)
@@ -41,20 +46,38 @@ static PetscErrorCode SetRow(const Lattice *l, const PetscInt at[], Mat A)
 
     next[k / 2] += k % 2 ? 1 : -1;
     columns[k + 1] = Number(l, next);
-    values[k + 1]  = -(Coefficient(at) + Coefficient(next));
+    values[k + 1]  = -(Coefficient(l, at) + Coefficient(l, next));
     values[0] -= values[k + 1];
   }
   PetscCall(MatSetValues(A, 1, columns, 7, columns, values, INSERT_VALUES));
   PetscFunctionReturn(0);
 }
 
+/* A DMDA numbers its nodes cube after cube too. */
+static PetscErrorCode AttachGrid(const Lattice *l, Mat A)
+{
+  const PetscInt n = l->side * l->boxes;
+  DM             grid;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMDACreate3d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, n,
+                         n, n, l->boxes, l->boxes, l->boxes, 1, 1, NULL, NULL, NULL, &grid));
+  PetscCall(DMSetUp(grid));
+  PetscCall(MatSetDM(A, grid));
+  PetscCall(DMDestroy(&grid));
+  PetscFunctionReturn(0);
+}
+
 static PetscErrorCode Assemble(PetscInt side, Mat *A)
 {
-  const PetscInt n = side * side * side;
-  Lattice        l = {side, 1};
+  const PetscInt n    = side * side * side;
+  Lattice        l    = {side, 1, 1};
+  PetscBool      grid = PETSC_FALSE;
   PetscMPIInt    rank, ranks;
 
   PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-contrast", &l.contrast, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-grid", &grid, NULL));
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   while (l.boxes * l.boxes * l.boxes < ranks) l.boxes++;
@@ -70,37 +93,49 @@ static PetscErrorCode Assemble(PetscInt side, Mat *A)
   PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));
+  if (grid) PetscCall(AttachGrid(&l, *A));
   PetscFunctionReturn(0);
 }
 
+double Operations(void)
+{
+  PetscLogDouble count = 0;
+
+  (void)PetscGetFlops(&count);
+  return count;
+}
+
 typedef struct {
-  PetscLogDouble operations;
-  double         heap;
+  double operations, heap;
 } Mark;
 
 static PetscErrorCode Begin(int watch_heap, Mark *mark)
 {
   PetscFunctionBeginUser;
-  PetscCall(PetscGetFlops(&mark->operations));
-  mark->heap = HeapBytes();
-  traffic    = (Traffic){.heap = mark->heap, .watch_heap = watch_heap};
+  mark->operations = Operations();
+  mark->heap       = HeapBytes();
+  traffic          = (Traffic){.heap = mark->heap, .watch_heap = watch_heap};
   PetscFunctionReturn(0);
 }
 
 static PetscErrorCode End(const char phase[], const Mark *mark)
 {
-  const char *const names[] = {"reductions", "gathers", "messages", "bytes", "rounds", "memory", "operations"};
+  const char *const names[] = {"reductions", "gathers", "messages", "bytes", "rounds", "bare", "memory", "operations"};
   const Traffic     t       = traffic;
-  double            most[]  = {
-                t.reductions, t.gathers, t.messages, t.bytes, t.rounds, PetscMax(t.heap, HeapBytes()) - mark->heap, 0};
+  double            most[]  = {t.reductions,
+                               t.gathers,
+                               t.messages,
+                               t.bytes,
+                               t.rounds,
+                               t.bare,
+                               PetscMax(t.heap, HeapBytes()) - mark->heap,
+                               Operations() - mark->operations};
 
   PetscFunctionBeginUser;
-  PetscCall(PetscGetFlops(&most[6]));
-  most[6] -= mark->operations;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 7, MPI_DOUBLE, MPI_MAX, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 8, MPI_DOUBLE, MPI_MAX, PETSC_COMM_WORLD));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\"%s\": {", phase));
-  for (int k = 0; k < 7; k++)
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\"%s\": %.0f%s", names[k], most[k], k < 6 ? ", " : "}, "));
+  for (int k = 0; k < 8; k++)
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\"%s\": %.0f%s", names[k], most[k], k < 7 ? ", " : "}, "));
   PetscFunctionReturn(0);
 }
 

@@ -21,7 +21,8 @@ static struct {
   int         used;
 } persistent[SLOTS];
 
-static int posted;
+static int    posted;
+static double operations_at_post;
 
 double HeapBytes(void)
 {
@@ -60,7 +61,8 @@ static double Bytes(int count, MPI_Datatype type)
 
 static void Post(double bytes)
 {
-  posted = 1;
+  posted             = 1;
+  operations_at_post = Operations();
   traffic.messages += bytes >= 0;
   traffic.bytes += bytes >= 0 ? bytes : 0;
 }
@@ -68,6 +70,7 @@ static void Post(double bytes)
 static void Wait(void)
 {
   traffic.rounds += posted;
+  traffic.bare += posted && Operations() == operations_at_post;
   posted = 0;
 }
 
