@@ -214,6 +214,7 @@ int main(int argc, char **argv)
   TestsBegin(&argc, &argv);
   for (PetscInt i = 0; i < COUNT(badOptions); i++) TestBadOption(i);
   for (PetscInt m = 0; m < typeCount; m++) TestBadMatrices(methods[m].name);
+  for (PetscInt m = methodCount; m < allCount; m++) TestBadMatrices(methods[m].name);
   for (Fault fault = NO_SUBDOMAINS; fault < FAULT_COUNT; fault++) {
     if (fault < WEIGHTS_SIZE) TestFault(PCBDD, fault);
     if (fault < NEUMANN_SIZE || fault >= WEIGHTS_SIZE) TestFault(PCWRAS, fault);

@@ -238,7 +238,8 @@ static void TestNestedVectors(const Method *method)
   OWN(b);
   TRY(VecCreateNest(PETSC_COMM_WORLD, 2, NULL, (Vec *)parts, &x));
   OWN(x);
-  ksp = NewSolver(ProblemOfMat(nest), Text("-pc_type %s -ksp_type cg", method->name));
+  ksp = NewSolver(ProblemOfMat(nest),
+                  Text("-pc_type %s -ksp_type %s", method->name, method->traits & NO_CG ? KSPGMRES : KSPCG));
   TRY(KSPSolve(ksp, b, x));
   CheckOutcome(OutcomeOf(ksp, part, parts[1], exact), method->ceiling);
 }

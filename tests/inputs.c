@@ -104,7 +104,7 @@ static void TestConjugateGradients(const Method *method, const char name[], Mode
   Problem *problem;
   KSP      ksp;
 
-  if (!Case("%s, CG, %s", method->name, name)) return;
+  if ((method->traits & NO_CG) || !Case("%s, CG, %s", method->name, name)) return;
   problem = NewProblem(model);
   ksp     = Solver(problem, Text("%s -ksp_type cg", MethodOptions(method, problem)));
   CheckSolve(ksp, problem, method->ceiling * (model.boundary == FIXED_ALL_ROUND ? 1 : 2));

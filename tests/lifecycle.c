@@ -124,7 +124,7 @@ static void TestChangesOfType(void)
   problem = NewProblem(onGrid);
   ksp     = Solver(problem, Text("-pc_type bdd %s", shared));
   for (PetscInt k = 1; k <= 2 * typeCount; k++) {
-    const Method *method = &methods[k * 4 % typeCount];
+    const Method *method = &methods[k * 5 % typeCount];
 
     if (k > typeCount) {
       TRY(PCSetType(PCOf(ksp), PCJACOBI));
@@ -252,9 +252,6 @@ static void TestOtherSolves(const Method *method)
   Check(Norm(PCTimes(PCOf(ksp), Zeros(problem->count, 1))) == 0, "zero goes to zero");
 }
 
-/* These two cannot run on the problems of methods[]. */
-static const Method composites[] = {{PCAUXMS, OWN_SUBDOMAINS | SYMMETRIC, 22}, {PCSADDLE, OWN_SUBDOMAINS, 18}};
-
 static Staggered ProblemFor(const Method *method, PetscInt cells)
 {
   return NewStaggered(cells, (PetscBool)!strcmp(method->name, PCSADDLE));
@@ -335,6 +332,25 @@ static void TestCompositeSolves(const Method *method)
   Check(Norm(PCTimes(PCOf(ksp), Zeros(staggered.problem->count, 1))) == 0, "zero goes to zero");
 }
 
+static void TestCompositeFault(const Method *method)
+{
+  PCFailedReason failure;
+  Staggered      staggered;
+  KSP            ksp;
+
+  if (!Case("%s, a NaN among the new values", method->name)) return;
+  staggered = ProblemFor(method, 16);
+  ksp       = CompositeSolver(method, &staggered, "");
+  if (Rank() == 0) TRY(MatSetValue(staggered.problem->A, 40, 40, NAN, INSERT_VALUES));
+  TRY(MatAssemblyBegin(staggered.problem->A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(staggered.problem->A, MAT_FINAL_ASSEMBLY));
+  TRY(PCSetUp(PCOf(ksp)));
+  TRY(PCGetFailedReason(PCOf(ksp), &failure));
+  Check(failure != PC_NOERROR, "every rank has a failed reason");
+  AssembleStaggered(&staggered, staggered.problem->A, 1);
+  CheckCompositeAsFresh(ksp, method, &staggered, "");
+}
+
 int main(int argc, char **argv)
 {
   TestsBegin(&argc, &argv);
@@ -351,11 +367,12 @@ int main(int argc, char **argv)
     TestNeverSetUp(method);
     TestOtherSolves(method);
   }
-  for (const Method *method = composites; method < composites + COUNT(composites); method++) {
+  for (const Method *method = methods + methodCount; method < methods + allCount; method++) {
     TestNeverSetUp(method);
     TestCompositeValues(method);
     TestCompositeReset(method);
     TestCompositeSolves(method);
+    TestCompositeFault(method);
   }
   TestNewKindOfValues(MethodNamed(PCWRAS), "convection", (Model){.cells = {20, 16}, .equation = CONVECTION});
   TestChangesOfType();

@@ -46,9 +46,9 @@ static void TestElasticity(const Method *method, const char name[], Model model)
 
   if (!Case("%s, elasticity, %s", method->name, name)) return;
   problem = NewProblem(model);
-  ksp     = NewSolver(problem, Text("%s -ksp_type cg", method->traits & DUAL
-                                                         ? Text("-pc_type %s -pc_dd_subdomain_size 150", method->name)
-                                                         : MethodOptions(method, problem)));
+  ksp     = NewSolver(problem, Text("-ksp_type %s %s", method->traits & NO_CG ? KSPGMRES : KSPCG,
+                                method->traits & DUAL ? Text("-pc_type %s -pc_dd_subdomain_size 150", method->name)
+                                                          : MethodOptions(method, problem)));
   if (method->traits & DUAL) SetCellMatrices(ksp, problem);
   CheckSolve(ksp, problem, 4 * method->ceiling);
 }
@@ -163,7 +163,7 @@ static void TestHermitian(const Method *method, Layout layout)
   Problem *problem;
   KSP      ksp;
 
-  if (layout == NO_DM && (method->traits & NEEDS_LEVELS)) return;
+  if ((method->traits & NO_CG) || (layout == NO_DM && (method->traits & NEEDS_LEVELS))) return;
   if (!Case("%s, Hermitian, %s", method->name, layout == NO_DM ? "no DM" : "on a grid")) return;
   problem = NewProblem((Model){.cells = {24, 24}, .equation = HERMITIAN, .layout = layout});
   /* The Neumann matrices have condition numbers of 1e7, and BDDC's constrained solves lose as many digits. */

@@ -28,6 +28,7 @@ static void TestType(const Method *method, PetscInt seed)
   Outcome      outcome;
   KSP          ksp;
 
+  if (method->traits & NO_CG) return;
   if ((method->traits & DUAL) && ShortSuite()) return; /* each column of the dense matrix is a whole solve */
   if (((method->traits & NEEDS_LEVELS) && !medium.onGrid) || !Case("%s, seed %d", method->name, (int)seed)) return;
   problem = NewMedium(medium);

@@ -21,6 +21,7 @@ const Method methods[] = {
   {"dd_bddc", SUBSTRUCTURING | SYMMETRIC, 25},
   {"fetidp", SUBSTRUCTURING | SYMMETRIC | DUAL, 15},
   {"feti", SUBSTRUCTURING | SYMMETRIC | DUAL, 20},
+  {"cpr", OWN_SUBDOMAINS | NO_CG, 15},
   {"bdd -pc_bdd_coarse_space floating", SUBSTRUCTURING | SYMMETRIC, 30},
   {"bdd -pc_bdd_coarse_space dryja_widlund", SUBSTRUCTURING | SYMMETRIC, 60},
   {"bdd -pc_dd_scaling counting", SUBSTRUCTURING | SYMMETRIC, 20},
@@ -45,12 +46,14 @@ const Method methods[] = {
   {"wras -pc_wras_coarse_space partition_of_unity", 0, 50},
   {"wras -pc_wras_coarse_space smoothed_aggregation", 0, 45},
   {"gdsw -pc_gdsw_type reduced -pc_gdsw_composition additive -pc_dd_overlap 2", SYMMETRIC, 45},
+  {"auxms", OWN_SUBDOMAINS | SYMMETRIC, 22},
+  {"saddle", OWN_SUBDOMAINS | NO_CG, 18},
 };
-const PetscInt typeCount = 15, methodCount = COUNT(methods);
+const PetscInt typeCount = 16, methodCount = COUNT(methods) - 2, allCount = COUNT(methods);
 
 const Method *MethodNamed(const char name[])
 {
-  for (PetscInt m = 0; m < methodCount; m++)
+  for (PetscInt m = 0; m < allCount; m++)
     if (strcmp(methods[m].name, name) == 0) return &methods[m];
   TRY(PETSC_ERR_ARG_UNKNOWN_TYPE);
   return NULL;

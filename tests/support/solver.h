@@ -15,7 +15,8 @@ enum {
   SYMMETRIC      = 4, /* under any KSP */
   ONE_LEVEL      = 8,
   OWN_SUBDOMAINS = 16, /* which it makes itself, whatever the options */
-  DUAL           = 32  /* a solver, which needs a Hermitian matrix and true Neumann matrices */
+  DUAL           = 32, /* a solver, which needs a Hermitian matrix and true Neumann matrices */
+  NO_CG          = 64
 };
 
 typedef struct {
@@ -24,9 +25,10 @@ typedef struct {
   PetscInt    ceiling; /* iterations on the Laplacian, 4x4 boxes of 8x8 cells or 3x3x3 of 4x4x4 */
 } Method;
 
-/* The first typeCount methods are the types with their defaults; the rest are their variants. */
+/* The first typeCount methods are the types with their defaults; up to methodCount come their variants. The last
+   ones run only on the problems of staggered.h. */
 extern const Method   methods[];
-extern const PetscInt typeCount, methodCount;
+extern const PetscInt typeCount, methodCount, allCount;
 
 const Method *MethodNamed(const char name[]);
 
