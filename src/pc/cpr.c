@@ -66,7 +66,12 @@ static PetscErrorCode CorrectAndSmooth(DD *dd, Vec b, Vec x)
   PetscCall(DDInnerSolve(dd, s->cycle, PETSC_FALSE, s->b, s->x));
   PetscCall(DDEllipticExtend(&s->elliptic, PETSC_FALSE, s->x, x));
   PetscCall(VecScale(s->x, -1));
-  PetscCall(MatMultAdd(s->elliptic.columns, s->x, b, s->r));
+  if (s->elliptic.columns) PetscCall(MatMultAdd(s->elliptic.columns, s->x, b, s->r));
+  else {
+    PetscCall(MatMultAdd(s->elliptic.reduced, s->x, s->b, s->b));
+    PetscCall(VecZeroEntries(s->r));
+    PetscCall(DDEllipticExtend(&s->elliptic, PETSC_TRUE, s->b, s->r));
+  }
   PetscCall(DDMatrixClearFixed(&dd->problem.matrix, s->r));
   PetscCall(DDSchwarzAdd(&s->schwarz, &(DDSchwarzStep){.weigh_output = PETSC_TRUE, .damping = 1}, s->r, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,7 +86,9 @@ static PetscErrorCode SmoothAndCorrect(DD *dd, Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(DDSchwarzAdd(&s->schwarz, &step, b, x));
   PetscCall(DDEllipticRestrict(&s->elliptic, PETSC_FALSE, b, s->b));
-  PetscCall(MatMultTranspose(s->elliptic.columns, x, s->x));
+  if (!s->elliptic.columns) PetscCall(DDEllipticRestrict(&s->elliptic, PETSC_TRUE, x, s->r));
+  PetscCall(s->elliptic.columns ? MatMultTranspose(s->elliptic.columns, x, s->x)
+                                : MatMultTranspose(s->elliptic.reduced, s->r, s->x));
   PetscCall(VecAXPY(s->b, -1, s->x));
   PetscCall(DDInnerSolve(dd, s->cycle, PETSC_TRUE, s->b, s->x));
   PetscCall(DDEllipticExtend(&s->elliptic, PETSC_TRUE, s->x, x));
@@ -227,4 +234,14 @@ const DDMethod DDMethodCPR = {
   .options      = &GROUP,
   .read_options = ReadOptions,
   .presolve     = PreSolve,
+};
+
+const DDMethod DDMethodCPRFilled = {
+  .name       = PCCPR " -pc_dd_local_fill 1",
+  .family     = &FAMILY,
+  .incomplete = PETSC_TRUE,
+  .fill       = 1,
+  .size       = sizeof(State),
+  .options    = &GROUP,
+  .presolve   = PreSolve,
 };

@@ -10,7 +10,7 @@
 extern const DDMethod DDMethodMLMS, DDMethodMLAS, DDMethodBPX, DDMethodAuxMS, DDMethodSaddle, DDMethodGDSW, DDMethodBDD,
   DDMethodCPR, DDMethodSymmetricWRAS, DDMethodIncomplete, DDMethodIncompleteLevels, DDMethodHarmonic, DDMethodRobin,
   DDMethodRobinHarmonic, DDMethodDirect;
-extern const DDMethod DDMethodIncompleteTwice;
+extern const DDMethod DDMethodCPRFilled, DDMethodIncompleteTwice;
 
 /* The diagonal of one elastic material varies by less than this, even on a graded mesh of a high order. */
 static const PetscReal ONE_MATERIAL = 1e3;
@@ -88,7 +88,10 @@ static void ProposeForFields(const DD *dd, const DDCensus *fields, const DDMetho
   const DDMatrix *m     = &dd->problem.matrix;
   const PetscBool few   = (PetscBool)(m->entries < FEW_NEIGHBOURS * (double)fields->count * (double)m->map->N);
 
-  if (mixed) DDPropose(choice, &DDMethodCPR, "for a system with an elliptic field");
+  /* cpr needs no fill for the fields that its cycle takes, nor for those that are ordered downwind. */
+  const PetscBool rest = (PetscBool)(fields->elliptic + fields->transported < fields->count);
+
+  if (mixed) DDPropose(choice, rest ? &DDMethodCPRFilled : &DDMethodCPR, "for a system with an elliptic field");
   else if (none)
     DDPropose(choice, few ? &DDMethodIncompleteTwice : &DDMethodIncomplete, "for a system without an elliptic field");
   else DDPropose(choice, sweeps, reason);

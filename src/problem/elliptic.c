@@ -193,17 +193,18 @@ static PetscInt ListParts(const DDMatrix *m, const DDElliptic *e, PetscInt i, Pe
 }
 
 /* Its row of the inverse of that block, scaled to a largest weight of 1. That keeps the equations conservative, and
-   their matrix nearly symmetric. */
-static void FindWeights(const DDMatrix *m, const DDElliptic *e, PetscInt i, PetscScalar weights[])
+   their matrix nearly symmetric. A lone equation also keeps its sign, which its diagonal entry need not show. */
+static void FindWeights(const DDMatrix *m, const DDElliptic *e, PetscInt i, PetscInt b, const PetscInt columns[],
+                        const PetscInt rows[], PetscScalar weights[])
 {
   const DDRows *own = &m->csr.own;
   PetscScalar   block[DD_LARGEST_NODE * DD_LARGEST_NODE];
   PetscReal     sizes[DD_LARGEST_NODE] = {0}, largest = 0;
-  PetscInt      columns[DD_LARGEST_NODE], rows[DD_LARGEST_NODE], mine = 0;
+  PetscInt      mine = 0;
 
   for (PetscInt r = 0; r < e->node; r++) weights[r] = 0;
-  const PetscInt b = m->fixed[i] ? 0 : ListParts(m, e, i, columns, rows);
-  if (b == 0) return;
+  if (b == 1) weights[rows[0] - NodeOf(e, i).top] = 1;
+  if (b <= 1) return;
   while (columns[mine] != i) mine++;
   for (PetscInt r = 0; r < b; r++) {
     PetscReal size = 0;
@@ -221,100 +222,95 @@ static void FindWeights(const DDMatrix *m, const DDElliptic *e, PetscInt i, Pets
   for (PetscInt r = 0; r < b; r++) weights[rows[r] - NodeOf(e, i).top] = block[r * b + mine] / largest;
 }
 
-/* A row of the reduced matrix. */
+/* The reduced matrix while it is written. */
 typedef struct {
-  PetscInt    *number; /* over the halo: the column of an unknown, or -1 */
-  PetscInt    *at;     /* over the halo: one past its place in the row, or 0 */
-  PetscInt     count, far, *columns;
-  PetscScalar *values;
-} Row;
+  DDNewRows *rows;
+  PetscInt  *column; /* over the halo: that of a free unknown in its part of the rows, or -1 */
+  PetscInt  *at;     /* over the halo: its latest place in those */
+} Reduction;
 
-static void AddEntry(Row *row, PetscInt j, PetscScalar value)
+/* One part of row k. Its pattern is that of all the equations which make it up, whatever their weights, and it has the
+   diagonal entry. */
+static PetscErrorCode FormRow(const DDMatrix *m, const DDElliptic *e, PetscInt k, int part, PetscInt count,
+                              const PetscInt equations[], Reduction *to)
 {
-  if (!row->at[j]) {
-    row->columns[row->count] = j;
-    row->values[row->count]  = 0;
-    row->at[j]               = ++row->count;
-  }
-  row->values[row->at[j] - 1] += value;
-}
+  const DDRows   from = *DDCsrPart(&m->csr, part);
+  const PetscInt i = e->unknowns[k], top = NodeOf(e, i).top, first = to->rows->start[part][k],
+                 *column = to->column + part * m->n;
+  PetscInt    *col = to->rows->col[part], *at = to->at + part * m->n, end = first;
+  PetscScalar *values = to->rows->values[part];
+  PetscBool    sorted = PETSC_TRUE;
 
-/* Its pattern is that of all the node's rows, whatever their weights. */
-static void FormRow(const DDMatrix *m, const DDElliptic *e, PetscInt k, Row *row)
-{
-  const PetscInt i    = e->unknowns[k];
-  const Node     node = NodeOf(e, i);
+  PetscFunctionBegin;
+  for (const PetscInt *r = equations; r < equations + count; r++) {
+    const PetscScalar weight = e->weights[k * e->node + *r - top];
 
-  row->count = row->far = 0;
-  AddEntry(row, i, m->fixed[i] ? 1 : 0);
-  for (PetscInt r = node.first; r < node.end && !m->fixed[i]; r++)
-    for (int part = 0; part < DDCsrParts(&m->csr) && !m->fixed[r]; part++) {
-      const DDRows     *rows   = DDCsrPart(&m->csr, part);
-      const PetscScalar weight = e->weights[k * e->node + r - node.top];
+    for (PetscInt a = from.start[*r], stop = from.start[*r + 1]; a < stop; a++) {
+      const PetscInt j = from.col[a];
 
-      for (PetscInt a = rows->start[r]; a < rows->start[r + 1]; a++) {
-        const PetscInt j = part * m->n + rows->col[a];
-
-        if (row->number[j] >= 0 && !m->fixed[j]) AddEntry(row, j, weight * rows->values[a]);
-      }
+      if (column[j] < 0) continue;
+      if (at[j] >= first) values[at[j]] += weight * from.values[a];
+      else values[at[j] = end] = weight * from.values[a], col[end++] = column[j];
     }
-  for (PetscInt c = 0; c < row->count; c++) {
-    row->far += row->columns[c] >= m->n;
-    row->at[row->columns[c]] = 0;
-    row->columns[c]          = row->number[row->columns[c]];
   }
+  if (part == 0 && at[i] < first) values[end] = m->fixed[i] ? 1 : 0, col[end++] = k;
+  for (PetscInt a = first + 1; a < end; a++) sorted = (PetscBool)(sorted & (col[a - 1] < col[a]));
+  if (!sorted) PetscCall(PetscSortIntWithScalarArray(end - first, col + first, values + first));
+  to->rows->start[part][k + 1] = end;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateReduced(const DDProblem *p, DDElliptic *e, Row *row)
+/* numbers has the global column of each unknown of the halo, or -1. */
+static PetscErrorCode CreateReduced(const DDProblem *p, DDElliptic *e, const PetscInt numbers[], PetscInt first,
+                                    Mat *reduced)
 {
-  const DDMatrix *m = &p->matrix;
-  PetscInt       *near, *far, fields = 0, size = 0;
+  const DDMatrix *m      = &p->matrix;
+  PetscInt        fields = 0, size = 0, columns[DD_LARGEST_NODE], equations[DD_LARGEST_NODE];
   char           *marked;
+  Reduction       to;
 
   PetscFunctionBegin;
   for (PetscInt f = 0; f < e->labels.count; f++)
     if (e->chosen[f]) fields++, size += e->labels.sizes[f];
   if (e->labels.components ? m->block_size != e->labels.count : fields > 1) size = 1;
-  PetscCall(PetscMalloc3(e->count, &near, e->count, &far, m->n, &marked));
-  for (PetscInt k = 0; k < e->count; k++) {
-    FormRow(m, e, k, row);
-    near[k] = row->count - row->far;
-    far[k]  = row->far;
+  PetscCall(DDNewRowsCreate(&m->csr, fields < e->node ? fields : 1, &to.rows));
+  PetscCall(PetscMalloc3(m->halo.size, &to.column, m->halo.size, &to.at, m->n, &marked));
+  for (PetscInt j = 0; j < m->halo.size; j++) {
+    to.column[j] = numbers[j] < 0 || m->fixed[j] ? -1 : numbers[j] - (j < m->n ? first : 0);
+    to.at[j]     = -1;
   }
-  PetscCall(DDCreateAIJ(m->comm, e->count, e->count, size, size, near, far, &e->reduced));
+  for (PetscInt k = 0; k < e->count; k++) {
+    const PetscInt i = e->unknowns[k], count = m->fixed[i] ? 0 : ListParts(m, e, i, columns, equations);
+
+    FindWeights(m, e, i, count, columns, equations, e->weights + k * e->node);
+    for (int part = 0; part < DDCsrParts(&m->csr); part++) PetscCall(FormRow(m, e, k, part, count, equations, &to));
+  }
+  PetscCall(DDNewRowsToMatrix(m->comm, to.rows, e->count, e->count, size, reduced));
   for (PetscInt i = 0; i < m->n; i++) marked[i] = e->chosen[e->labels.label[i]];
-  if (size > 1 || fields > 1) PetscCall(DDRestrictModes(p, marked, 1, e->reduced));
-  PetscCall(PetscFree3(near, far, marked));
+  if (!e->reduced && (size > 1 || fields > 1)) PetscCall(DDRestrictModes(p, marked, 1, *reduced));
+  PetscCall(PetscFree3(to.column, to.at, marked));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDEllipticReduce(const DDProblem *p, DDElliptic *e)
 {
   const DDMatrix *m = &p->matrix;
-  PetscInt        first, total;
-  Row             row;
+  PetscInt        first, total, *numbers;
+  Mat             reduced;
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
-  PetscCall(DDMalloc1(m->halo.size + 1, &row.number));
-  PetscCall(DDCalloc1(m->halo.size + 1, &row.at));
-  PetscCall(PetscMalloc2(m->halo.size, &row.values, m->halo.size, &row.columns));
+  PetscCall(DDMalloc1(m->halo.size + 1, &numbers));
   PetscCall(DDPrefixSum(m->comm, e->count, &first, &total));
-  for (PetscInt i = 0; i < m->n; i++) row.number[i] = -1;
-  for (PetscInt k = 0; k < e->count; k++) row.number[e->unknowns[k]] = first + k;
-  PetscCall(DDHaloSpread(&m->halo, MPIU_INT, row.number));
-  for (PetscInt k = 0; k < e->count; k++) FindWeights(m, e, e->unknowns[k], e->weights + k * e->node);
-  if (!e->reduced) PetscCall(CreateReduced(p, e, &row));
-  for (PetscInt k = 0, global = first; k < e->count; k++, global++) {
-    FormRow(m, e, k, &row);
-    PetscCall(MatSetValues(e->reduced, 1, &global, row.count, row.columns, row.values, INSERT_VALUES));
-  }
-  PetscCall(MatAssemblyBegin(e->reduced, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(e->reduced, MAT_FINAL_ASSEMBLY));
-  PetscCall(DDRefillEntries(m->A, &(DDSelection){.columns = row.number, .column_count = e->count}, &e->columns));
-  PetscCall(PetscFree2(row.values, row.columns));
-  PetscCall(DDFree(row.number));
-  PetscCall(DDFree(row.at));
+  for (PetscInt i = 0; i < m->n; i++) numbers[i] = -1;
+  for (PetscInt k = 0; k < e->count; k++) numbers[e->unknowns[k]] = first + k;
+  PetscCall(DDHaloSpread(&m->halo, MPIU_INT, numbers));
+  PetscCall(CreateReduced(p, e, numbers, first, &reduced));
+  if (e->reduced) PetscCall(MatCopy(reduced, e->reduced, SAME_NONZERO_PATTERN));
+  else e->reduced = reduced, reduced = NULL;
+  PetscCall(MatDestroy(&reduced));
+  if (total < m->map->N) PetscCall(DDRefillEntries(m->A, &(DDSelection){.columns = numbers}, &e->columns));
+  PetscCall(DDFree(numbers));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

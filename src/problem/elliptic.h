@@ -13,8 +13,8 @@ typedef struct {
   PetscInt  count, node, offset, rows; /* of the unknowns; their nodes' size; where the rank starts in one; its rows */
   PetscInt  equation[DD_LARGEST_NODE]; /* by component: the row of a node that says most about it */
   PetscInt *unknowns;
-  PetscScalar *weights;          /* of the node's rows, for each of the unknowns */
-  Mat          reduced, columns; /* W A P and A P */
+  PetscScalar *weights; /* of the node's rows, for each of the unknowns */
+  Mat reduced, columns; /* W A P and A P; if all fields are chosen, W only exchanges rows and the last is NULL */
 } DDElliptic;
 
 /* Takes the n fields that are named. With n = 0 it finds them, and takes the likeliest if none is elliptic. */

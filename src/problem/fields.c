@@ -97,8 +97,7 @@ static PetscErrorCode ExtractBlocks(const DDMatrix *m, DDFields *f)
     for (PetscInt i = 0; i < m->n; i++) number[i] = f->field[i] == c ? next++ : -1;
     PetscCall(DDHaloSpread(&m->halo, MPIU_INT, number));
     for (int r = 0; r < 2; r++) {
-      const DDSelection selection = {omitted, number, count, r == DD_PRIMAL && c == DD_PRIMAL ? f->block_size : 0,
-                                     0,       0};
+      const DDSelection selection = {omitted, number, r == DD_PRIMAL && c == DD_PRIMAL ? f->block_size : 0};
 
       for (PetscInt i = 0; i < m->n; i++) omitted[i] = (char)(f->field[i] != r);
       PetscCall(DDRefillEntries(m->A, &selection, &f->blocks[r][c]));

@@ -4,7 +4,7 @@
 
 #include "problem/selection.h"
 
-/* As DDSelectEntries(), for a selection of rows and columns that keeps their order and owners. If *result exists and
+/* As DDSelectEntries(). If *result exists and
    has room for all the entries that are not zero, it stays the same Mat with the same pattern, and its other entries
    become zero. Otherwise it is replaced. */
 PetscErrorCode DDRefillEntries(Mat aij, const DDSelection *selection, Mat *result);

@@ -1,87 +1,89 @@
-/* Two passes over the rows: one counts the selected entries, and one copies them. */
+/* One pass over the rows writes the selected entries into the arrays that the new matrix keeps. */
 #include "problem/selection.h"
 
-typedef struct {
-  const DDSelection *selection;
-  DDCsr              csr;
-  PetscInt           owned_columns;
-  PetscInt           counts[2], *columns; /* of the row at hand: in this rank's columns, and then in the others' */
-  PetscScalar       *values;
-} Reader;
-
-static PetscReal Largest(const DDRows *rows, PetscInt i)
+static PetscErrorCode FreeRows(DDContainerArgument argument)
 {
-  PetscReal largest = 0;
+  DDNewRows *rows = DDContainerPointer(argument);
 
-  if (!rows->start) return 0;
-  for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++)
-    largest = PetscMax(largest, PetscAbsScalar(rows->values[k]));
-  return largest;
-}
-
-static void ReadRow(Reader *r, PetscInt i)
-{
-  const DDSelection *s   = r->selection;
-  const DDCsr       *csr = &r->csr;
-  const PetscReal least  = s->tolerance > 0 ? s->tolerance * PetscMax(Largest(&csr->own, i), Largest(&csr->far, i)) : 0;
-  PetscInt        at     = 0;
-
-  r->counts[1] = 0;
-  for (int part = 0; part < (csr->far.start ? 2 : 1); part++) {
-    const DDRows  *rows   = part ? &csr->far : &csr->own;
-    const PetscInt before = at;
-
-    for (PetscInt k = rows->start[i], end = rows->start[i + 1]; k < end; k++) {
-      const PetscInt  j    = rows->col[k];
-      const PetscReal size = PetscAbsScalar(rows->values[k]);
-      const PetscInt  to   = s->columns ? s->columns[part * r->owned_columns + j]
-                             : part     ? csr->far_columns[j]
-                                        : csr->first_column + j;
-
-      r->columns[at] = to;
-      r->values[at]  = s->power ? PetscPowRealInt(size, s->power) : rows->values[k];
-      at += (to >= 0) & !(size <= least);
-    }
-    r->counts[part] = at - before;
+  PetscFunctionBegin;
+  for (int part = 0; part < 2; part++) {
+    PetscCall(DDFree(rows->start[part]));
+    PetscCall(DDFree(rows->col[part]));
+    PetscCall(DDFree(rows->values[part]));
   }
+  PetscCall(PetscFree(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscInt LongestRow(PetscInt n, const DDRows *rows)
+PetscErrorCode DDNewRowsCreate(const DDCsr *most, PetscInt times, DDNewRows **rows)
 {
-  PetscInt longest = 0;
+  PetscFunctionBegin;
+  PetscCall(PetscNew(rows));
+  for (int part = 0; part < DDCsrParts(most); part++) {
+    const size_t room = (size_t)times * ((size_t)DDCsrPart(most, part)->start[most->n] + (size_t)most->n) + 1;
 
-  for (PetscInt i = 0; i < n && rows->start; i++) longest = PetscMax(longest, rows->start[i + 1] - rows->start[i]);
-  return longest;
+    PetscCall(DDCalloc1(most->n + 1, &(*rows)->start[part]));
+    PetscCall(DDMalloc1(room, &(*rows)->col[part]));
+    PetscCall(DDMalloc1(room, &(*rows)->values[part]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDNewRowsToMatrix(MPI_Comm comm, DDNewRows *r, PetscInt n, PetscInt columns, PetscInt block_size, Mat *A)
+{
+  PetscFunctionBegin;
+  for (int part = 0; part < 2 && r->start[part]; part++) {
+    const size_t used = (size_t)r->start[part][n] + 1;
+
+    PetscCall(DDShrink(used * sizeof(PetscInt), &r->col[part]));
+    PetscCall(DDShrink(used * sizeof(PetscScalar), &r->values[part]));
+  }
+  if (!r->start[1]) PetscCall(MatCreateSeqAIJWithArrays(comm, n, columns, r->start[0], r->col[0], r->values[0], A));
+  else
+    PetscCall(MatCreateMPIAIJWithSplitArrays(comm, n, columns, PETSC_DETERMINE, PETSC_DETERMINE, r->start[0], r->col[0],
+                                             r->values[0], r->start[1], r->col[1], r->values[1], A));
+  if (block_size > 1) PetscCall(MatSetBlockSize(*A, block_size));
+  PetscCall(DDAttach((PetscObject)*A, "PCDD rows", r, FreeRows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* numbers has the new column of each of the part's, or -1. Returns how many rows there are. */
+static PetscInt SelectPart(const DDCsr *csr, int part, const char omitted[], const PetscInt numbers[], DDNewRows *to)
+{
+  const DDRows from            = *DDCsrPart(csr, part);
+  PetscInt *restrict col       = to->col[part];
+  PetscScalar *restrict values = to->values[part];
+  PetscInt row = 0, at = 0;
+
+  for (PetscInt i = 0; i < csr->n; i++) {
+    if (omitted && omitted[i]) continue;
+    for (PetscInt k = from.start[i], end = from.start[i + 1]; k < end; k++) {
+      const PetscInt j = numbers[from.col[k]];
+
+      col[at]    = j;
+      values[at] = from.values[k];
+      at += (j >= 0) & (from.values[k] != 0);
+    }
+    to->start[part][++row] = at;
+  }
+  return row;
 }
 
 PetscErrorCode DDSelectEntries(Mat aij, const DDSelection *s, Mat *result)
 {
-  const PetscInt block = PetscMax(1, s->block_size);
-  Reader         r     = {.selection = s};
-  PetscInt      *near, *far, rows = 0, row, room;
+  PetscInt  *numbers, owned, count = 0, n = 0;
+  DDNewRows *rows;
+  DDCsr      csr;
 
   PetscFunctionBegin;
-  PetscCall(DDCsrGet(aij, &r.csr));
-  PetscCall(MatGetLocalSize(aij, NULL, &r.owned_columns));
-  room = LongestRow(r.csr.n, &r.csr.own) + LongestRow(r.csr.n, &r.csr.far);
-  PetscCall(PetscMalloc4(room, &r.values, room, &r.columns, r.csr.n, &near, r.csr.n, &far));
-  for (PetscInt i = 0; i < r.csr.n; i++) {
-    if (s->omitted && s->omitted[i]) continue;
-    ReadRow(&r, i);
-    near[rows]  = r.counts[0];
-    far[rows++] = r.counts[1];
-  }
-  PetscCall(DDCreateAIJ(PetscObjectComm((PetscObject)aij), rows, s->columns ? s->column_count : r.owned_columns, block,
-                        block, near, far, result));
-  PetscCall(MatGetOwnershipRange(*result, &row, NULL));
-  for (PetscInt i = 0; i < r.csr.n; i++) {
-    if (s->omitted && s->omitted[i]) continue;
-    ReadRow(&r, i);
-    PetscCall(MatSetValues(*result, 1, &row, r.counts[0] + r.counts[1], r.columns, r.values, INSERT_VALUES));
-    row++;
-  }
-  PetscCall(MatAssemblyBegin(*result, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*result, MAT_FINAL_ASSEMBLY));
-  PetscCall(PetscFree4(r.values, r.columns, near, far));
+  PetscCall(DDCsrGet(aij, &csr));
+  PetscCall(MatGetLocalSize(aij, NULL, &owned));
+  PetscCall(DDMalloc1(owned + 1, &numbers));
+  for (PetscInt j = 0; j < owned; j++) numbers[j] = !s->columns || s->columns[j] >= 0 ? count++ : -1;
+  PetscCall(DDNewRowsCreate(&csr, 1, &rows));
+  for (int part = 0; part < DDCsrParts(&csr); part++)
+    n = SelectPart(&csr, part, s->omitted, !part ? numbers : s->columns ? s->columns + owned : csr.far_columns, rows);
+  PetscCall(DDFree(numbers));
+  PetscCall(DDNewRowsToMatrix(PetscObjectComm((PetscObject)aij), rows, n, count, s->block_size, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
