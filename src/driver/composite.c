@@ -82,8 +82,8 @@ PetscErrorCode DDInnerCreate(DD *dd, const char role[], Mat A, PetscInt levels, 
   PetscCall(DDCreateInnerKSP(dd->problem.matrix.comm, (PetscObject)dd->pc, role, ksp));
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(KSPGetPC(*ksp, &pc));
-  PetscCall(PCSetType(pc, PCMLMS));
-  PetscCall(PCDDSetLevels(pc, levels));
+  PetscCall(PCSetType(pc, levels == 0 ? PCJACOBI : PCMLMS));
+  if (levels != 0) PetscCall(PCDDSetLevels(pc, levels));
   PetscCall(PCDDSetKernel(pc, o->kernel));
   PetscCall(PCDDSetPrecision(pc, o->precision));
   PetscCall(PCDDSetStrength(pc, o->strength));

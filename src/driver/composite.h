@@ -13,7 +13,7 @@ extern const DDFamily DDFamilyComposite;
 extern const DDFamily DDFamilyCompositeKeeping;
 
 /* A solver for A with the PC's kernel, precision and strength, which reads its options under the role. Its failure, in
-   the set-up or later, is the PC's. levels may be PETSC_DECIDE. */
+   the set-up or later, is the PC's. levels may be PETSC_DECIDE, or 0 for the diagonal alone. */
 PetscErrorCode DDInnerCreate(DD *dd, const char role[], Mat A, PetscInt levels, KSP *ksp);
 
 /* Creates the solver if *ksp is NULL, and otherwise sets it up for A as it is now. The solver keeps its structure if A

@@ -10,8 +10,9 @@
 
    Q has three forms, all made of Z = C - B D^-1 G with the diagonal D of A.
 
-   fitted      A weighted sum of a sweep and a cycle for Z.
+   fitted      A weighted sum of the inverse of Z's diagonal and a cycle for Z.
    commutator  Z^-1 (C - B D^-1 A D^-1 G) Z^-1 with cycles for Z, the least squares commutator, for convection.
+               Its D has half the sizes of the rows of A, since the diagonal does not show central differences.
    augmented   -W, a multiple of the inverse of Z's diagonal, with V a cycle for A + G W B. That replaces constraints by
                springs, so A may be singular. The springs would fill a matrix whose constraints are everywhere.
 
@@ -74,6 +75,29 @@ static PetscErrorCode FormSchur(Mat base, Mat left, Vec middle, Mat right, Mat *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives each entry of the diagonal the size of half its row. */
+static PetscErrorCode TakeRowSizes(Mat A, Vec diagonal)
+{
+  PetscScalar *d;
+  DDCsr        csr;
+
+  PetscFunctionBegin;
+  PetscCall(DDCsrGet(A, &csr));
+  PetscCall(VecGetArray(diagonal, &d));
+  for (PetscInt i = 0; i < csr.n; i++) {
+    PetscReal size = 0;
+
+    for (int part = 0; part < DDCsrParts(&csr); part++) {
+      const DDRows *rows = DDCsrPart(&csr, part);
+
+      for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) size += PetscAbsScalar(rows->values[k]);
+    }
+    d[i] = Sign(d[i]) * size / 2;
+  }
+  PetscCall(VecRestoreArray(diagonal, &d));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FormZ(const DDMatrix *m, DDSaddle *s)
 {
   Mat(*blocks)[2]   = s->fields.blocks;
@@ -85,6 +109,7 @@ static PetscErrorCode FormZ(const DDMatrix *m, DDSaddle *s)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &trace, 1, MPIU_SCALAR, MPIU_SUM, m->comm));
   s->signs[DD_PRIMAL] = Sign(trace);
   PetscCall(MatGetDiagonal(blocks[DD_PRIMAL][DD_PRIMAL], s->inverse));
+  if (s->schur == PC_SADDLE_SCHUR_COMMUTATOR) PetscCall(TakeRowSizes(blocks[DD_PRIMAL][DD_PRIMAL], s->inverse));
   PetscCall(VecReciprocal(s->inverse));
   PetscCall(VecAXPBY(s->x[DD_PRIMAL], -1, 0, s->inverse));
   PetscCall(FormSchur(blocks[DD_DUAL][DD_DUAL], blocks[DD_DUAL][DD_PRIMAL], s->x[DD_PRIMAL], blocks[DD_PRIMAL][DD_DUAL],
@@ -191,17 +216,15 @@ static PetscErrorCode SetUpDual(DD *dd)
   DDSaddle *s = dd->state;
 
   PetscFunctionBegin;
-  if (s->schur == PC_SADDLE_SCHUR_AUTO) PetscCall(ChooseByConvection(&dd->problem.matrix, s));
-  if (s->schur != PC_SADDLE_SCHUR_FITTED || DDSaddleNeeds(s, DD_CYCLE))
-    PetscCall(DDInnerSetUp(dd, "dd_dual_", s->Z, PETSC_DECIDE, &s->dual[DD_CYCLE]));
+  PetscCall(DDInnerSetUp(dd, "dd_dual_", s->Z, PETSC_DECIDE, &s->dual[DD_CYCLE]));
   if (s->schur != PC_SADDLE_SCHUR_FITTED) PetscFunctionReturn(PETSC_SUCCESS);
-  if (DDSaddleNeeds(s, DD_SWEEP)) PetscCall(DDInnerSetUp(dd, "dd_sweep_", s->Z, 1, &s->dual[DD_SWEEP]));
+  PetscCall(DDInnerSetUp(dd, "dd_sweep_", s->Z, 0, &s->dual[DD_LOCAL]));
   if (!dd->failed) PetscCall(DDSaddleFitWeights(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Options for the solvers of Z ask for a form that has them. */
-static PetscErrorCode ChooseAugmentation(DD *dd)
+static PetscErrorCode ChooseForm(DD *dd)
 {
   DDSaddle *s       = dd->state;
   PetscBool surface = PETSC_FALSE, cycle, sweep;
@@ -213,6 +236,7 @@ static PetscErrorCode ChooseAugmentation(DD *dd)
   PetscCall(AreOnSurface(&dd->problem.matrix, &s->fields, &surface));
   if (s->schur == PC_SADDLE_SCHUR_AUTO && sweep) s->schur = PC_SADDLE_SCHUR_FITTED;
   if (s->schur == PC_SADDLE_SCHUR_AUTO && surface && !cycle) s->schur = PC_SADDLE_SCHUR_AUGMENTED;
+  if (s->schur == PC_SADDLE_SCHUR_AUTO) PetscCall(ChooseByConvection(&dd->problem.matrix, s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -221,7 +245,6 @@ static PetscErrorCode Reset(DD *dd)
   DDSaddle *s = dd->state;
 
   PetscFunctionBegin;
-  s->fitted = PETSC_FALSE;
   PetscCall(KSPDestroy(&s->primal));
   for (int k = 0; k < 2; k++) {
     PetscCall(KSPDestroy(&s->dual[k]));
@@ -262,12 +285,12 @@ static PetscErrorCode SetUp(DD *dd)
   else PetscCall(Create(dd));
   PetscCall(DropFixedDuals(dd));
   PetscCall(CheckPrimalField(dd));
+  if (!dd->failed) PetscCall(ChooseForm(dd));
   if (!dd->failed) PetscCall(FormZ(&dd->problem.matrix, s));
   if (!dd->failed) PetscCall(CheckZ(dd));
   if (dd->failed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ChooseAugmentation(dd));
   PetscCall(s->schur == PC_SADDLE_SCHUR_AUGMENTED ? Augment(s) : VecDestroy(&s->W));
-  PetscCall(DDInnerSetUp(dd, "dd_primal_", s->fields.blocks[DD_PRIMAL][DD_PRIMAL], PETSC_DECIDE, &s->primal));
+  PetscCall(DDSaddleSetUpPrimal(dd));
   if (s->schur != PC_SADDLE_SCHUR_AUGMENTED) PetscCall(SetUpDual(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -308,7 +331,7 @@ static PetscErrorCode ApplyFitted(DD *dd, PetscBool transpose)
   PetscFunctionBegin;
   if (s->weights[DD_CONSTANT] > 0) PetscCall(VecSum(b, &sum));
   PetscCall(VecSet(p, s->weights[DD_CONSTANT] * sum / s->signs[DD_DUAL]));
-  for (int k = DD_SWEEP; k <= DD_CYCLE; k++) {
+  for (int k = DD_LOCAL; k <= DD_CYCLE; k++) {
     if (s->weights[k] == 0) continue;
     PetscCall(DDInnerSolve(dd, s->dual[k], transpose, b, s->work[DD_DUAL]));
     PetscCall(VecAXPY(p, s->weights[k] / s->signs[DD_DUAL], s->work[DD_DUAL]));
@@ -383,12 +406,12 @@ static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
     IsDefinite(dd) ? "diagonal" : "triangular"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "Schur complement: %s\n", FORMS[s->schur]));
   if (fitted)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "weights of the dual field: sweep %.3g, cycle %.3g, constant %.3g\n",
-                                     (double)s->weights[DD_SWEEP], (double)s->weights[DD_CYCLE],
+    PetscCall(PetscViewerASCIIPrintf(viewer, "weights of the dual field: local %.3g, cycle %.3g, constant %.3g\n",
+                                     (double)s->weights[DD_LOCAL], (double)s->weights[DD_CYCLE],
                                      (double)s->weights[DD_CONSTANT]));
   PetscCall(DDInnerView(s->primal, "solver of the primal field", viewer));
-  PetscCall(
-    DDInnerView(fitted && s->weights[DD_SWEEP] > 0 ? s->dual[DD_SWEEP] : NULL, "sweep of the dual field", viewer));
+  PetscCall(DDInnerView(fitted && s->weights[DD_LOCAL] > 0 ? s->dual[DD_LOCAL] : NULL, "local solver of the dual field",
+                        viewer));
   PetscCall(
     DDInnerView(!fitted || s->weights[DD_CYCLE] > 0 ? s->dual[DD_CYCLE] : NULL, "cycle of the dual field", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

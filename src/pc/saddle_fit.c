@@ -1,16 +1,56 @@
-/* What saddle measures of its Schur complement S = C - B V G, on a rough pressure and on a smooth one.
+/* What saddle measures of A, and of its Schur complement S = C - B V G, on a rough pressure and on a smooth one.
 
    If A is a mass matrix, as in Darcy flow, S is like Z and needs a cycle for Z. If A is a Laplacian, as in Stokes flow,
-   S is like a mass matrix, which is what a sweep through the subdomains of Z inverts. So the weights give Q S the
+   S is like a mass matrix, and so is the diagonal of Z. So the weights give Q S the
    Rayleigh quotient 1 on both vectors, and on the constant e, which an enclosed and almost incompressible body leaves
-   nearly free.
-
-   The first two weights have no units, and like the subdomains they stay for new values until a rebuild. */
+   nearly free. */
 #include "pc/saddle.h"
 #include "problem/rounding.h"
 
 /* Steps of inverse iteration that make the smooth vector from the rough one. */
 static const int SMOOTHING_STEPS = 2;
+
+/* A row is at rest if its sum is below this fraction of its diagonal. Where the unknowns have arbitrary signs, as
+   fluxes do, this fraction of the rows may be so by chance. */
+static const PetscReal AT_REST = 0.1, BY_CHANCE = 0.02;
+
+/* Without given modes, coarse levels hold constants. They add nothing if those leave hardly any row at rest, as in a
+ * mass matrix. */
+static PetscErrorCode IsFlat(const DDSaddle *s, PetscBool *flat)
+{
+  const Mat          A = s->fields.blocks[DD_PRIMAL][DD_PRIMAL];
+  const PetscScalar *sums;
+  PetscInt           n, resting = 0;
+  MatNullSpace       near;
+
+  PetscFunctionBegin;
+  *flat = PETSC_FALSE;
+  PetscCall(MatGetNearNullSpace(A, &near));
+  if (near || s->W) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecSet(s->spare, 1));
+  PetscCall(MatMult(A, s->spare, s->work[DD_PRIMAL]));
+  PetscCall(VecPointwiseMult(s->spare, s->work[DD_PRIMAL], s->inverse));
+  PetscCall(VecGetLocalSize(s->spare, &n));
+  PetscCall(VecGetArrayRead(s->spare, &sums));
+  for (PetscInt i = 0; i < n; i++) resting += PetscAbsScalar(sums[i]) < AT_REST;
+  PetscCall(VecRestoreArrayRead(s->spare, &sums));
+  PetscCall(DDReduceInts(PetscObjectComm((PetscObject)A), MPI_SUM, 1, &resting));
+  *flat = (PetscBool)((PetscReal)resting < BY_CHANCE * (PetscReal)s->fields.totals[DD_PRIMAL]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSaddleSetUpPrimal(DD *dd)
+{
+  DDSaddle       *s      = dd->state;
+  const PetscBool before = s->flat;
+
+  PetscFunctionBegin;
+  PetscCall(IsFlat(s, &s->flat));
+  if (s->flat != before) PetscCall(KSPDestroy(&s->primal));
+  PetscCall(
+    DDInnerSetUp(dd, "dd_primal_", s->fields.blocks[DD_PRIMAL][DD_PRIMAL], s->flat ? 1 : PETSC_DECIDE, &s->primal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* t = S p. */
 static PetscErrorCode MultiplySchur(DD *dd, Vec p, Vec t)
@@ -28,8 +68,8 @@ static PetscErrorCode MultiplySchur(DD *dd, Vec p, Vec t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With t = S p, the equation t^H Q t = t^H p for the weights: the factors of the sweep and the cycle, and its right
-   side. */
+/* With t = S p, the equation t^H Q t = t^H p for the weights: the factors of the local term and the cycle, and its
+   right side. */
 static PetscErrorCode Measure(DD *dd, Vec p, PetscReal equation[DD_TERMS])
 {
   DDSaddle *s = dd->state;
@@ -37,9 +77,7 @@ static PetscErrorCode Measure(DD *dd, Vec p, PetscReal equation[DD_TERMS])
 
   PetscFunctionBegin;
   PetscCall(MultiplySchur(dd, p, t));
-  for (int k = DD_SWEEP; k <= DD_CYCLE; k++) {
-    equation[k] = 0;
-    if (!DDSaddleNeeds(s, k)) continue;
+  for (int k = DD_LOCAL; k <= DD_CYCLE; k++) {
     PetscCall(DDInnerSolve(dd, s->dual[k], PETSC_FALSE, t, s->work[DD_DUAL]));
     PetscCall(VecDotRealPart(s->work[DD_DUAL], t, &equation[k]));
   }
@@ -94,16 +132,16 @@ static PetscErrorCode MakeSmooth(DD *dd, Vec diagonal, Vec p)
    it does for a single constraint, Z stands for S. */
 static void SolveForWeights(const PetscReal rough[DD_TERMS], const PetscReal smooth[DD_TERMS], PetscReal w[DD_TERMS])
 {
-  const PetscReal r[2]        = {rough[DD_SWEEP] / rough[2], rough[DD_CYCLE] / rough[2]};
-  const PetscReal s[2]        = {smooth[DD_SWEEP] / smooth[2], smooth[DD_CYCLE] / smooth[2]};
-  const PetscReal determinant = r[DD_SWEEP] * s[DD_CYCLE] - r[DD_CYCLE] * s[DD_SWEEP];
+  const PetscReal r[2]        = {rough[DD_LOCAL] / rough[2], rough[DD_CYCLE] / rough[2]};
+  const PetscReal s[2]        = {smooth[DD_LOCAL] / smooth[2], smooth[DD_CYCLE] / smooth[2]};
+  const PetscReal determinant = r[DD_LOCAL] * s[DD_CYCLE] - r[DD_CYCLE] * s[DD_LOCAL];
 
-  w[DD_SWEEP] = (s[DD_CYCLE] - r[DD_CYCLE]) / determinant;
-  w[DD_CYCLE] = (r[DD_SWEEP] - s[DD_SWEEP]) / determinant;
-  if (!(determinant > 0 && w[DD_SWEEP] > 0)) w[DD_SWEEP] = 0, w[DD_CYCLE] = 1 / r[DD_CYCLE];
-  else if (!(w[DD_CYCLE] > 0)) w[DD_SWEEP] = 1 / r[DD_SWEEP], w[DD_CYCLE] = 0;
-  if (!(w[DD_SWEEP] + w[DD_CYCLE] > 0) || PetscIsInfOrNanReal(w[DD_SWEEP] + w[DD_CYCLE]))
-    w[DD_SWEEP] = 0, w[DD_CYCLE] = 1;
+  w[DD_LOCAL] = (s[DD_CYCLE] - r[DD_CYCLE]) / determinant;
+  w[DD_CYCLE] = (r[DD_LOCAL] - s[DD_LOCAL]) / determinant;
+  if (!(determinant > 0 && w[DD_LOCAL] > 0)) w[DD_LOCAL] = 0, w[DD_CYCLE] = 1 / r[DD_CYCLE];
+  else if (!(w[DD_CYCLE] > 0)) w[DD_LOCAL] = 1 / r[DD_LOCAL], w[DD_CYCLE] = 0;
+  if (!(w[DD_LOCAL] + w[DD_CYCLE] > 0) || PetscIsInfOrNanReal(w[DD_LOCAL] + w[DD_CYCLE]))
+    w[DD_LOCAL] = 0, w[DD_CYCLE] = 1;
 }
 
 PetscErrorCode DDSaddleFitWeights(DD *dd)
@@ -116,21 +154,18 @@ PetscErrorCode DDSaddleFitWeights(DD *dd)
   PetscFunctionBegin;
   PetscCall(VecDuplicate(p, &diagonal));
   PetscCall(MatGetDiagonal(s->Z, diagonal));
-  if (!s->fitted) {
-    PetscCall(MakeRough(diagonal, p));
-    PetscCall(Measure(dd, p, rough));
-    PetscCall(MakeSmooth(dd, diagonal, p));
-    PetscCall(Measure(dd, p, smooth));
-    SolveForWeights(rough, smooth, s->weights);
-    s->fitted = (PetscBool)!dd->failed;
-  }
+  PetscCall(MakeRough(diagonal, p));
+  PetscCall(Measure(dd, p, rough));
+  PetscCall(MakeSmooth(dd, diagonal, p));
+  PetscCall(Measure(dd, p, smooth));
+  SolveForWeights(rough, smooth, s->weights);
   PetscCall(VecNorm(diagonal, NORM_1, &trace));
   PetscCall(VecDestroy(&diagonal));
   s->weights[DD_CONSTANT] = 0;
   if (dd->problem.singular) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecSet(p, 1));
   PetscCall(Measure(dd, p, constant));
-  lacking = constant[2] - s->weights[DD_SWEEP] * constant[DD_SWEEP] - s->weights[DD_CYCLE] * constant[DD_CYCLE];
+  lacking = constant[2] - s->weights[DD_LOCAL] * constant[DD_LOCAL] - s->weights[DD_CYCLE] * constant[DD_CYCLE];
   if (constant[2] > DD_ZERO_ENTRY * trace && lacking > 0) s->weights[DD_CONSTANT] = lacking / constant[2] / constant[2];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
