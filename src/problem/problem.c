@@ -40,6 +40,23 @@ static PetscErrorCode FindHiddenComponents(DDProblem *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FindComponentsApart(DDProblem *p)
+{
+  const DDMatrix *m       = &p->matrix;
+  const DDRows   *own     = &m->csr.own;
+  PetscBool       coupled = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  p->apart = PETSC_FALSE;
+  if (m->block_size == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt s = 0; s < PetscMin(m->n, DD_SAMPLE) && !coupled; s++)
+    for (PetscInt i = DDSampleItem(m->n, DD_SAMPLE, s), k = own->start[i]; k < own->start[i + 1]; k++)
+      if ((own->col[k] - i) % m->block_size != 0 && own->values[k] != 0) coupled = PETSC_TRUE;
+  PetscCall(DDAnyRank(m->comm, &coupled));
+  p->apart = (PetscBool)!coupled;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FindPlex(DDProblem *p)
 {
   PetscSection section;
@@ -72,6 +89,7 @@ PetscErrorCode DDProblemFindGeometry(DDProblem *p)
   p->dimension_guessed = (PetscBool)(p->dimension < 1 || p->dimension > 3);
   if (p->dimension_guessed) PetscCall(DDMatrixGuessDimension(&p->matrix, &p->dimension));
   PetscCall(FindHiddenComponents(p));
+  PetscCall(FindComponentsApart(p));
   PetscCall(DDLogEnd(DD_EVENT_SCAN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -95,8 +113,8 @@ PetscBool DDProblemLacksRotations(const DDProblem *p)
 {
   const PetscInt components = PetscMax(DDProblemComponents(p), p->hidden_components);
 
-  return (PetscBool)(p->matrix.hermitian && !p->matrix.dominant && (components == 2 || components == 3) &&
-                     p->modes.source && p->modes.count == components);
+  return (PetscBool)(p->matrix.hermitian && !p->matrix.dominant && (components == 2 || components == 3) && !p->apart &&
+                     !DDMatrixIsSaddlePoint(&p->matrix) && p->modes.source && p->modes.count == components);
 }
 
 PetscErrorCode DDProblemReset(DDProblem *problem)

@@ -29,6 +29,7 @@ typedef struct {
   PetscInt         dimension; /* of the grid or mesh, or as the graph suggests */
   PetscBool        dimension_guessed;
   PetscInt         hidden_components; /* of a vector field whose matrix has no block size, as its values show; or 0 */
+  PetscBool        apart;             /* the components of its blocks do not act on each other */
   DDModes          modes;
 } DDProblem;
 
@@ -39,7 +40,7 @@ static inline PetscInt DDProblemComponents(const DDProblem *problem)
 }
 
 /* Has it two or three components whose couplings outweigh the diagonal, as those of a displacement do, and no more
-   modes than their constants? */
+   modes than their constants? A vector Laplacian and a saddle point problem are no such case. */
 PetscBool DDProblemLacksRotations(const DDProblem *problem);
 
 /* The dimension of the mesh, as the graph tells it. */
