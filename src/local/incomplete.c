@@ -5,15 +5,24 @@
 #if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
   #define WIDTH 1
 typedef PetscScalar Pack;
+typedef DDSingle    SinglePack;
   #define PACK_AT(p) ((Pack)(p)[0])
+  #define ROUNDED(p) ((DDSingle)(p))
 #else
   #define WIDTH      4
 typedef double Pack __attribute__((vector_size(WIDTH * sizeof(double)), aligned(sizeof(double)), may_alias));
+typedef float  SinglePack __attribute__((vector_size(WIDTH * sizeof(float))));
   #define PACK_AT(p) ((Pack){(p)[0], (p)[1], (p)[2], (p)[3]})
+  #define ROUNDED(p) __builtin_convertvector(p, SinglePack)
 #endif
 
 #define PACKS(b)   (((b) + WIDTH - 1) / WIDTH)
 #define MOST_PACKS PACKS(DD_LARGEST_NODE)
+
+#define UNROLLED _Pragma("GCC unroll 10")
+
+/* A number is spread over a Pack faster from memory than from another Pack. */
+#define IN_MEMORY(array) __asm__("" : "+m"(array))
 
 /* Runs a function whose first arguments are the size and the precision, with constants for them. */
 /* clang-format off */
@@ -57,7 +66,8 @@ DD_INLINE void AddProduct(PetscInt b, PetscBool single, const void *values, size
    first, then those of L, and then those of U. */
 typedef struct {
   Pack     *blocks;
-  PetscInt *block; /* by node: which of them it has, or the last one, which takes the fill that is dropped */
+  PetscInt *block; /* by node: which of them it has, or dropped */
+  PetscInt *kept;  /* the places of a row of U that meet one */
   PetscInt  dropped;
   PetscReal sizes[DD_LARGEST_NODE]; /* of the matrix's rows */
 } Row;
@@ -74,50 +84,92 @@ static void MarkRow(const DDIncomplete *f, PetscInt i, PetscBool clear, Row *row
     row->block[f->upper.items[e]] = clear ? row->dropped : next++;
 }
 
+/* rows is the run's number of them, as a constant where it has a whole node. */
+DD_INLINE void LoadRun(PetscInt b, PetscInt rows, const DDRowRun *run, const PetscInt place[], Row *row)
+{
+  const PetscInt length = run->length;
+  PetscScalar   *values = (PetscScalar *)row->blocks + run->component;
+  PetscReal      sizes[DD_LARGEST_NODE];
+
+  for (PetscInt r = 0; r < rows; r++) sizes[r] = row->sizes[run->component + r];
+  for (PetscInt k = 0; k < length; k++) {
+    const size_t at = (size_t)place[run->col[k]];
+
+    if (place[run->col[k]] < 0) continue;
+    PetscScalar *column =
+      values + ((size_t)(row->block[at / DD_LARGEST_NODE] * b) + at % DD_LARGEST_NODE) * (size_t)(PACKS(b) * WIDTH);
+    UNROLLED for (PetscInt r = 0; r < rows; r++)
+    {
+      const PetscScalar a = run->values[r * length + k];
+
+      column[r] = a;
+      sizes[r]  = PetscMax(sizes[r], PetscAbsScalar(a));
+    }
+  }
+  for (PetscInt r = 0; r < rows; r++) row->sizes[run->component + r] = sizes[r];
+}
+
 DD_INLINE void LoadRow(PetscInt b, const DDPatch *patch, const PetscInt place[], const DDIncomplete *f, PetscInt i,
                        Row *row)
 {
-  const PetscInt count  = 1 + DDListLength(&f->lower, i) + DDListLength(&f->upper, f->nodes - 1 - i);
-  PetscScalar   *values = (PetscScalar *)row->blocks;
+  const PetscInt blocks = 1 + DDListLength(&f->lower, i) + DDListLength(&f->upper, f->nodes - 1 - i);
+  DDRowRun       runs[2 * DD_LARGEST_NODE];
+  const PetscInt count = DDIncompleteRuns(patch, f, i, runs);
 
-  memset(values, 0, (size_t)(count * b * PACKS(b)) * sizeof(Pack));
+  memset(row->blocks, 0, (size_t)(blocks * b * PACKS(b)) * sizeof(Pack));
+  for (PetscInt r = 0; r < b; r++) row->sizes[r] = 0;
+  for (const DDRowRun *run = runs; run < runs + count; run++) {
+    if (run->rows == b) LoadRun(b, b, run, place, row);
+    else LoadRun(b, run->rows, run, place, row);
+  }
   for (PetscInt r = 0; r < b; r++) {
-    const PetscInt entry = f->entry[i * b + r];
-    PetscReal      size  = 0;
-
-    row->sizes[r] = 1;
-    if (entry < 0) values[r * PACKS(b) * WIDTH + r] = 1;
-    if (entry < 0) continue;
-    for (DDEntry e = DDRowBegin(patch, patch->sets.items[entry]); DDRowNext(&e);) {
-      const size_t at = (size_t)place[e.col];
-
-      if (place[e.col] < 0) continue;
-      values[((size_t)(row->block[at / DD_LARGEST_NODE] * b) + at % DD_LARGEST_NODE) * (size_t)(PACKS(b) * WIDTH) +
-             (size_t)r] = e.value;
-      size              = PetscMax(size, PetscAbsScalar(e.value));
-    }
-    if (size > 0) row->sizes[r] = size;
+    if (f->entry[i * b + r] < 0) ((PetscScalar *)row->blocks)[r * PACKS(b) * WIDTH + r] = 1;
+    if (row->sizes[r] == 0) row->sizes[r] = 1;
   }
 }
 
+/* sum -= left times a column. The caller's copy of left can stay in registers. */
+DD_INLINE void SubtractColumn(PetscInt b, const Pack left[], const PetscScalar column[], Pack sum[])
+{
+  UNROLLED for (PetscInt p = 0; p < PACKS(b); p++)
+  {
+    Pack own = sum[p];
+
+    UNROLLED for (PetscInt r = 0; r < b; r++) own -= left[r * PACKS(b) + p] * column[r];
+    sum[p] = own;
+  }
+}
+
+/* Which fill is dropped cannot be foreseen, so the rest is first listed without a branch. */
 DD_INLINE void Eliminate(PetscInt b, PetscBool single, const DDIncomplete *f, PetscInt i, Row *row)
 {
-  const PetscInt packs = b * PACKS(b);
+  const PetscInt  packs = b * PACKS(b), square = b * b, dropped = row->dropped;
+  const PetscInt *block = row->block, *items = f->upper.items;
+  PetscInt *restrict kept = row->kept;
+  const void *values      = f->values[1];
+  Pack       *blocks      = row->blocks, left[DD_LARGEST_NODE * MOST_PACKS];
+  PetscScalar right[DD_LARGEST_NODE * DD_LARGEST_NODE];
 
   for (PetscInt e = f->lower.start[i]; e < f->lower.start[i + 1]; e++) {
-    const PetscInt back = f->nodes - 1 - f->lower.items[e];
-    const Pack    *left = row->blocks + (1 + e - f->lower.start[i]) * packs;
+    const PetscInt back  = f->nodes - 1 - f->lower.items[e];
+    PetscInt       count = 0;
 
-    for (PetscInt u = f->upper.start[back]; u < f->upper.start[back + 1]; u++) {
-      const PetscInt target = row->block[f->upper.items[u]];
+    for (PetscInt u = f->upper.start[back], end = f->upper.start[back + 1]; u < end; u++) {
+      kept[count] = u;
+      count += block[items[u]] != dropped;
+    }
+    UNROLLED for (PetscInt p = 0; p < packs; p++) left[p] = blocks[(1 + e - f->lower.start[i]) * packs + p];
+    for (PetscInt k = 0; k < count; k++) {
+      Pack *target = blocks + block[items[kept[k]]] * packs;
 
-      for (PetscInt c = 0; c < b && (b <= 2 || target != row->dropped); c++) {
-        PetscScalar column[DD_LARGEST_NODE];
+      for (PetscInt v = 0; v < square; v += WIDTH) {
+        const size_t at = (size_t)kept[k] * (size_t)square + (size_t)v;
 
-        for (PetscInt r = 0; r < b; r++)
-          column[r] = Stored(single, f->values[1], (size_t)u * (size_t)(b * b) + (size_t)(c * b + r));
-        AddProduct(b, PETSC_FALSE, left, 0, PACKS(b) * WIDTH, -1, column, row->blocks + target * packs + c * PACKS(b));
+        *(Pack *)(right + v) =
+          single ? PACK_AT((const DDSingle *)values + at) : PACK_AT((const PetscScalar *)values + at);
       }
+      IN_MEMORY(right);
+      UNROLLED for (PetscInt c = 0; c < b; c++) SubtractColumn(b, left, right + c * b, target + c * PACKS(b));
     }
   }
 }
@@ -126,15 +178,19 @@ DD_INLINE void Eliminate(PetscInt b, PetscBool single, const DDIncomplete *f, Pe
 DD_INLINE void StoreBlocks(PetscInt b, PetscBool single, const PetscScalar inverse[], const Pack *from,
                            const DDLists *lists, PetscInt k, void *values)
 {
-  for (size_t c = (size_t)lists->start[k] * (size_t)b; c < (size_t)lists->start[k + 1] * (size_t)b; c++) {
-    Pack product[MOST_PACKS];
+  Pack left[DD_LARGEST_NODE * MOST_PACKS];
 
-    for (PetscInt p = 0; p < PACKS(b); p++) product[p] = (Pack){0};
-    AddProduct(b, PETSC_FALSE, inverse, 0, b, 1, (const PetscScalar *)from, product);
-    for (PetscInt r = 0; r < b; r++) {
-      if (single) ((DDSingle *)values + c * (size_t)b)[r] = (DDSingle)((PetscScalar *)product)[r];
-      else ((PetscScalar *)values + c * (size_t)b)[r] = ((PetscScalar *)product)[r];
-    }
+  UNROLLED for (PetscInt p = 0; p < b * PACKS(b); p++) left[p] =
+    -PACK_AT(inverse + p / PACKS(b) * b + p % PACKS(b) * WIDTH);
+  for (size_t c = (size_t)lists->start[k] * (size_t)b, end = (size_t)lists->start[k + 1] * (size_t)b; c < end; c++) {
+    Pack       product[MOST_PACKS];
+    SinglePack rounded[MOST_PACKS];
+
+    UNROLLED for (PetscInt p = 0; p < PACKS(b); p++) product[p] = (Pack){0};
+    SubtractColumn(b, left, (const PetscScalar *)from, product);
+    UNROLLED for (PetscInt p = 0; p < PACKS(b); p++) rounded[p] = ROUNDED(product[p]);
+    if (single) memcpy((DDSingle *)values + c * (size_t)b, rounded, (size_t)b * sizeof(DDSingle));
+    else memcpy((PetscScalar *)values + c * (size_t)b, product, (size_t)b * sizeof(PetscScalar));
     from += PACKS(b);
   }
 }
@@ -194,6 +250,7 @@ PetscErrorCode DDIncompleteFactor(const DDPatch *patch, PetscBool single, PetscI
     row.dropped = PetscMax(row.dropped, 1 + DDListLength(&f->lower, i) + DDListLength(&f->upper, f->nodes - 1 - i));
   PetscCall(DDCalloc1((row.dropped + 1) * f->size * PACKS(f->size), &row.blocks));
   PetscCall(DDMalloc1(f->nodes + 1, &row.block));
+  PetscCall(DDMalloc1(row.dropped + 1, &row.kept));
   for (PetscInt i = 0; i < f->nodes; i++) row.block[i] = row.dropped;
   f->replaced = 0;
   DDIncompletePlace(patch, f, PETSC_FALSE, place);
@@ -201,6 +258,7 @@ PetscErrorCode DDIncompleteFactor(const DDPatch *patch, PetscBool single, PetscI
   DDIncompletePlace(patch, f, PETSC_TRUE, place);
   PetscCall(DDFree(row.blocks));
   PetscCall(DDFree(row.block));
+  PetscCall(DDFree(row.kept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

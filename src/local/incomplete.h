@@ -36,6 +36,17 @@ void DDIncompleteSolve(const DDIncomplete *factor, PetscBool transpose, PetscSca
 
 /* ---- For the files of the factorization ---- */
 
+/* Consecutive rows with the same columns, so that a node's are mostly read in one go. Entry k of row r is
+   values[r * length + k]. */
+typedef struct {
+  PetscInt           component, rows, length; /* the first is that of its first row */
+  const PetscInt    *col;
+  const PetscScalar *values;
+} DDRowRun;
+
+/* The entries of node i. Returns the number of runs, which is at most twice the node's size. */
+PetscInt DDIncompleteRuns(const DDPatch *patch, const DDIncomplete *factor, PetscInt i, DDRowRun runs[]);
+
 /* Sets the places of the factor's unknowns to node * DD_LARGEST_NODE + component, or with clear set back to -1. */
 void DDIncompletePlace(const DDPatch *patch, const DDIncomplete *factor, PetscBool clear, PetscInt place[]);
 

@@ -1,7 +1,7 @@
 /* The nodes of an incomplete factor, their graph and order, and the pattern with its levels of fill. */
 #include "local/incomplete.h"
 
-/* A node may hang on a spring if its diagonal block is so many times as large as a neighbour's. A corner makes 8. */
+/* There may be a spring if the diagonal blocks around a node differ by this factor. A corner makes 8. */
 static const PetscReal STIFF = 16;
 
 /* The graph of the nodes, without loops. */
@@ -9,6 +9,7 @@ typedef struct {
   DDLists    lists;
   float     *weights;
   PetscReal *sizes; /* the largest entry of the diagonal block */
+  char      *rows;  /* how many are free. Only the sizes of nodes that are alike in this can be compared */
   char      *late;  /* a row of the diagonal block is zero, and needs what other nodes add to it */
 } Graph;
 
@@ -51,28 +52,77 @@ static PetscErrorCode FindNodes(const DDPatch *patch, PetscInt s, PetscInt place
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds a row of node i to its list. Its entries count relative to the largest in the diagonal block. at[j] is where
-   node j stands in the lists, if that is in this one. */
-static void AddRow(const DDPatch *patch, PetscInt row, PetscInt i, const PetscInt place[], PetscInt at[], Graph *g)
+PetscInt DDIncompleteRuns(const DDPatch *patch, const DDIncomplete *f, PetscInt i, DDRowRun runs[])
 {
-  PetscInt *end = &g->lists.start[i + 1];
-  PetscReal own = 0;
+  PetscInt count = 0;
 
-  for (DDEntry e = DDRowBegin(patch, row); DDRowNext(&e);)
-    if ((size_t)(place[e.col] - i * DD_LARGEST_NODE) < DD_LARGEST_NODE) own = PetscMax(own, PetscAbsScalar(e.value));
-  if (own == 0) g->late[i] = 1;
-  g->sizes[i]           = PetscMax(g->sizes[i], own);
-  const PetscReal scale = own > 0 ? 1 / own : 0;
-  for (DDEntry e = DDRowBegin(patch, row); DDRowNext(&e);) {
-    const PetscInt j = place[e.col] / DD_LARGEST_NODE;
+  for (int part = 0; part < 2; part++) {
+    const DDRows *rows = part ? &patch->extra : &patch->own;
 
-    if (place[e.col] < 0 || j == i) continue;
-    if (at[j] < g->lists.start[i]) {
-      g->lists.items[at[j] = (*end)++] = j;
-      g->weights[at[j]]                = 0;
+    for (PetscInt c = 0; c < f->size; c++) {
+      const PetscInt entry = f->entry[i * f->size + c], row = entry < 0 ? -1 : patch->sets.items[entry];
+
+      if (row < 0 || (part == 0 && row >= patch->halo.n) || rows->start[row] == rows->start[row + 1]) continue;
+      const DDRowRun own  = {c, 1, rows->start[row + 1] - rows->start[row], rows->col + rows->start[row],
+                             rows->values + rows->start[row]};
+      DDRowRun      *last = runs + PetscMax(count - 1, 0);
+
+      if (count > 0 && last->component + last->rows == c && last->length == own.length &&
+          last->values + last->rows * last->length == own.values &&
+          !memcmp(last->col, own.col, (size_t)own.length * sizeof *own.col))
+        last->rows++;
+      else runs[count++] = own;
     }
-    g->weights[at[j]] += (float)PetscSqr(PetscMin(PetscAbsScalar(e.value) * scale, 1e6));
   }
+  return count;
+}
+
+/* One over the largest entry that each row of node i has in the diagonal block, or 0. */
+static void FindScales(const DDIncomplete *f, PetscInt i, PetscInt count, const DDRowRun runs[], const PetscInt place[],
+                       PetscReal scales[], Graph *g)
+{
+  for (PetscInt c = 0; c < f->size; c++) scales[c] = 0;
+  for (const DDRowRun *run = runs; run < runs + count; run++)
+    for (PetscInt k = 0; k < run->length; k++) {
+      PetscReal *own = scales + run->component;
+
+      if ((size_t)(place[run->col[k]] - i * DD_LARGEST_NODE) >= DD_LARGEST_NODE) continue;
+      for (PetscInt r = 0; r < run->rows; r++)
+        own[r] = PetscMax(own[r], PetscAbsScalar(run->values[r * run->length + k]));
+    }
+  for (PetscInt c = 0; c < f->size; c++) {
+    if (scales[c] == 0 && f->entry[i * f->size + c] >= 0) g->late[i] = 1;
+    g->rows[i]  = (char)(g->rows[i] + (f->entry[i * f->size + c] >= 0));
+    g->sizes[i] = PetscMax(g->sizes[i], scales[c]);
+    scales[c]   = scales[c] > 0 ? 1 / scales[c] : 0;
+  }
+}
+
+/* Makes the list of node i. at[j] is where node j stands in the lists, if that is in this one. */
+static void AddNode(const DDPatch *patch, const DDIncomplete *f, PetscInt i, const PetscInt place[], PetscInt at[],
+                    Graph *g)
+{
+  DDRowRun       runs[2 * DD_LARGEST_NODE];
+  PetscReal      scales[DD_LARGEST_NODE];
+  const PetscInt count = DDIncompleteRuns(patch, f, i, runs), first = g->lists.start[i];
+  PetscInt       end = first;
+
+  FindScales(f, i, count, runs, place, scales, g);
+  for (const DDRowRun *run = runs; run < runs + count; run++)
+    for (PetscInt k = 0; k < run->length; k++) {
+      const PetscInt j   = place[run->col[k]] / DD_LARGEST_NODE;
+      PetscReal      sum = 0;
+
+      if (place[run->col[k]] < 0 || j == i) continue;
+      for (PetscInt r = 0; r < run->rows; r++)
+        sum += PetscSqr(PetscAbsScalar(run->values[r * run->length + k]) * scales[run->component + r]);
+      if (at[j] < first) {
+        g->lists.items[at[j] = end++] = j;
+        g->weights[at[j]]             = 0;
+      }
+      g->weights[at[j]] += (float)PetscMin(sum, 1e12);
+    }
+  g->lists.start[i + 1] = end;
 }
 
 static PetscInt RowLength(const DDPatch *patch, PetscInt i)
@@ -94,15 +144,12 @@ static PetscErrorCode MakeGraph(const DDPatch *patch, const DDIncomplete *f, Pet
   PetscCall(DDMalloc1(room, &g->lists.items));
   PetscCall(DDMalloc1(room, &g->weights));
   PetscCall(DDCalloc1(f->nodes + 1, &g->late));
+  PetscCall(DDCalloc1(f->nodes + 1, &g->rows));
   PetscCall(DDCalloc1(f->nodes + 1, &g->sizes));
   PetscCall(DDMalloc1(f->nodes + 1, &at));
   for (PetscInt i = 0; i < f->nodes; i++) at[i] = -1;
   DDIncompletePlace(patch, f, PETSC_FALSE, place);
-  for (PetscInt i = 0; i < f->nodes; i++) {
-    g->lists.start[i + 1] = g->lists.start[i];
-    for (PetscInt k = i * f->size; k < (i + 1) * f->size; k++)
-      if (f->entry[k] >= 0) AddRow(patch, patch->sets.items[f->entry[k]], i, place, at, g);
-  }
+  for (PetscInt i = 0; i < f->nodes; i++) AddNode(patch, f, i, place, at, g);
   DDIncompletePlace(patch, f, PETSC_TRUE, place);
   PetscCall(DDFree(at));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -111,52 +158,84 @@ static PetscErrorCode MakeGraph(const DDPatch *patch, const DDIncomplete *f, Pet
 /* Only the right order lets a level of fill cancel a spring's entries, and what is left of them spoils the pivots. */
 static PetscBool HasSprings(const Graph *g)
 {
-  for (PetscInt i = 0; i < g->lists.n; i++)
-    for (PetscInt e = g->lists.start[i]; e < g->lists.start[i + 1]; e++)
-      if (g->sizes[i] > STIFF * g->sizes[g->lists.items[e]]) return PETSC_TRUE;
+  for (PetscInt i = 0; i < g->lists.n; i++) {
+    PetscReal least = g->sizes[i], most = least;
+
+    for (PetscInt e = g->lists.start[i]; e < g->lists.start[i + 1]; e++) {
+      if (g->rows[g->lists.items[e]] != g->rows[i]) continue;
+      least = PetscMin(least, g->sizes[g->lists.items[e]]);
+      most  = PetscMax(most, g->sizes[g->lists.items[e]]);
+    }
+    if (most > STIFF * least) return PETSC_TRUE;
+  }
   return PETSC_FALSE;
 }
 
-/* The pattern so far, with the rows of U from the first to the last, and the row at hand as a sorted chain. */
+/* The pattern so far, with the rows of U from the first to the last. Only the rows of L are sorted. */
 typedef struct {
   PetscInt  fill, nodes;
   DDList    lower, upper, levels; /* the last of the entries of U */
   PetscInt *upper_start;
-  PetscInt *next, *level; /* by node; next[nodes] is the first of the chain, and nodes ends it */
+  PetscInt *level; /* by node: that of its entry in the row at hand, or -1 */
 } Pattern;
 
-/* What eliminating node k adds to the chain. */
-static void AddFill(Pattern *p, PetscInt k)
+/* What eliminating node k adds to row i. The lists have room for that. */
+static void AddFill(Pattern *p, PetscInt i, PetscInt k)
 {
-  for (PetscInt e = p->upper_start[k], at = k; e < p->upper_start[k + 1]; e++) {
-    const PetscInt j = p->upper.items[e], level = p->level[k] + p->levels.items[e] + 1;
+  PetscInt *lower = p->lower.items, *level = p->level;
 
-    if (level > p->fill) continue;
-    while (p->next[at] < j) at = p->next[at];
-    if (p->next[at] == j) p->level[j] = PetscMin(p->level[j], level);
-    else {
-      p->next[j]  = p->next[at];
-      p->next[at] = j;
-      p->level[j] = level;
+  for (PetscInt e = p->upper_start[k], end = p->upper_start[k + 1], own = level[k] + 1; e < end; e++) {
+    const PetscInt j = p->upper.items[e], reached = own + p->levels.items[e];
+
+    if (reached > p->fill) continue;
+    if (level[j] < 0 && j > i) p->upper.items[p->upper.count++] = j;
+    else if (level[j] < 0) {
+      PetscInt at = p->lower.count++;
+
+      for (; lower[at - 1] > j; at--) lower[at] = lower[at - 1];
+      lower[at] = j;
     }
+    level[j] = level[j] < 0 ? reached : PetscMin(level[j], reached);
   }
 }
 
-/* columns are those of the matrix in row i, with the diagonal, and sorted. */
-static PetscErrorCode AppendRow(Pattern *p, PetscInt i, PetscInt count, const PetscInt columns[])
+/* The matrix has the entries position[neighbours] in row i, and the diagonal. */
+static PetscErrorCode AppendRow(Pattern *p, PetscInt i, PetscInt count, const PetscInt neighbours[],
+                                const PetscInt position[])
 {
+  const PetscInt first  = p->lower.count;
+  PetscBool      sorted = PETSC_TRUE;
+
   PetscFunctionBegin;
-  for (PetscInt k = 0, last = p->nodes; k < count; last = columns[k++]) {
-    p->next[last]        = columns[k];
-    p->next[columns[k]]  = p->nodes;
-    p->level[columns[k]] = 0;
+  PetscCall(DDListReserve(&p->lower, count));
+  PetscCall(DDListReserve(&p->upper, count));
+  p->level[i] = 0;
+  for (PetscInt k = 0; k < count; k++) {
+    const PetscInt j    = position[neighbours[k]];
+    DDList        *list = j < i ? &p->lower : &p->upper;
+
+    list->items[list->count++] = j;
+    p->level[j]                = 0;
   }
-  for (PetscInt j = p->next[p->nodes]; j < p->nodes; j = p->next[j]) {
-    if (j != i) PetscCall(DDListAppend(j < i ? &p->lower : &p->upper, j));
-    if (j > i && p->fill > 0) PetscCall(DDListAppend(&p->levels, p->level[j]));
-    if (j < i && p->level[j] < p->fill) AddFill(p, j);
+  for (PetscInt e = first + 1; e < p->lower.count; e++)
+    sorted = (PetscBool)(sorted & (p->lower.items[e - 1] < p->lower.items[e]));
+  if (!sorted) PetscCall(PetscSortInt(p->lower.count - first, p->lower.items + first));
+  for (PetscInt e = first; e < p->lower.count && p->fill > 0; e++) {
+    const PetscInt k = p->lower.items[e];
+
+    if (p->level[k] >= p->fill) continue;
+    PetscCall(DDListReserve(&p->lower, p->upper_start[k + 1] - p->upper_start[k]));
+    PetscCall(DDListReserve(&p->upper, p->upper_start[k + 1] - p->upper_start[k]));
+    AddFill(p, i, k);
   }
   p->upper_start[i + 1] = p->upper.count;
+  if (p->fill > 0) PetscCall(DDListReserve(&p->levels, p->upper.count - p->upper_start[i]));
+  for (PetscInt e = p->upper_start[i]; e < p->upper.count; e++) {
+    if (p->fill > 0) p->levels.items[p->levels.count++] = p->level[p->upper.items[e]];
+    p->level[p->upper.items[e]] = -1;
+  }
+  for (PetscInt e = first; e < p->lower.count; e++) p->level[p->lower.items[e]] = -1;
+  p->level[i] = -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,22 +254,17 @@ static PetscErrorCode FindPattern(const DDLists *graph, const PetscInt order[], 
 {
   const PetscInt n = f->nodes;
   Pattern        p = {.fill = fill, .nodes = n};
-  PetscInt      *position, *columns;
-  PetscInt     **arrays[] = {&p.upper_start, &p.next, &p.level, &position, &columns};
+  PetscInt      *position;
+  PetscInt     **arrays[] = {&p.upper_start, &p.level, &position};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(DDCalloc1(n + 1, arrays[k]));
   PetscCall(DDCalloc1(n + 1, &f->lower.start));
   PetscCall(DDListReserve(&p.lower, graph->start[n] / 2 + 1));
   PetscCall(DDListReserve(&p.upper, graph->start[n] / 2 + 1));
-  for (PetscInt i = 0; i < n; i++) position[order[i]] = i;
+  for (PetscInt i = 0; i < n; i++) position[order[i]] = i, p.level[i] = -1;
   for (PetscInt i = 0; i < n; i++) {
-    const PetscInt count = DDListLength(graph, order[i]);
-
-    for (PetscInt k = 0; k < count; k++) columns[k] = position[graph->items[graph->start[order[i]] + k]];
-    columns[count] = i;
-    PetscCall(PetscSortInt(count + 1, columns));
-    PetscCall(AppendRow(&p, i, count + 1, columns));
+    PetscCall(AppendRow(&p, i, DDListLength(graph, order[i]), graph->items + graph->start[order[i]], position));
     f->lower.start[i + 1] = p.lower.count;
   }
   f->lower.n     = n;
@@ -236,6 +310,7 @@ PetscErrorCode DDIncompleteCreate(const DDPatch *patch, PetscInt s, PetscInt siz
   PetscCall(DDFree(order));
   PetscCall(DDFree(g.weights));
   PetscCall(DDFree(g.late));
+  PetscCall(DDFree(g.rows));
   PetscCall(DDFree(g.sizes));
   PetscCall(DDListsDestroy(&g.lists));
   PetscFunctionReturn(PETSC_SUCCESS);
