@@ -133,6 +133,14 @@ static void TestSprings(void)
   soft    = CheckSolve(Solver(problem, options), problem, 20);
   problem = NewContact(20, 1e5);
   CheckSolve(Solver(problem, options), problem, soft + soft / 3);
+  if (!Case("springs on a middle level, and beyond single precision")) return;
+  problem = NewContact(28, 1e2);
+  soft    = CheckSolve(Solver(problem, Text("%s -pc_dd_levels 3", options)), problem, 20);
+  problem = NewContact(28, 1e7);
+  KSP ksp = Solver(problem, Text("%s -pc_dd_levels 3", options));
+  CheckSolve(ksp, problem, soft + soft / 2);
+  CheckViewSays(ksp, "composition: symmetric");
+  CheckViewSays(ksp, "by blocks of 1; precision: double");
 }
 
 /* Two phases that flow along x through layers. Each row is the balance of one, in the pressure and the saturation. */
@@ -252,6 +260,7 @@ static void TestExchangedEquations(void)
   if (!Case("two elliptic fields whose equations have changed places")) return;
   CheckViewSays(Solver(NewCoupled(model), "-pc_type dd" ALONE), "choice: -pc_type cpr");
   Iterations(model, "-pc_type dd" ALONE, 12);
+  CheckTranspose(PCOf(Solver(NewCoupled(model), "-pc_type cpr -pc_cpr_fields 0,1")), 2 * model.side * model.side);
 }
 
 static void TestSaddleForm(const char form[], Coupled model, PetscInt ceiling)
@@ -268,6 +277,22 @@ static void TestSaddleForm(const char form[], Coupled model, PetscInt ceiling)
   ksp          = Solver(NewCoupled(model), Text("-pc_type saddle -pc_saddle_schur %s -ksp_type minres", form));
   CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), 3 * ceiling);
   CheckViewSays(ksp, Text("Schur complement: %s", form));
+}
+
+static void TestSaddleGrowth(void)
+{
+  Coupled  model = {.side = 24, .flow = PETSC_TRUE};
+  PetscInt coarse;
+  KSP      ksp;
+
+  if (!Case("saddle on a finer grid, and with a mass matrix")) return;
+  coarse     = Iterations(model, "-pc_type saddle", 40);
+  model.side = 72;
+  Iterations(model, "-pc_type saddle", coarse + coarse / 4);
+  model.mass = 100;
+  ksp        = Solver(NewCoupled(model), "-pc_type saddle");
+  CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), coarse);
+  CheckViewSays(ksp, "levels: 1,");
 }
 
 static void TestSaddleKeeps(const char form[], Coupled model)
@@ -439,6 +464,7 @@ int main(int argc, char **argv)
   TestSaddleForm("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE}, 40);
   TestSaddleForm("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 2, .upwind = PETSC_TRUE}, 38);
   TestSaddleForm("augmented", (Coupled){.side = 48, .multipliers = 30, .insulated = PETSC_TRUE}, 16);
+  TestSaddleGrowth();
   TestSaddleKeeps("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE});
   TestSaddleKeeps("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 0.5, .upwind = PETSC_TRUE});
   TestSaddleKeeps("augmented", (Coupled){.side = 48, .multipliers = 30});

@@ -81,25 +81,36 @@ PetscErrorCode DDMultilevelTest(DD *dd, DDDefiniteness *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Nearly all the energy of noise may lie in stiff springs, which the local solves get right, and what they magnify may
+   be confined to a corner. So the noise first goes through Chebyshev's polynomial for the eigenvalues from 0 to
+   1.5, which grows much faster beyond them than a power does. */
 PetscErrorCode DDMultilevelRadius(DD *dd, DDLevelOperator *op, PetscInt l, PetscReal *radius)
 {
   const DDMatrix *m = &((DDMultilevel *)dd->data)->hierarchy.levels[l].problem->matrix;
   PetscReal       energy;
-  Vec             v[3];
+  Vec             v[5];
 
   PetscFunctionBegin;
-  PetscCall(CreateVecs(m, 3, v));
-  const Vec zero = v[0], error = v[1], image = v[2];
+  PetscCall(CreateVecs(m, 5, v));
+  const Vec zero = v[0], error = v[1], image = v[2], before = v[3], correction = v[4];
   PetscCall(MakeNoise(m, 0, error));
   PetscCall(Energy(m, zero, error, image, &energy));
+  for (int step = 0; step < STEPS; step++) {
+    const PetscReal factor = step == 0 ? 1 : 2;
+
+    PetscCall(op(dd, l, PETSC_FALSE, image, correction));
+    PetscCall(VecAXPBYPCZ(before, factor, factor / 0.75, -1, error, correction));
+    PetscCall(VecSwap(before, error));
+    PetscCall(Energy(m, zero, error, image, &energy));
+  }
   *radius = 0;
-  for (int step = 0; step < STEPS && energy != 0; step++) {
+  for (int step = 0; step < 2 && energy != 0; step++) {
     PetscCall(VecScale(image, 1 / PetscSqrtReal(PetscAbsReal(energy))));
     PetscCall(op(dd, l, PETSC_FALSE, image, error));
     PetscCall(Energy(m, zero, error, image, &energy));
     *radius = PetscMax(*radius, PetscSqrtReal(PetscAbsReal(energy)));
   }
-  PetscCall(DestroyVecs(3, v));
+  PetscCall(DestroyVecs(5, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

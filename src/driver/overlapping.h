@@ -9,4 +9,8 @@
    is, so with those each rank gets one subdomain, unless the user has chosen others. */
 PetscErrorCode DDChooseLocalFactors(DD *dd, DDSchwarz *schwarz);
 
+/* The subdomains for the harmonic space, or else for a Robin condition, unless the cover has some. They are large by
+   default, and one holds a constraint only together with its whole row. */
+PetscErrorCode DDCoverLarge(DD *dd, PetscBool harmonic, DDCover *cover);
+
 #endif

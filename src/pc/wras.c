@@ -7,14 +7,15 @@
 #include "coarse/harmonic.h"
 #include "driver/multilevel.h"
 #include "driver/overlapping.h"
+#include "operators/sweep.h"
 #include "pc/citations.h"
 #include "pc/transmission.h"
 #include "pc/wras_options.h"
 #include "problem/conductance.h"
-#include "problem/fields.h"
 
 typedef struct {
   DDSchwarz      schwarz[DD_MAX_LEVELS];
+  DDSweep        sweeps[DD_MAX_LEVELS]; /* in place of those, on a level that is swept */
   DDHarmonic     harmonic;
   PetscReal      damping[DD_MAX_LEVELS];
   PetscReal      safeguard[DD_MAX_LEVELS]; /* a further damping, which keeps the symmetric composition definite */
@@ -27,11 +28,8 @@ typedef struct {
    is this, which leaves room for the estimate's error. */
 static const PetscReal SAFE_RADIUS = 1.6;
 
-/* The defaults of the harmonic space: the unknowns of a subdomain, its overlap, and its vectors. */
-static const PetscInt LARGE_SUBDOMAIN = 1000, WIDE_OVERLAP = 3, VECTORS = 30;
-
-/* The least overlap that keeps a subdomain's core clear of its Robin condition. */
-static const PetscInt ROBIN_OVERLAP = 2;
+/* The harmonic vectors of a subdomain, by default. */
+static const PetscInt VECTORS = 30;
 
 static const struct {
   PetscBool input, output, cores;
@@ -159,26 +157,41 @@ static PetscErrorCode CreateLevel(DD *dd, PetscInt l)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Large subdomains by default. One holds a constraint only together with its whole row. */
-static PetscErrorCode CoverLarge(DD *dd, DDCover *cover)
+/* Incomplete factors serve stiff springs, which the coarse levels inherit. Weights would stretch them there, whereas a
+   sweep through disjoint subdomains reduces the energy of every error. */
+static PetscBool IsSwept(const DD *dd, PetscInt l)
 {
-  const DDMatrix *m    = &dd->problem.matrix;
-  DDPrescription  user = dd->prescription;
-  char           *duals;
+  return (PetscBool)(l > 0 && ((State *)dd->state)->schwarz[0].incomplete.on && dd->problem.matrix.hermitian &&
+                     !((DDWRASOptions *)dd->options)->type_given &&
+                     DDLevelIsAlgebraic(&((DDMultilevel *)dd->data)->hierarchy.levels[l]));
+}
+
+static PetscErrorCode SetUpSweep(DD *dd, PetscInt l)
+{
+  DDLevel        *level = &((DDMultilevel *)dd->data)->hierarchy.levels[l];
+  const DDMatrix *m     = &level->problem->matrix;
+  State          *w     = dd->state;
 
   PetscFunctionBegin;
-  PetscCheck(dd->settings->options.levels < 0 || dd->settings->options.levels == 2, m->comm, PETSC_ERR_ARG_INCOMP,
-             "-pc_wras_coarse_space harmonic has two levels: leave out -pc_dd_levels");
-  if (cover->sets.start) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!DDCoverIsPrescribed(&user)) user.size = LARGE_SUBDOMAIN;
-  if (user.overlap < 0 && user.asm_overlap < 0 && !user.file && !user.subdomains.given)
-    user.overlap = IsHarmonic(dd) ? WIDE_OVERLAP : ROBIN_OVERLAP;
-  PetscCall(DDCoverCreate(&dd->problem, &(DDCoverRequest){.user = &user, .side = {16, 4, 3}}, cover));
-  if (m->constraints == 0 || cover->given || cover->overlap < 2 || user.file) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDMatrixMarkDuals(m, &duals));
-  PetscCall(DDCoverTrim(m, duals, cover));
-  PetscCall(DDFree(duals));
+  if (!level->r) {
+    PetscCall(DDMultilevelAggregates(dd, l, DD_DENSE_LARGEST, &w->schwarz[l].cover));
+    PetscCall(DDSweepPutOuterFirst(m, &w->schwarz[l].cover));
+    PetscCall(DDCreateVec(m->map, &level->r));
+  }
+  PetscCall(DDSweepSetUp(m, &w->schwarz[l].cover, PETSC_FALSE, &dd->arithmetic, &w->sweeps[l]));
+  DDEnlistDense(dd, &w->sweeps[l].set);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One level takes none, unless it has colours or is composed with its adjoint. A Krylov method may yet ask for that if
+   the matrix is Hermitian. */
+static PetscBool TakesResiduals(const DD *dd)
+{
+  const PCWRASComposition composition = Composition(dd);
+
+  if (Variant(dd) == PC_WRAS_MULTIPLICATIVE || composition == PC_WRAS_COMPOSITION_SYMMETRIC) return PETSC_TRUE;
+  return (PetscBool)(composition != PC_WRAS_COMPOSITION_ADDITIVE && (((DDMultilevel *)dd->data)->hierarchy.count > 1 ||
+                                                                     IsHarmonic(dd) || dd->problem.matrix.hermitian));
 }
 
 static PetscErrorCode SetUp(DD *dd)
@@ -196,17 +209,21 @@ static PetscErrorCode SetUp(DD *dd)
   request.leave_grid = (PetscBool)(!prescribed && ((DDWRASOptions *)dd->options)->coarse_space == PC_WRAS_COARSE_AUTO);
   /* Boxes with overlap are wide enough to smooth the centred differences that coarse grids make of convection. */
   request.keep_coarse = (PetscBool)!dd->problem.matrix.hermitian;
-  if (IsHarmonic(dd) || ((DDWRASOptions *)dd->options)->robin) PetscCall(CoverLarge(dd, &w->schwarz[0].cover));
+  if (IsHarmonic(dd) || ((DDWRASOptions *)dd->options)->robin)
+    PetscCall(DDCoverLarge(dd, IsHarmonic(dd), &w->schwarz[0].cover));
   PetscCall(DDChooseLocalFactors(dd, &w->schwarz[0]));
   if (prescribed || request.space == &DDSpaceUnity) PetscCall(DDMultilevelCover(dd, 0, &w->schwarz[0].cover));
   request.cuts = DDMultilevelUserCuts(dd, request.cover);
   PetscCall(DDMultilevelSetUpLevels(dd, request));
   if (IsHarmonic(dd)) DDChoosePrecision(dd, PETSC_TRUE);
-  if (Composition(dd) != PC_WRAS_COMPOSITION_ADDITIVE || Variant(dd) == PC_WRAS_MULTIPLICATIVE)
-    PetscCall(DDMatrixKeepValues(&dd->problem.matrix, dd->arithmetic.single));
+  if (TakesResiduals(dd)) PetscCall(DDMatrixKeepValues(&dd->problem.matrix, dd->arithmetic.single));
   for (PetscInt l = 0; l < DDMultilevelSmoothed(m); l++) {
     const PetscBool fresh = (PetscBool)!w->schwarz[l].problem;
 
+    if (IsSwept(dd, l)) {
+      PetscCall(SetUpSweep(dd, l));
+      continue;
+    }
     if (fresh) PetscCall(CreateLevel(dd, l));
     PetscCall(DDSchwarzFactor(&w->schwarz[l]));
     PetscCall(Weigh(dd, l, fresh));
@@ -245,7 +262,14 @@ static PetscErrorCode Smooth(DD *dd, PetscInt l, PetscBool adjoint, PetscBool tr
 
 static PetscErrorCode SolveSubdomains(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x)
 {
-  return Smooth(dd, l, transpose, transpose, PETSC_TRUE, b, x);
+  DDSweep  *sweep = &((State *)dd->state)->sweeps[l];
+  const Vec r     = ((DDMultilevel *)dd->data)->hierarchy.levels[l].r;
+
+  PetscFunctionBegin;
+  if (!sweep->matrix) PetscFunctionReturn(Smooth(dd, l, transpose, transpose, PETSC_TRUE, b, x));
+  PetscCall(DDSweepForwards(sweep, transpose, b, x, r));
+  PetscCall(DDSweepBackwards(sweep, transpose, b, x, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Transposing a cycle reverses its steps and takes the adjoint of each. */
@@ -253,13 +277,15 @@ static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec 
 {
   DDHierarchy    *h         = &((DDMultilevel *)dd->data)->hierarchy;
   DDLevel        *level     = &h->levels[l];
-  const PetscBool symmetric = (PetscBool)(Composition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC),
+  DDSweep        *sweep     = &((State *)dd->state)->sweeps[l];
+  const PetscBool symmetric = (PetscBool)(Composition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC || sweep->matrix),
                   coarse    = (PetscBool)(l + 1 < h->count || IsHarmonic(dd));
   const PetscBool before = (PetscBool)(symmetric || transpose), after = (PetscBool)(symmetric || !transpose);
 
   PetscFunctionBegin;
-  if (before) PetscCall(Smooth(dd, l, PETSC_TRUE, transpose, PETSC_TRUE, b, x));
-  if (coarse)
+  if (sweep->matrix) PetscCall(DDSweepForwards(sweep, transpose, b, x, level->r));
+  else if (before) PetscCall(Smooth(dd, l, PETSC_TRUE, transpose, PETSC_TRUE, b, x));
+  if (coarse && !sweep->matrix)
     PetscCall(before ? DDMatrixResidual(&level->problem->matrix, transpose, b, x, level->r) : VecZeroEntries(x));
   if (IsHarmonic(dd))
     PetscCall(DDHarmonicCorrect(&((State *)dd->state)->harmonic, transpose, before ? level->r : b, x));
@@ -269,7 +295,8 @@ static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec 
     else PetscCall(DDCoarseSolve(&h->solver, transpose, level[1].b, level[1].x));
     PetscCall(DDHierarchyInterpolate(h, l, transpose, x));
   }
-  if (after) PetscCall(Smooth(dd, l, PETSC_FALSE, transpose, (PetscBool)(!before && !coarse), b, x));
+  if (sweep->matrix) PetscCall(DDSweepBackwards(sweep, transpose, b, x, level->r));
+  else if (after) PetscCall(Smooth(dd, l, PETSC_FALSE, transpose, (PetscBool)(!before && !coarse), b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -289,6 +316,7 @@ static PetscErrorCode FindSafeguards(DD *dd)
 
   PetscFunctionBegin;
   for (PetscInt l = 0; l < DDMultilevelSmoothed(dd->data); l++) {
+    if (IsSwept(dd, l)) continue;
     PetscCall(DDMultilevelRadius(dd, SolveSubdomains, l, &radius));
     if (radius > SAFE_RADIUS) w->safeguard[l] *= SAFE_RADIUS / radius;
   }
@@ -400,7 +428,10 @@ static PetscErrorCode Reset(DD *dd)
 {
   PetscFunctionBegin;
   PetscCall(DDHarmonicDestroy(&((State *)dd->state)->harmonic));
-  for (PetscInt l = 0; l < DD_MAX_LEVELS; l++) PetscCall(DDSchwarzDestroy(&((State *)dd->state)->schwarz[l]));
+  for (PetscInt l = 0; l < DD_MAX_LEVELS; l++) {
+    PetscCall(DDSweepDestroy(&((State *)dd->state)->sweeps[l]));
+    PetscCall(DDSchwarzDestroy(&((State *)dd->state)->schwarz[l]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
