@@ -44,7 +44,7 @@ static void TestTrial(void)
   ksp    = Solver(NewCoupled(eddies), DD "-pc_dd_trial never");
   Check(EventCount("DDTrial") == trials, "none if it is turned off");
   CheckViewSays(ksp, "choice: -pc_type mlms");
-  CheckCoupled(ksp, eddies, 80);
+  CheckCoupled(ksp, eddies, 90);
   CheckViewSays(ksp, "choice: -pc_type lu");
   CheckViewSays(Solver(NewCoupled((Coupled){.side = 12, .flow = PETSC_TRUE}), DD), "lu, since the matrix is small");
 }

@@ -16,8 +16,8 @@ static const double DENSE_OPERATION = 1.0 / 12, FACTOR_ENTRY = 40;
 /* Below so many operations in all, or so many for each entry of the factor, the overhead of MUMPS rules its time. */
 static const double FEW_OPERATIONS = 1e8, NARROW_FRONT = 20;
 
-/* An equilibrated matrix counts as singular from this condition number on, and its pivots vanish below the second. */
-static const PetscReal SINGULAR = 0.1 / PETSC_MACHINE_EPSILON, VANISHING_PIVOT = DD_ZERO_ENTRY;
+/* An equilibrated matrix counts as singular from this condition number on. */
+static const PetscReal SINGULAR = 0.1 / PETSC_MACHINE_EPSILON;
 
 /* The memory that MUMPS adds for pivoting grows fourfold from the first percentage to the second. */
 static const PetscInt FIRST_MARGIN = 40, LAST_MARGIN = 2560;
@@ -111,7 +111,7 @@ static PetscErrorCode ConfigureMumps(const DDProblem *p, const DDFactorization *
   if (p->dimension < 3 && f->size.flops < QUICK_ORDER * p->matrix.entries) PetscCall(MatMumpsSetIcntl(f->F, 7, 2));
   PetscCall(MatMumpsSetIcntl(f->F, 14, f->margin));
   if (f->singular) PetscCall(MatMumpsSetIcntl(f->F, 24, 1));
-  if (f->singular) PetscCall(MatMumpsSetCntl(f->F, 3, VANISHING_PIVOT));
+  if (f->singular) PetscCall(MatMumpsSetCntl(f->F, 3, DD_ZERO_ENTRY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +136,7 @@ static PetscErrorCode AskMumps(DDFactorization *f, double *bytes)
 /* PETSc's own LU does not pivot. It moves the zeros off the diagonal, and replaces those that arise. */
 static void DescribeFactor(const DDFactorization *f, MatFactorInfo *info)
 {
-  *info = (MatFactorInfo){.fill = 5, .dtcol = 1e-6, .zeropivot = VANISHING_PIVOT, .pivotinblocks = 1};
+  *info = (MatFactorInfo){.fill = 5, .dtcol = 1e-6, .zeropivot = DD_ZERO_ENTRY, .pivotinblocks = 1};
   if (!Uses(f, MATSOLVERPETSC)) return;
   info->shifttype   = MAT_SHIFT_INBLOCKS;
   info->shiftamount = PETSC_SQRT_MACHINE_EPSILON;

@@ -34,9 +34,8 @@ static const double SLENDER = 0.1;
    direct solver, a search that fails must add no more than a third to it, even if the guess is 60% too high. */
 static const double STAKE = 1.5, WARY_STAKE = 5;
 
-/* A choice is in doubt once a solve has cost as much as a factorization, within these bounds on its iterations, and has
-   taken twice those that its trial predicted. An iteration costs about so many products. */
-static const double LEAST_PATIENCE = 60, MOST_PATIENCE = 300, ITERATION_PRODUCTS = 5;
+/* An iteration costs about so many products. */
+static const double ITERATION_PRODUCTS = 5;
 
 static double SearchCost(const DD *dd)
 {
@@ -308,16 +307,18 @@ PetscBool DDCanChooseAgain(const DD *dd)
   return PETSC_FALSE;
 }
 
+/* A choice is in doubt once a solve has cost as much as a factorization, but at least one search and at most
+   WARY_STAKE of them, and has taken twice the iterations that its trial predicted. */
 PetscInt DDPatience(const DD *dd)
 {
   const DDChoice *choice   = &dd->choice;
-  double          patience = MOST_PATIENCE;
+  const double    search   = SEARCH_PRODUCTS / ITERATION_PRODUCTS;
+  double          patience = WARY_STAKE * search;
 
   if (!DDCanChooseAgain(dd)) return PETSC_MAX_INT;
-  if (choice->deferred) return (PetscInt)(SEARCH_PRODUCTS / ITERATION_PRODUCTS);
+  if (choice->deferred) return (PetscInt)search;
   if (choice->items[choice->count - 1].method->factors && !choice->prescribed)
-    patience = GuessedCost(dd) / (ITERATION_PRODUCTS * DDProductCost(dd));
-  patience = PetscClipInterval(patience, LEAST_PATIENCE, MOST_PATIENCE);
+    patience = PetscClipInterval(GuessedCost(dd) / (ITERATION_PRODUCTS * DDProductCost(dd)), search, patience);
   if (choice->items[choice->chosen].verdict != DD_PASSED) return (PetscInt)patience;
   return (PetscInt)PetscMax(patience, 2 * choice->items[choice->chosen].iterations);
 }
