@@ -189,6 +189,48 @@ static void TestStrengthOption(void)
   }
 }
 
+/* Returns whether a set-up for the present values makes coarse matrices. */
+static PetscBool MakesCoarseLevels(KSP ksp)
+{
+  const int before = EventCount("DDCoarseSetUp");
+
+  TRY(KSPSetUp(ksp));
+  TRY(PCSetUp(PCOf(ksp)));
+  return (PetscBool)(EventCount("DDCoarseSetUp") > before);
+}
+
+static void TestKeptLevels(void)
+{
+  Problem *problem;
+  PetscInt iterations;
+  Dense    before;
+  KSP      ksp;
+  Vec      factors;
+
+  if (!Case("the coarse levels stay while the values change little")) return;
+  problem    = NewProblem((Model){.cells = {90, 80}, .layout = NO_DM, .dirichlet = ELIMINATED});
+  ksp        = Solver(problem, "-ksp_type cg -pc_type mlms -pc_dd_rebuild never");
+  iterations = CheckSolve(ksp, problem, 14);
+  before     = Response(ksp);
+  TRY(MatScale(problem->A, 7));
+  Check(!MakesCoarseLevels(ksp), "a multiple keeps them");
+  CheckAtMost(Distance(Scaled(7, Response(ksp)), before), 1e-5, "the distance from the scaled operator:");
+  factors = RandomVec(problem, 2, PETSC_FALSE);
+  TRY(VecScale(factors, 1e-4));
+  TRY(MatDiagonalSet(problem->A, factors, ADD_VALUES));
+  Check(!MakesCoarseLevels(ksp), "so does a slight mass term");
+  CheckSolve(ksp, problem, iterations + 1);
+  TRY(MatShift(problem->A, 1e-2));
+  Check(MakesCoarseLevels(ksp), "one that only smooth vectors feel does not");
+  TRY(VecSet(factors, 0));
+  if (Rank() == 0) TRY(VecSetValue(factors, 1000, 100, INSERT_VALUES));
+  TRY(VecAssemblyBegin(factors));
+  TRY(VecAssemblyEnd(factors));
+  TRY(MatDiagonalSet(problem->A, factors, ADD_VALUES));
+  Check(MakesCoarseLevels(ksp), "nor does a change of one entry");
+  CheckSolve(ksp, problem, iterations + 1);
+}
+
 /* Linear interior penalty elements on a line of unit cells, of which cell c has the unknowns 2 c and 2 c + 1. */
 static Dense PenalisedLine(PetscInt cells, PetscReal penalty)
 {
@@ -271,6 +313,7 @@ int main(int argc, char **argv)
     TestSubdomainsFollowLines("mlas", (PetscBool)onGrid);
   }
   TestStrengthOption();
+  TestKeptLevels();
   TestTies("mlms", 20, 14);
   TestTies("mlms", 2000, 14);
   TestTies("wras", 200, 20);

@@ -5,9 +5,8 @@
 /* A full block, and one that is not. */
 #define COLUMNS 13
 
-static void CheckColumns(const Problem *problem, const char options[])
+static void CheckColumnsOf(const Problem *problem, PC pc)
 {
-  const PC  pc    = PCOf(Solver(problem, options));
   PetscReal worst = 0, norm, distance;
   PetscInt  n;
   Mat       B, X;
@@ -40,6 +39,21 @@ static void CheckColumns(const Problem *problem, const char options[])
         apart);
 }
 
+static void CheckColumns(const Problem *problem, const char options[])
+{
+  CheckColumnsOf(problem, PCOf(Solver(problem, options)));
+}
+
+static void TestKeptLevels(void)
+{
+  const Problem *problem = NewProblem((Model){.cells = {48, 48}, .layout = NO_DM});
+  const PC       pc      = PCOf(Solver(problem, "-pc_type mlms"));
+
+  TRY(MatScale(problem->A, 5));
+  TRY(PCSetUp(pc));
+  CheckColumnsOf(problem, pc);
+}
+
 int main(int argc, char **argv)
 {
   const char *mlms = "-pc_type mlms";
@@ -47,6 +61,7 @@ int main(int argc, char **argv)
   TestsBegin(&argc, &argv);
   if (Case("aggregates, with two cycles"))
     CheckColumns(NewProblem((Model){.cells = {200, 200}, .layout = NO_DM, .dirichlet = ROW_ONLY}), "-pc_type dd");
+  if (Case("coarse levels that were kept")) TestKeptLevels();
   if (Case("a grid")) CheckColumns(NewProblem(Cube(2, 64)), mlms);
   if (Case("an empty rank, in double precision"))
     CheckColumns(NewProblem((Model){.cells = {48, 48}, .layout = FIRST_RANK_EMPTY, .dirichlet = ELIMINATED}),

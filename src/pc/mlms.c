@@ -5,8 +5,10 @@
    3. Sweep backwards.
 
    The subdomains are aggregates along the strong couplings. A sweep reduces the energy of every error, so the method is
-   definite whenever the matrix is, whatever the coarse spaces. */
+   definite whenever the matrix is, whatever the coarse spaces. So new values that differ little from a multiple of the
+   old ones keep all the coarse levels, and only the finest sweep is made again. */
 #include "driver/multilevel.h"
+#include "multilevel/galerkin_probe.h"
 #include "operators/sweep.h"
 #include "pc/citations.h"
 
@@ -30,7 +32,9 @@ typedef struct {
 } Level;
 
 typedef struct {
-  Level levels[DD_MAX_LEVELS];
+  Level     levels[DD_MAX_LEVELS];
+  PetscReal multiple; /* if the coarse levels were kept: the matrix over the one that they were made for; else 0 */
+  uint64_t  modes;    /* a hash of this rank's modes at that time */
 } State;
 
 static PetscErrorCode SetUpLevel(DD *dd, PetscInt l)
@@ -46,7 +50,6 @@ static PetscErrorCode SetUpLevel(DD *dd, PetscInt l)
     PetscCall(DDCreateVec(m->map, &level->r));
   }
   PetscCall(DDSweepSetUp(m, &own->cover, level->convective, &dd->arithmetic, &own->sweep));
-  DDEnlistDense(dd, &own->sweep.set);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,19 +73,77 @@ static PetscErrorCode ChooseCycles(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SolveCoarse(DD *dd, PetscInt l, PetscBool transpose);
+
+static uint64_t HashModes(const DDProblem *p)
+{
+  uint64_t hash = (uint64_t)p->modes.count;
+
+  for (size_t k = 0; p->modes.values && k < (size_t)p->matrix.n * (size_t)p->modes.count; k++) {
+    const double value = (double)p->modes.values[k];
+    uint64_t     bits;
+
+    memcpy(&bits, &value, sizeof bits);
+    hash += DDMix(bits + k);
+  }
+  return hash;
+}
+
+/* Levels that the user laid down are always Galerkin's, and a level of single nodes stands for a direct solver. */
+static PetscErrorCode TryKeepingLevels(DD *dd)
+{
+  DDHierarchy *h     = &((DDMultilevel *)dd->data)->hierarchy;
+  State       *state = dd->state;
+  PetscBool    unfit;
+
+  PetscFunctionBegin;
+  state->multiple = 0;
+  if (h->count < 2 || h->request.levels > 0 || h->levels[0].space != &DDSpaceAggregation ||
+      h->levels[0].aggregates.single_nodes || h->levels[0].waves.present || !dd->problem.matrix.symmetric ||
+      dd->problem.singular != h->levels[1].problem->singular || dd->polls_solvers)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDProblemFindModes(&dd->problem));
+  DDChoosePrecision(dd, PETSC_FALSE);
+  unfit = (PetscBool)(HashModes(&dd->problem) != state->modes || h->solver.failed ||
+                      dd->arithmetic.single != state->levels[0].sweep.set.single);
+  PetscCall(DDAnyRank(dd->problem.matrix.comm, &unfit));
+  if (!unfit) PetscCall(DDGalerkinProbeRough(h, &state->multiple));
+  if (state->multiple == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SolveCoarse(dd, 1, PETSC_FALSE));
+  PetscCall(DDGalerkinProbeSmooth(h, &state->multiple));
+  if (state->multiple > 0) PetscCall(PetscInfo(dd->pc, "The values have changed little: keeping the coarse levels\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUp(DD *dd)
 {
+  State         *state   = dd->state;
   DDLevelRequest request = {.grid_ratio = 2, .leave_grid = PETSC_TRUE};
 
   PetscFunctionBegin;
   PetscCall(DDRefuseSaddlePoint(dd));
   PetscCall(DDHierarchyFindSpace(&dd->problem, &dd->settings->interpolations, &request.space));
   if (!request.space) request.space = &DDSpaceAggregation;
-  PetscCall(DDMultilevelSetUpLevels(dd, request));
-  for (PetscInt l = 0; l < DDMultilevelSmoothed(dd->data); l++) PetscCall(SetUpLevel(dd, l));
+  PetscCall(TryKeepingLevels(dd));
+  if (state->multiple == 0) {
+    PetscCall(DDMultilevelSetUpLevels(dd, request));
+    state->modes = HashModes(&dd->problem);
+  }
+  for (PetscInt l = 0; l < DDMultilevelSmoothed(dd->data); l++) {
+    if (l == 0 || state->multiple == 0) PetscCall(SetUpLevel(dd, l));
+    DDEnlistDense(dd, &state->levels[l].sweep.set);
+  }
   if (!dd->cover) PetscCall(ChooseCycles(dd));
-  dd->cover = &((State *)dd->state)->levels[0].cover;
+  dd->cover = &state->levels[0].cover;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What the right-hand side of the level below l is multiplied by. */
+static PetscReal CoarseFactor(const DD *dd, PetscInt l)
+{
+  const State *state = dd->state;
+
+  return l == 0 && state->multiple > 0 ? 1 / state->multiple : 1;
 }
 
 static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x);
@@ -113,6 +174,7 @@ static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec 
   PetscCall(DDSweepForwards(sweep, transpose, b, x, h->levels[l].r));
   if (l + 1 < h->count) {
     PetscCall(DDHierarchyRestrict(h, l, transpose, h->levels[l].r));
+    if (CoarseFactor(dd, l) != 1) PetscCall(VecScale(h->levels[l + 1].b, CoarseFactor(dd, l)));
     PetscCall(SolveCoarse(dd, l + 1, transpose));
     PetscCall(DDHierarchyInterpolate(h, l, transpose, x));
   }
@@ -142,6 +204,8 @@ static PetscErrorCode CycleBlock(DD *dd, PetscInt l, const DDBlockRow b[], DDBlo
     DDBlockRow *rest = work + halo->size, *correction = rest + halo->size;
 
     PetscCall(DDHierarchyRestrictBlock(h, l, r, coarse_b));
+    for (PetscInt i = 0; i < halo->n && CoarseFactor(dd, l) != 1; i++)
+      DDBlockScale(coarse_b + i, CoarseFactor(dd, l), coarse_b + i);
     if (l + 2 == h->count) PetscCall(DDHierarchySolveBlock(h, coarse_b, coarse_x));
     else PetscCall(CycleBlock(dd, l + 1, coarse_b, coarse_x, work));
     if (own[1].b) {
