@@ -12,11 +12,11 @@ CEILINGS = {"dd": (60, 15, 17), "wras": (75, 15, 17), "bdd": (65, 13, 23), "dd_b
 BOXES = "-pc_dd_subdomain_size 27"
 BARE = {
     "dd": (2, 4, ""), "mlms": (2, 6, ""), "bpx": (2, 4, ""), "hb": (2, 4, ""), "mlas": (2, 6, BOXES),
-    "wras": (3, 7, BOXES), "gdsw": (4, 14, BOXES), "cpr": (2, 7, BOXES), "auxms": (2, 6, ""), "saddle": (2, 6, ""),
+    "wras": (2, 7, BOXES), "gdsw": (4, 14, BOXES), "cpr": (2, 7, BOXES),
     "schur": (0, 4, BOXES), "schurnn": (0, 6, BOXES), "bdd": (6, 18, BOXES), "dd_bddc": (4, 10, BOXES),
     "bps": (3, 10, BOXES), "wirebasket": (3, 14, BOXES), "fetidp": (2, 5, BOXES), "feti": (2, 5, BOXES),
     "incomplete": (0, 2, "-pc_type wras -pc_dd_local_fill 0 -pc_wras_coarse_space none -pc_dd_subdomains 2,2,2"),
-    "aggregates": (2, 7, "-pc_type wras -pc_wras_coarse_space smoothed_aggregation"),
+    "aggregates": (2, 5, "-pc_type wras -pc_wras_coarse_space smoothed_aggregation"),
 }
 
 

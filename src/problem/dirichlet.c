@@ -1,26 +1,46 @@
 /* The elimination of the fixed unknowns, which lets every method see the free block alone. */
 #include "problem/matrix.h"
 
-/* y -= C x or C^T x. The two may be one vector, since C reads one kind of unknown and writes the other. */
-static PetscErrorCode Subtract(const DDHalo *halo, const DDCoupling *C, PetscBool transpose, PetscScalar x[],
-                               PetscScalar y[])
+/* Begin and End make y -= C x or C^T x, and only End touches y. The two may be one vector, since C reads one kind of
+   unknown and writes the other. */
+static PetscErrorCode SubtractBegin(const DDHalo *halo, const DDCoupling *C, PetscBool transpose, const PetscScalar x[],
+                                    PetscScalar y[])
 {
-  const DDSpan    from = {halo->n, x, halo->incoming, NULL, NULL}, to = {halo->n, y, halo->outgoing, NULL, NULL};
   const PetscInt *row = C->rows.items, *col = C->cols.items;
+
+  if (!C->anywhere) return PETSC_SUCCESS;
+  if (!transpose) return PetscSFBcastBegin(halo->sf, MPIU_SCALAR, x, halo->incoming, MPI_REPLACE);
+  for (PetscInt g = 0; g < halo->ghost_count; g++) halo->outgoing[g] = 0;
+  for (PetscInt e = 0; e < C->rows.count; e++)
+    if (col[e] >= halo->n) halo->outgoing[col[e] - halo->n] -= C->values[e] * x[row[e]];
+  return PetscSFReduceBegin(halo->sf, MPIU_SCALAR, halo->outgoing, y, MPIU_SUM);
+}
+
+static PetscErrorCode SubtractEnd(const DDHalo *halo, const DDCoupling *C, PetscBool transpose, const PetscScalar x[],
+                                  PetscScalar y[])
+{
+  const PetscInt *row = C->rows.items, *col = C->cols.items, n = halo->n;
 
   PetscFunctionBegin;
   if (!C->anywhere) PetscFunctionReturn(PETSC_SUCCESS);
   if (transpose) {
-    PetscCall(PetscArrayzero(to.ghost, halo->ghost_count));
-    for (PetscInt e = 0; e < C->rows.count; e++) *DDSpanAt(&to, col[e]) -= C->values[e] * x[row[e]];
-    PetscCall(PetscSFReduceBegin(halo->sf, MPIU_SCALAR, to.ghost, y, MPIU_SUM));
-    PetscCall(PetscSFReduceEnd(halo->sf, MPIU_SCALAR, to.ghost, y, MPIU_SUM));
+    for (PetscInt e = 0; e < C->rows.count; e++)
+      if (col[e] < n) y[col[e]] -= C->values[e] * x[row[e]];
+    PetscCall(PetscSFReduceEnd(halo->sf, MPIU_SCALAR, halo->outgoing, y, MPIU_SUM));
   } else {
-    PetscCall(PetscSFBcastBegin(halo->sf, MPIU_SCALAR, x, from.ghost, MPI_REPLACE));
-    PetscCall(PetscSFBcastEnd(halo->sf, MPIU_SCALAR, x, from.ghost, MPI_REPLACE));
-    for (PetscInt e = 0; e < C->rows.count; e++) y[row[e]] -= C->values[e] * *DDSpanAt(&from, col[e]);
+    PetscCall(PetscSFBcastEnd(halo->sf, MPIU_SCALAR, x, halo->incoming, MPI_REPLACE));
+    for (PetscInt e = 0; e < C->rows.count; e++)
+      y[row[e]] -= C->values[e] * (col[e] < n ? x[col[e]] : halo->incoming[col[e] - n]);
   }
   PetscCall(PetscLogFlops(2 * (double)C->rows.count));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Subtract(const DDHalo *halo, const DDCoupling *C, PetscBool transpose, PetscScalar v[])
+{
+  PetscFunctionBegin;
+  PetscCall(SubtractBegin(halo, C, transpose, v, v));
+  PetscCall(SubtractEnd(halo, C, transpose, v, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -29,7 +49,7 @@ PetscErrorCode DDMatrixCondense(const DDMatrix *m, PetscBool transpose, PetscSca
   const PetscInt *fixed = m->fixed_rows.items;
 
   for (PetscInt k = 0; k < m->fixed_rows.count; k++) v[fixed[k]] /= m->diagonal[fixed[k]];
-  return Subtract(&m->halo, transpose ? &m->fixed_free : &m->free_fixed, transpose, v, v);
+  return Subtract(&m->halo, transpose ? &m->fixed_free : &m->free_fixed, transpose, v);
 }
 
 PetscErrorCode DDMatrixEnter(const DDMatrix *m, PetscBool transpose, Vec b, Vec r)
@@ -58,7 +78,7 @@ PetscErrorCode DDMatrixLeave(const DDMatrix *m, PetscBool transpose, Vec b, Vec 
   PetscCall(VecGetArrayRead(b, &rhs));
   PetscCall(VecGetArray(x, &solution));
   for (PetscInt k = 0; k < m->fixed_rows.count; k++) solution[fixed[k]] = rhs[fixed[k]];
-  PetscCall(Subtract(&m->halo, transpose ? &m->free_fixed : &m->fixed_free, transpose, solution, solution));
+  PetscCall(Subtract(&m->halo, transpose ? &m->free_fixed : &m->fixed_free, transpose, solution));
   for (PetscInt k = 0; k < m->fixed_rows.count; k++) solution[fixed[k]] /= m->diagonal[fixed[k]];
   PetscCall(VecRestoreArray(x, &solution));
   PetscCall(VecRestoreArrayRead(b, &rhs));
@@ -85,8 +105,9 @@ static PetscErrorCode KeptResidual(const DDMatrix *m, PetscBool transpose, Vec b
   PetscCall(VecGetArrayRead(b, &rhs));
   PetscCall(VecGetArrayRead(x, &solution));
   PetscCall(VecGetArrayWrite(r, &residual));
+  PetscCall(SubtractBegin(&m->halo, &m->kept_far, transpose, solution, residual));
   PetscCall(DDSnapshotResidual(&m->kept_own, transpose, rhs, solution, residual));
-  PetscCall(Subtract(&m->halo, &m->kept_far, transpose, (PetscScalar *)solution, residual));
+  PetscCall(SubtractEnd(&m->halo, &m->kept_far, transpose, solution, residual));
   PetscCall(VecRestoreArrayWrite(r, &residual));
   PetscCall(VecRestoreArrayRead(x, &solution));
   PetscCall(VecRestoreArrayRead(b, &rhs));
