@@ -1,7 +1,7 @@
 /* The nodes of an incomplete factor, their graph and order, and the pattern with its levels of fill. */
 #include "local/incomplete.h"
 
-/* There may be a spring if the diagonal blocks around a node differ by this factor. A corner makes 8. */
+/* A node may hang on a spring if its diagonal block is so many times as large as a neighbour's. A corner makes 8. */
 static const PetscReal STIFF = 16;
 
 /* The graph of the nodes, without loops. */
@@ -9,7 +9,7 @@ typedef struct {
   DDLists    lists;
   float     *weights;
   PetscReal *sizes; /* the largest entry of the diagonal block */
-  char      *rows;  /* how many are free. Only the sizes of nodes that are alike in this can be compared */
+  char      *ghost; /* another rank's, whose own neighbours may be missing here */
   char      *late;  /* a row of the diagonal block is zero, and needs what other nodes add to it */
 } Graph;
 
@@ -78,8 +78,8 @@ PetscInt DDIncompleteRuns(const DDPatch *patch, const DDIncomplete *f, PetscInt 
 }
 
 /* One over the largest entry that each row of node i has in the diagonal block, or 0. */
-static void FindScales(const DDIncomplete *f, PetscInt i, PetscInt count, const DDRowRun runs[], const PetscInt place[],
-                       PetscReal scales[], Graph *g)
+static void FindScales(const DDPatch *patch, const DDIncomplete *f, PetscInt i, PetscInt count, const DDRowRun runs[],
+                       const PetscInt place[], PetscReal scales[], Graph *g)
 {
   for (PetscInt c = 0; c < f->size; c++) scales[c] = 0;
   for (const DDRowRun *run = runs; run < runs + count; run++)
@@ -92,7 +92,8 @@ static void FindScales(const DDIncomplete *f, PetscInt i, PetscInt count, const 
     }
   for (PetscInt c = 0; c < f->size; c++) {
     if (scales[c] == 0 && f->entry[i * f->size + c] >= 0) g->late[i] = 1;
-    g->rows[i]  = (char)(g->rows[i] + (f->entry[i * f->size + c] >= 0));
+    if (f->entry[i * f->size + c] >= 0 && patch->sets.items[f->entry[i * f->size + c]] >= patch->halo.n)
+      g->ghost[i] = 1;
     g->sizes[i] = PetscMax(g->sizes[i], scales[c]);
     scales[c]   = scales[c] > 0 ? 1 / scales[c] : 0;
   }
@@ -107,7 +108,7 @@ static void AddNode(const DDPatch *patch, const DDIncomplete *f, PetscInt i, con
   const PetscInt count = DDIncompleteRuns(patch, f, i, runs), first = g->lists.start[i];
   PetscInt       end = first;
 
-  FindScales(f, i, count, runs, place, scales, g);
+  FindScales(patch, f, i, count, runs, place, scales, g);
   for (const DDRowRun *run = runs; run < runs + count; run++)
     for (PetscInt k = 0; k < run->length; k++) {
       const PetscInt j   = place[run->col[k]] / DD_LARGEST_NODE;
@@ -144,7 +145,7 @@ static PetscErrorCode MakeGraph(const DDPatch *patch, const DDIncomplete *f, Pet
   PetscCall(DDMalloc1(room, &g->lists.items));
   PetscCall(DDMalloc1(room, &g->weights));
   PetscCall(DDCalloc1(f->nodes + 1, &g->late));
-  PetscCall(DDCalloc1(f->nodes + 1, &g->rows));
+  PetscCall(DDCalloc1(f->nodes + 1, &g->ghost));
   PetscCall(DDCalloc1(f->nodes + 1, &g->sizes));
   PetscCall(DDMalloc1(f->nodes + 1, &at));
   for (PetscInt i = 0; i < f->nodes; i++) at[i] = -1;
@@ -155,16 +156,18 @@ static PetscErrorCode MakeGraph(const DDPatch *patch, const DDIncomplete *f, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Only the right order lets a level of fill cancel a spring's entries, and what is left of them spoils the pivots. */
+/* Only the right order lets a level of fill cancel a spring's entries, and what is left of them spoils the pivots.
+   A ghost is compared with its neighbours' neighbours. */
 static PetscBool HasSprings(const Graph *g)
 {
   for (PetscInt i = 0; i < g->lists.n; i++) {
     PetscReal least = g->sizes[i], most = least;
 
     for (PetscInt e = g->lists.start[i]; e < g->lists.start[i + 1]; e++) {
-      if (g->rows[g->lists.items[e]] != g->rows[i]) continue;
-      least = PetscMin(least, g->sizes[g->lists.items[e]]);
-      most  = PetscMax(most, g->sizes[g->lists.items[e]]);
+      const PetscInt j = g->lists.items[e];
+
+      least = PetscMin(least, g->sizes[j]);
+      if (g->ghost[j]) most = PetscMax(most, g->sizes[j]);
     }
     if (most > STIFF * least) return PETSC_TRUE;
   }
@@ -310,7 +313,7 @@ PetscErrorCode DDIncompleteCreate(const DDPatch *patch, PetscInt s, PetscInt siz
   PetscCall(DDFree(order));
   PetscCall(DDFree(g.weights));
   PetscCall(DDFree(g.late));
-  PetscCall(DDFree(g.rows));
+  PetscCall(DDFree(g.ghost));
   PetscCall(DDFree(g.sizes));
   PetscCall(DDListsDestroy(&g.lists));
   PetscFunctionReturn(PETSC_SUCCESS);

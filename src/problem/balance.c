@@ -6,6 +6,7 @@
    3. Scale the row and the column of each constraint to the largest entry 1 against those.
    4. Divide each row and column by the root of its largest entry, until none is far from 1 (Ruiz's iteration). */
 #include "problem/balance.h"
+#include "problem/selection.h"
 
 /* The factors serve norms, for which the order of magnitude is enough. */
 static const PetscReal CLOSE = 10;
@@ -133,51 +134,44 @@ PetscErrorCode DDBalanceDestroy(DDBalance *balance)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateCopy(const DDMatrix *m, Mat *copy)
+/* Writes one part of the rows, with the columns of DDNewRows. */
+static void ScalePart(const DDMatrix *m, int part, const PetscReal r[], const PetscReal c[], DDNewRows *to)
 {
-  const DDCsr *csr = &m->csr;
-  PetscInt    *near, *far;
+  const DDRows from            = *DDCsrPart(&m->csr, part);
+  PetscInt *restrict col       = to->col[part];
+  PetscScalar *restrict values = to->values[part];
 
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(m->n, &near, m->n, &far));
-  for (PetscInt i = 0; i < m->n; i++) {
-    near[i] = PetscMin(m->n, csr->own.start[i + 1] - csr->own.start[i] + (m->fixed[i] || m->diagonal[i] == 0));
-    far[i]  = csr->far.start ? csr->far.start[i + 1] - csr->far.start[i] : 0;
+  for (PetscInt i = 0, at = 0; i < m->n; to->start[part][++i] = at) {
+    PetscInt diagonal = at;
+
+    for (PetscInt k = from.start[i], end = from.start[i + 1]; k < end; k++, at++) {
+      const PetscInt j = from.col[k];
+
+      col[at]    = part ? m->csr.far_columns[j] : j;
+      values[at] = r[i] * from.values[k] * c[part * m->n + j];
+      diagonal += j < i;
+    }
+    if (part > 0) continue;
+    if (diagonal == at || col[diagonal] != i) {
+      for (PetscInt k = at++; k > diagonal; k--) col[k] = col[k - 1], values[k] = values[k - 1];
+      col[diagonal]    = i;
+      values[diagonal] = 0;
+    }
+    if (r[i] == 0) values[diagonal] = 1;
   }
-  PetscCall(DDCreateAIJ(m->comm, m->n, m->n, m->block_size, m->block_size, near, far, copy));
-  PetscCall(MatSetOption(*copy, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
-  PetscCall(PetscFree2(near, far));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDMatrixCopyScaled(const DDMatrix *m, const PetscReal r[], const PetscReal c[], Mat *copy)
 {
-  PetscInt    *columns;
-  PetscScalar *values;
+  DDNewRows *rows;
+  Mat        fresh;
 
   PetscFunctionBegin;
-  if (!*copy) PetscCall(CreateCopy(m, copy));
-  PetscCall(PetscMalloc2(m->halo.size, &values, m->halo.size, &columns));
-  for (PetscInt i = 0, row = m->halo.first; i < m->n; i++, row++) {
-    PetscInt  count  = 0;
-    PetscBool stored = PETSC_FALSE;
-
-    for (int part = 0; part < DDCsrParts(&m->csr); part++) {
-      const DDRows *rows = DDCsrPart(&m->csr, part);
-
-      for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++, count++) {
-        const PetscInt j = part * m->n + rows->col[k];
-
-        columns[count] = DDHaloGlobal(&m->halo, j);
-        values[count]  = r[i] * rows->values[k] * c[j];
-        if (j == i) stored = PETSC_TRUE;
-      }
-    }
-    PetscCall(MatSetValues(*copy, 1, &row, count, columns, values, INSERT_VALUES));
-    if (!stored || r[i] == 0) PetscCall(MatSetValue(*copy, row, row, r[i] == 0 ? 1 : 0, INSERT_VALUES));
-  }
-  PetscCall(MatAssemblyBegin(*copy, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*copy, MAT_FINAL_ASSEMBLY));
-  PetscCall(PetscFree2(values, columns));
+  PetscCall(DDNewRowsCreate(&m->csr, 1, &rows));
+  for (int part = 0; part < DDCsrParts(&m->csr); part++) ScalePart(m, part, r, c, rows);
+  PetscCall(DDNewRowsToMatrix(m->comm, rows, m->n, m->n, m->block_size, &fresh));
+  if (*copy) PetscCall(MatCopy(fresh, *copy, SAME_NONZERO_PATTERN));
+  else *copy = fresh, fresh = NULL;
+  PetscCall(MatDestroy(&fresh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

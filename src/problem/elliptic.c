@@ -16,7 +16,7 @@ typedef struct {
 
 static Node NodeOf(const DDElliptic *e, PetscInt i)
 {
-  const PetscInt top = i - (i + e->offset) % e->node;
+  const PetscInt top = e->node > 1 ? i - e->labels.label[i] : i;
 
   return (Node){top, PetscMax(top, 0), PetscMin(top + e->node, e->rows)};
 }
