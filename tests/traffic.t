@@ -7,8 +7,8 @@ from support import tap
 # On 27 ranks: the reductions and gathers of the set-up, and the rounds of an application.
 CEILINGS = {"dd": (60, 15, 17), "wras": (75, 15, 17), "bdd": (65, 13, 23), "dd_bddc": (85, 18, 28)}
 
-# The share of an application's rounds in which a rank may have no work between the post and the wait. Those are the way
-# to the coarse solver and back, the constraints' way to the coarse problem, and PETSc's product with a transposed basis.
+# The share of an application's rounds in which a rank may have no work between the post and the wait. Most of those
+# lead to the coarse solver and back. auxms and saddle need other problems.
 BOXES = "-pc_dd_subdomain_size 27"
 BARE = {
     "dd": (2, 4, ""), "mlms": (2, 6, ""), "bpx": (2, 4, ""), "hb": (2, 4, ""), "mlas": (2, 6, BOXES),
