@@ -29,7 +29,8 @@ typedef struct {
   char              *active; /* by local node and lane, like work */
   PetscScalar       *work;
   DDAuxiliarySpace   spaces[DD_BASES_LANES];
-  PetscBool          waves; /* the caller's: the axes all get the scalar Helmholtz matrix, which the first one holds */
+  PetscBool          paired; /* the caller's: nodes 2 v and 2 v + 1 are the real and imaginary parts at one place */
+  PetscBool          waves;  /* the caller's: the axes all get the scalar Helmholtz matrix, which the first one holds */
 } DDAuxiliary;
 
 /* One run of DDScatterLanes(). It reads its indices first, since a processor that does not speculate on stores holds

@@ -5,6 +5,7 @@
    are small by themselves, and adding them up loses no digits. */
 #include "multilevel/auxiliary.h"
 #include "problem/rounding.h"
+#include "problem/waves.h"
 
 /* The energy of a gradient is what cancellation leaves of terms of the size s_j = sum of P_ij^2 |a_ii|. Beside that it
    may be rounding error, as where the mass coefficient is zero. This fraction of s_j is added to the diagonal, so that
@@ -127,12 +128,13 @@ static PetscErrorCode MakeHelmholtz(const DDMatrix *m, const DDAuxiliary *a, con
     for (PetscInt k = pattern->start[v]; k < pattern->start[v + 1]; k++) {
       ShareSum((int)axes, s->share + width * k);
       for (PetscInt l = 0; l < axes; l++) s->share[width * k + l] /= (PetscReal)(axes - 1);
-      sums[v] += PetscRealPart(s->share[width * k]);
+      if (!a->paired || (DDHaloGlobal(&a->nodes, v) - DDHaloGlobal(&a->nodes, pattern->items[k])) % 2 == 0)
+        sums[v] += PetscRealPart(s->share[width * k]);
     }
   }
   PetscCall(DDHaloCombine(&a->nodes, MPIU_REAL, MPIU_SUM, sums));
   for (PetscInt v = 0; v < a->nodes.n; v++)
-    for (PetscInt l = 0; l < axes && m->sign * sums[v] < 0; l++)
+    for (PetscInt l = 0; l < axes && PetscRealPart(s->share[width * s->diagonals[v]]) * sums[v] < 0; l++)
       s->share[width * s->diagonals[v] + l] -= sums[v] / (PetscReal)axes;
   PetscCall(DDFree(sums));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -275,6 +277,27 @@ static PetscErrorCode FillSequential(DDAuxiliary *a, const Scratch *s, size_t l)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With its two constants given, no further modes are sought: that search is for definite matrices. */
+static PetscErrorCode Pair(Mat A)
+{
+  MatNullSpace near;
+  Vec          constants[2];
+
+  PetscFunctionBegin;
+  PetscCall(MatSetBlockSize(A, 2));
+  PetscCall(DDDeclareRealForm(A));
+  for (int part = 0; part < 2; part++) {
+    PetscCall(MatCreateVecs(A, &constants[part], NULL));
+    PetscCall(VecStrideSet(constants[part], part, 1));
+    PetscCall(VecNormalize(constants[part], NULL));
+  }
+  PetscCall(MatNullSpaceCreate(PetscObjectComm((PetscObject)A), PETSC_FALSE, 2, constants, &near));
+  PetscCall(MatSetNearNullSpace(A, near));
+  PetscCall(MatNullSpaceDestroy(&near));
+  for (int part = 0; part < 2; part++) PetscCall(VecDestroy(&constants[part]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDAuxiliaryProject(const DDMatrix *m, DDAuxiliary *a)
 {
   const size_t        width    = (size_t)a->P.width;
@@ -302,6 +325,7 @@ PetscErrorCode DDAuxiliaryProject(const DDMatrix *m, DDAuxiliary *a)
     if (space->active == 0) continue;
     const PetscBool borrows = (PetscBool)(a->waves && l > 0 && l < DD_BASES_LANES - 1);
     if (!borrows) PetscCall(m->csr.far.start ? FillParallel(a, &s, l) : FillSequential(a, &s, l));
+    if (!space->b && !borrows && a->paired) PetscCall(Pair(space->A));
     if (!space->b) PetscCall(MatCreateVecs(borrows ? a->spaces->A : space->A, &space->x, &space->b));
   }
   PetscCall(DDFree(s.diagonals));

@@ -15,11 +15,15 @@ static const PetscReal COARSEST = 0.4;
    domain of a wavelength or two. */
 static const PetscReal LARGEST_EXCESS = 0.5;
 
-/* Step 1. */
+/* Step 1: the row sums of R M P. */
 static PetscErrorCode InheritMass(DDLevel *level, const DDWaves *fine, DDWaves *coarse)
 {
   PetscFunctionBegin;
+  PetscCall(VecSet(coarse->work[0], 1));
+  PetscCall(VecZeroEntries(fine->work[1]));
+  PetscCall(level->space->interpolation(level, PETSC_FALSE, coarse->work[0], fine->work[1]));
   PetscCall(DDWavesGetMassTerm(fine, fine->work[0]));
+  PetscCall(VecPointwiseMult(fine->work[0], fine->work[0], fine->work[1]));
   PetscCall(level->space->restriction(level, PETSC_FALSE, fine->work[0], coarse->work[0]));
   PetscCall(DDWavesSetMassTerm(coarse, coarse->work[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -61,12 +65,14 @@ static PetscErrorCode AddMass(DDLevel *level, const DDWaves *coarse, PetscReal e
 PetscErrorCode DDDispersionMatch(DDLevel *level, const DDLevelWaves *finer, DDLevelWaves *waves)
 {
   const DDMatrix *m     = &level[1].problem->matrix;
-  PetscBool       found = PETSC_FALSE;
+  PetscBool       found = PETSC_FALSE, declared;
   DDWaves         fine, coarse;
   Vec             wave;
 
   PetscFunctionBegin;
   *waves = (DDLevelWaves){.present = finer->present};
+  PetscCall(DDIsDeclaredRealForm(level->problem->matrix.A, &declared));
+  if (declared) PetscCall(DDDeclareRealForm(m->A));
   if (level->space == &DDSpaceGather || level->convective || m->block_size > 2) PetscFunctionReturn(PETSC_SUCCESS);
   if (!waves->present && (DDMatrixHasFewSinks(&level->problem->matrix) || DDMatrixHasFewSinks(m)))
     PetscFunctionReturn(PETSC_SUCCESS);

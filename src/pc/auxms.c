@@ -94,6 +94,20 @@ static PetscErrorCode CreateKernel(State *s, Level *level)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A real 2 x 2 form shows in the block sizes of the matrix and of the gradient's columns. */
+static PetscErrorCode FindPairs(Mat gradient, Level *level)
+{
+  PetscInt  rows, columns;
+  PetscBool single;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetBlockSizes(gradient, &rows, &columns));
+  single = (PetscBool)(level->matrix->block_size != 2 || columns != 2 || level->nodal.nodes.n % 2);
+  PetscCall(DDAnyRank(level->matrix->comm, &single));
+  level->nodal.paired = level->kernel.paired = (PetscBool)!single;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* What depends only on the pattern and on the fixed rows. */
 static PetscErrorCode BuildLevel(DD *dd, const DDMatrix *m, Level *level)
 {
@@ -110,6 +124,7 @@ static PetscErrorCode BuildLevel(DD *dd, const DDMatrix *m, Level *level)
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
   if (first) PetscCall(CreateKernel(dd->state, level));
   PetscCall(DDAuxiliaryCreate(m, &level->elements.nodal, &level->nodal));
+  if (first && !dd->settings->de_rham.curl) PetscCall(FindPairs(dd->settings->de_rham.gradient, level));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscCall(DDElementSpaceDestroy(&level->elements));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,6 +15,8 @@ static const int SMOOTHING_STEPS = 4;
    divergence is noise. */
 static const PetscReal PLAIN_SHARE = 0.5, SKEW_SHARE = 2.0 / 3;
 
+static const char REAL_FORM[] = "DDRealForm";
+
 typedef enum {
   BY_SIGN,
   BY_DIAGONAL,
@@ -166,13 +168,34 @@ PetscErrorCode DDWavesSetMassTerm(DDWaves *w, Vec term)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DDDeclareRealForm(Mat A)
+{
+  PetscContainer mark;
+
+  PetscFunctionBegin;
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &mark));
+  PetscCall(PetscObjectCompose((PetscObject)A, REAL_FORM, (PetscObject)mark));
+  PetscCall(PetscContainerDestroy(&mark));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDIsDeclaredRealForm(Mat A, PetscBool *declared)
+{
+  PetscObject mark;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)A, REAL_FORM, &mark));
+  *declared = (PetscBool)(mark != NULL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDMatrixSuggestsWaves(const DDMatrix *m, PetscBool *likely)
 {
   DDWaves waves;
 
   PetscFunctionBegin;
-  *likely = PETSC_FALSE;
-  if (DDMatrixHasFewSinks(m) || m->constraints > 0 || m->block_size > 2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDIsDeclaredRealForm(m->A, likely));
+  if (*likely || DDMatrixHasFewSinks(m) || m->constraints > 0 || m->block_size > 2) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDWavesCreate(m, &waves));
   *likely = waves.likely;
   PetscCall(DDWavesDestroy(&waves));

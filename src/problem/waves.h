@@ -30,6 +30,11 @@ PetscErrorCode DDWavesDestroy(DDWaves *waves);
 /* The same, for a caller that wants no more than likely. It costs nothing if the matrix has few sinks. */
 PetscErrorCode DDMatrixSuggestsWaves(const DDMatrix *matrix, PetscBool *likely);
 
+/* Makes a matrix with a block size of 2 count as the real form of waves, though it may have no mass term. Its
+   components are then given the same coarse basis, and its skew part is not taken for a flow. */
+PetscErrorCode DDDeclareRealForm(Mat A);
+PetscErrorCode DDIsDeclaredRealForm(Mat A, PetscBool *declared);
+
 /* The mass term as a part of the matrix's diagonal, with the sign that it has there. */
 PetscErrorCode DDWavesGetMassTerm(const DDWaves *waves, Vec term);
 PetscErrorCode DDWavesSetMassTerm(DDWaves *waves, Vec term);
