@@ -78,6 +78,20 @@ static Level *Finest(State *s)
   return s->faces.matrix ? &s->faces : &s->edges;
 }
 
+/* A real 2 x 2 form shows in the block sizes of the matrix and of the gradient's columns. */
+static PetscErrorCode FindPairs(Mat gradient, Level *level)
+{
+  PetscInt  rows, columns;
+  PetscBool single;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetBlockSizes(gradient, &rows, &columns));
+  single = (PetscBool)(level->matrix->block_size != 2 || columns != 2 || level->elements.nodal.map->n % 2);
+  PetscCall(DDAnyRank(level->matrix->comm, &single));
+  level->nodal.paired = level->kernel.paired = (PetscBool)!single;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The gradients share the pattern of the vector fields if they have the same nodes. A floating conductor would give
    all lanes a dense row. */
 static PetscErrorCode CreateKernel(State *s, Level *level)
@@ -87,24 +101,10 @@ static PetscErrorCode CreateKernel(State *s, Level *level)
 
   PetscFunctionBegin;
   if (level == &s->faces) PetscCall(DDGroundBoundary(level->matrix, &e->derivative));
-  else PetscCall(DDGroundOneConductor(level->matrix, &e->derivative, &s->floating));
+  else PetscCall(DDGroundOneConductor(level->matrix, &e->derivative, level->kernel.paired ? 2 : 1, &s->floating));
   if (level == &s->edges && s->floating == 0) PetscCall(PetscLayoutCompare(e->derivative.map, e->nodal.map, &shares));
   if (shares) PetscCall(DDBasesJoin(&e->derivative, &e->nodal));
   else PetscCall(DDAuxiliaryCreate(level->matrix, &e->derivative, &level->kernel));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A real 2 x 2 form shows in the block sizes of the matrix and of the gradient's columns. */
-static PetscErrorCode FindPairs(Mat gradient, Level *level)
-{
-  PetscInt  rows, columns;
-  PetscBool single;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetBlockSizes(gradient, &rows, &columns));
-  single = (PetscBool)(level->matrix->block_size != 2 || columns != 2 || level->nodal.nodes.n % 2);
-  PetscCall(DDAnyRank(level->matrix->comm, &single));
-  level->nodal.paired = level->kernel.paired = (PetscBool)!single;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,9 +122,9 @@ static PetscErrorCode BuildLevel(DD *dd, const DDMatrix *m, Level *level)
   else PetscCall(DDCoverFromVertices(m, &level->elements.nodal, DD_DENSE_LARGEST, &level->cover));
   PetscCall(DDLogEnd(DD_EVENT_PARTITION));
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
+  if (first && !dd->settings->de_rham.curl) PetscCall(FindPairs(dd->settings->de_rham.gradient, level));
   if (first) PetscCall(CreateKernel(dd->state, level));
   PetscCall(DDAuxiliaryCreate(m, &level->elements.nodal, &level->nodal));
-  if (first && !dd->settings->de_rham.curl) PetscCall(FindPairs(dd->settings->de_rham.gradient, level));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscCall(DDElementSpaceDestroy(&level->elements));
   PetscFunctionReturn(PETSC_SUCCESS);

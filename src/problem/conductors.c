@@ -100,9 +100,9 @@ static PetscErrorCode SpreadLeast(const DDHalo *nodes, PetscInt parent[], PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Grounds the conductor with the most rows, unless some node is grounded already. */
+/* Grounds the conductor with the most rows, with all its parts, unless some node is grounded already. */
 static PetscErrorCode GroundLargest(PetscLayout map, const DDHalo *nodes, const PetscInt rows[], PetscInt label[],
-                                    PetscInt *floating)
+                                    PetscInt parts, PetscInt *floating)
 {
   PetscInt *totals, most[2] = {0, 0}, largest = GROUND; /* most: rows of a conductor, and whether any is grounded */
   DDHalo    firsts;
@@ -121,15 +121,15 @@ static PetscErrorCode GroundLargest(PetscLayout map, const DDHalo *nodes, const 
   if (most[0] > 0 && !most[1]) {
     for (PetscInt v = 0; v < firsts.n; v++) largest = totals[v] == most[0] ? firsts.first + v : largest;
     PetscCall(DDReduceInts(nodes->comm, MPI_MAX, 1, &largest));
-    for (PetscInt v = 0; v < nodes->size; v++) label[v] = label[v] == largest ? GROUND : label[v];
-    --*floating;
+    for (PetscInt v = 0; v < nodes->size; v++) label[v] = label[v] / parts == largest / parts ? GROUND : label[v];
+    *floating = PetscMax(0, *floating - parts);
   }
   PetscCall(DDFree(totals));
   PetscCall(DDHaloDestroy(&firsts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDGroundOneConductor(const DDMatrix *m, DDBases *G, PetscInt *floating)
+PetscErrorCode DDGroundOneConductor(const DDMatrix *m, DDBases *G, PetscInt parts, PetscInt *floating)
 {
   PetscInt *label, *parent, *rows;
   DDHalo    nodes;
@@ -140,7 +140,7 @@ PetscErrorCode DDGroundOneConductor(const DDMatrix *m, DDBases *G, PetscInt *flo
   PetscCall(DDCalloc1(nodes.size + 1, &rows));
   JoinNodes(m, G, &nodes, parent, rows, label);
   PetscCall(SpreadLeast(&nodes, parent, label));
-  PetscCall(GroundLargest(G->map, &nodes, rows, label, floating));
+  PetscCall(GroundLargest(G->map, &nodes, rows, label, parts, floating));
   Relabel(m, &nodes, label, G);
   PetscCall(DDFree(rows));
   PetscCall(DDFree(parent));

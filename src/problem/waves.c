@@ -85,8 +85,9 @@ static PetscErrorCode SetNoise(const DDMatrix *m, Vec x)
 /* Turns the row sums into the mass terms. */
 static PetscErrorCode Lump(DDWaves *w)
 {
-  const DDMatrix *m       = w->matrix;
-  PetscReal       sums[3] = {0, 0, 0}; /* the rows with a mass term, those terms, and the diagonal */
+  const DDMatrix *m        = w->matrix;
+  PetscReal       sums[3]  = {0, 0, 0}; /* the rows with a mass term, those terms, and the diagonal */
+  PetscBool       declared = PETSC_FALSE;
   PetscScalar    *v;
 
   PetscFunctionBegin;
@@ -101,8 +102,10 @@ static PetscErrorCode Lump(DDWaves *w)
   }
   PetscCall(VecRestoreArray(w->mass, &v));
   PetscCall(DDReduceReals(m->comm, MPIU_SUM, 3, sums));
-  w->likely =
-    (PetscBool)(sums[0] > (w->plain ? PLAIN_SHARE : SKEW_SHARE) * (PetscReal)m->free_total && m->constraints == 0);
+  PetscCall(DDIsDeclaredRealForm(m->A, &declared));
+  const PetscReal share = w->plain || declared ? PLAIN_SHARE : SKEW_SHARE;
+
+  w->likely     = (PetscBool)(sums[0] > share * (PetscReal)m->free_total && m->constraints == 0);
   w->coarseness = w->likely ? sums[1] / (sums[1] + sums[2]) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
