@@ -34,10 +34,11 @@ static void TestNarrowCavity(void)
   CheckViewNumber(ksp, "levels", 2);
 }
 
-#if defined(PETSC_USE_COMPLEX)
-  #define ONE_LEVEL_RAS "-pc_type wras -pc_wras_type ras -pc_dd_levels 1 -pc_dd_overlap 2 -pc_dd_subdomain_size 1000"
+#define ONE_LEVEL_RAS "-pc_type wras -pc_wras_type ras -pc_dd_levels 1 -pc_dd_overlap 2 -pc_dd_subdomain_size 1000"
 
+/* With real scalars each complex number is two. */
 enum {
+  PARTS = PetscDefined(USE_COMPLEX) ? 1 : 2,
   CELLS = 64,
   SIDE  = CELLS + 1,
   EDGES = 2 * SIDE * SIDE
@@ -54,53 +55,72 @@ static PetscReal Direction(PetscInt edge)
   return Random(3, edge) < 0.5 ? -1 : 1;
 }
 
+static Mat NewMatrix(PetscInt rows, PetscInt columns, PetscInt *first, PetscInt *end)
+{
+  Mat A;
+
+  TRY(MatCreate(PETSC_COMM_WORLD, &A));
+  OWN(A);
+  TRY(MatSetSizes(A, PETSC_DECIDE, PETSC_DECIDE, PARTS * rows, PARTS * columns));
+  TRY(MatSetBlockSizes(A, PARTS, PARTS));
+  TRY(MatSetType(A, MATAIJ));
+  TRY(MatSeqAIJSetPreallocation(A, 8, NULL));
+  TRY(MatMPIAIJSetPreallocation(A, 8, NULL, 8, NULL));
+  TRY(MatGetOwnershipRange(A, first, end));
+  *first /= PARTS, *end /= PARTS;
+  return A;
+}
+
+static void Add(Mat A, PetscInt i, PetscInt j, PetscReal real, PetscReal imaginary)
+{
+#if defined(PETSC_USE_COMPLEX)
+  TRY(MatSetValue(A, i, j, PetscCMPLX(real, imaginary), ADD_VALUES));
+#else
+  for (int part = 0; part < 2; part++) {
+    TRY(MatSetValue(A, 2 * i + part, 2 * j + part, real, ADD_VALUES));
+    if (imaginary != 0) TRY(MatSetValue(A, 2 * i + part, 2 * j + 1 - part, part ? imaginary : -imaginary, ADD_VALUES));
+  }
+#endif
+}
+
 /* curl curl - k^2 - i k on the walls, with a lumped mass. The sign of k is that of the time's factor. */
 static Mat Maxwell(PetscReal kh)
 {
-  PetscInt first, end;
-  Mat      A;
+  PetscInt  first, end;
+  const Mat A = NewMatrix(EDGES, EDGES, &first, &end);
 
-  TRY(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, EDGES, EDGES, 7, NULL, 7, NULL, &A));
-  OWN(A);
-  TRY(MatGetOwnershipRange(A, &first, &end));
   for (PetscInt e = first; e < end; e++) {
     const PetscInt v = e / 2, d = e % 2, sides[4] = {e, 2 * (v + 1) + 1, 2 * (v + SIDE), e + 1};
-    const int      outside = Position(v, d) == CELLS, wall = Position(v, 1 - d) % CELLS == 0;
-    PetscScalar    cell[16];
+    const int      outside = Position(v, d) == CELLS, wall = !outside && Position(v, 1 - d) % CELLS == 0;
 
-    TRY(MatSetValue(A, e, e, outside ? 1 : wall ? -kh * kh / 2 - PETSC_i * kh : -kh * kh, ADD_VALUES));
+    Add(A, e, e, outside ? 1 : -kh * kh / (1 + wall), -kh * wall);
     if (d || outside || Position(v, 1) == CELLS) continue;
     for (int a = 0; a < 4; a++)
       for (int b = 0; b < 4; b++)
-        cell[4 * a + b] = Direction(sides[a]) * Direction(sides[b]) * (a / 2 == b / 2 ? 1 : -1);
-    TRY(MatSetValues(A, 4, sides, 4, sides, cell, ADD_VALUES));
+        Add(A, sides[a], sides[b], Direction(sides[a]) * Direction(sides[b]) * (a / 2 == b / 2 ? 1 : -1), 0);
   }
   TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   return A;
 }
 
-static void GiveGradient(Mat A, PC pc)
+static void GiveGradient(PC pc)
 {
   PetscInt   first, end;
   PetscReal *x;
-  Mat        G;
+  const Mat  G = NewMatrix(EDGES, SIDE * SIDE, &first, &end);
 
-  TRY(MatGetOwnershipRange(A, &first, &end));
-  TRY(MatCreateAIJ(PETSC_COMM_WORLD, end - first, PETSC_DECIDE, EDGES, SIDE * SIDE, 2, NULL, 2, NULL, &G));
-  OWN(G);
   for (PetscInt e = first; e < end; e++) {
-    const PetscInt    ends[2]   = {e / 2, e / 2 + (e % 2 ? SIDE : 1)};
-    const PetscScalar values[2] = {-Direction(e), Direction(e)};
-
-    if (Position(e / 2, e % 2) < CELLS) TRY(MatSetValues(G, 1, &e, 2, ends, values, INSERT_VALUES));
+    if (Position(e / 2, e % 2) == CELLS) continue;
+    Add(G, e, e / 2, -Direction(e), 0);
+    Add(G, e, e / 2 + (e % 2 ? SIDE : 1), Direction(e), 0);
   }
   TRY(MatAssemblyBegin(G, MAT_FINAL_ASSEMBLY));
   TRY(MatAssemblyEnd(G, MAT_FINAL_ASSEMBLY));
   TRY(PCDDSetDiscreteGradient(pc, G));
   TRY(MatGetOwnershipRangeColumn(G, &first, &end));
   x = Scratch(2 * (size_t)(end - first) * sizeof *x);
-  for (PetscInt k = 0; k < 2 * (end - first); k++) x[k] = (PetscReal)Position(first + k / 2, k % 2);
+  for (PetscInt k = 0; k < 2 * (end - first); k++) x[k] = (PetscReal)Position((first + k / 2) / PARTS, k % 2);
   TRY(PCSetCoordinates(pc, 2, end - first, x));
 }
 
@@ -126,7 +146,7 @@ static PetscReal Error(PetscReal wavelengths, const char options[], PetscBool gr
   OWN(ksp);
   TRY(KSPSetOperators(ksp, A, A));
   TRY(KSPSetFromOptions(ksp));
-  if (gradient) GiveGradient(A, PCOf(ksp));
+  if (gradient) GiveGradient(PCOf(ksp));
   x = ZeroLike(exact);
   TRY(KSPSolve(ksp, Product(A, exact), x));
   TRY(VecAXPY(x, -1, exact));
@@ -136,19 +156,13 @@ static PetscReal Error(PetscReal wavelengths, const char options[], PetscBool gr
 
 static void TestEdges(int sign)
 {
-  if (Case("transmission on edges, with the sign %d of time", sign)) {
+  if (PetscDefined(USE_COMPLEX) && Case("transmission on edges, with the sign %d of time", sign)) {
     CheckAtMost(Error(6 * sign, ONE_LEVEL_RAS " -pc_wras_transmission robin", PETSC_FALSE, 60), SOLVE_ERROR, "Robin");
     Check(Error(6 * sign, ONE_LEVEL_RAS, PETSC_FALSE, 60) > 1e-2, "Dirichlet's condition is far from that");
   }
   if (Case("auxms, with the sign %d of time", sign))
-    CheckAtMost(Error(3 * sign, "-pc_type auxms", PETSC_TRUE, 30), SOLVE_ERROR, "the error");
+    CheckAtMost(Error(3 * sign, "-pc_type auxms", PETSC_TRUE, PARTS == 1 ? 30 : 90), SOLVE_ERROR, "the error");
 }
-#else
-static void TestEdges(int sign)
-{
-  if (Case("the sign %d of time", sign)) Skip("absorbing walls need complex scalars");
-}
-#endif
 
 int main(int argc, char **argv)
 {
