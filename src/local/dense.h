@@ -54,6 +54,12 @@ static inline PetscInt DDDensePadded(PetscInt n)
   return (n + DD_QUAD - 1) / DD_QUAD * DD_QUAD;
 }
 
+/* An entry of a record's factors or couplings. */
+DD_INLINE PetscScalar DDDenseValue(const void *values, size_t item, int single)
+{
+  return single ? ((const DDSingle *)values)[item] : ((const PetscScalar *)values)[item];
+}
+
 /* The wider types come first, so that all stay aligned. */
 DD_INLINE DDDenseView DDDenseOpen(const DDDenseRecord *record, PetscInt tile, int single, int symmetric)
 {

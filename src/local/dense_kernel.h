@@ -67,11 +67,6 @@ INLINE void Solve(const DDDenseView *v, const void *first, const void *second, P
   }
 }
 
-INLINE PetscScalar Value(const void *values, size_t item, int single)
-{
-  return single ? ((const DDSingle *)values)[item] : ((const PetscScalar *)values)[item];
-}
-
 /* t += the couplings times x. Successive couplings mostly have one row, and would wait for each other; so they are
    taken from DD_QUAD runs in turn. Each step reads its indices before it stores anything, since a processor that does
    not speculate on stores holds back every load until their addresses are known. */
@@ -92,7 +87,8 @@ INLINE void Gather(const DDDenseSide *side, const PetscScalar *restrict x, Petsc
       for (int i = 0; i < tile; i++) {
         const size_t first = (step + (size_t)u * length) * block + (size_t)i;
         PetscScalar  sum   = to[u][i];
-        for (int j = 0; j < tile; j++) sum += Value(side->values, first + (size_t)(j * tile), single) * from[u][j];
+        for (int j = 0; j < tile; j++)
+          sum += DDDenseValue(side->values, first + (size_t)(j * tile), single) * from[u][j];
         to[u][i] = sum;
       }
   }
@@ -115,7 +111,7 @@ INLINE void Scatter(const DDDenseSide *side, const PetscScalar *restrict t, Pets
       for (int j = 0; j < tile; j++) {
         const size_t first = ((e + (size_t)u) * (size_t)tile + (size_t)j) * (size_t)tile;
         PetscScalar  sum   = to[u][j];
-        for (int i = 0; i < tile; i++) sum -= Value(side->values, first + (size_t)i, single) * from[u][i];
+        for (int i = 0; i < tile; i++) sum -= DDDenseValue(side->values, first + (size_t)i, single) * from[u][i];
         to[u][j] = sum;
       }
   }

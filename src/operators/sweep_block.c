@@ -1,11 +1,6 @@
 /* The sweeps of sweep.c on a block of vectors, from the same records. The vector unit runs across the columns. */
 #include "operators/sweep.h"
 
-DD_INLINE PetscScalar Value(const void *values, size_t item, int single)
-{
-  return single ? ((const DDSingle *)values)[item] : ((const PetscScalar *)values)[item];
-}
-
 /* t = U^-1 D^-1 L^-1 t, four rows at a time. */
 DD_INLINE void Solve(const DDDenseView *v, DDBlockRow t[], int single)
 {
@@ -15,7 +10,7 @@ DD_INLINE void Solve(const DDDenseView *v, DDBlockRow t[], int single)
     for (int r = 0; r < DD_QUAD; r++) DDBlockClear(sums + r);
     for (PetscInt j = 0, at = i * (i + DD_QUAD) / 2; j < PetscMin(i + DD_QUAD, v->n); j++, at += DD_QUAD)
       for (int r = 0; r < DD_QUAD; r++)
-        DDBlockAdd(sums + r, Value(v->sides[0].factor, (size_t)(at + r), single), t + j);
+        DDBlockAdd(sums + r, DDDenseValue(v->sides[0].factor, (size_t)(at + r), single), t + j);
     for (int r = 0; r < DD_QUAD; r++) DDBlockScale(t + i + r, v->inverse[i + r], sums + r);
   }
   for (PetscInt j = 0; j < v->padded; j += DD_QUAD) {
@@ -25,7 +20,7 @@ DD_INLINE void Solve(const DDDenseView *v, DDBlockRow t[], int single)
                    at  = top * (top + DD_QUAD) / 2 + (size_t)(j * DD_QUAD + i) - top;
 
       for (int c = 0; c < DD_QUAD; c++)
-        DDBlockAdd(sums + c, Value(v->sides[1].factor, at + (size_t)c * DD_QUAD, single), t + i);
+        DDBlockAdd(sums + c, DDDenseValue(v->sides[1].factor, at + (size_t)c * DD_QUAD, single), t + i);
     }
     for (int c = 0; c < DD_QUAD; c++) DDBlockScale(t + j + c, 1, sums + c);
   }
@@ -45,7 +40,7 @@ DD_INLINE void Visit(const DDDenseView *v, const DDBlockRow b[], DDBlockRow x[],
     for (int i = 0; i < tile; i++) {
       DDBlockScale(&sum, 1, to + i);
       for (int j = 0; j < tile; j++)
-        DDBlockAdd(&sum, -scale * Value(lower.values, (size_t)((e * tile + j) * tile + i), single), from + j);
+        DDBlockAdd(&sum, -scale * DDDenseValue(lower.values, (size_t)((e * tile + j) * tile + i), single), from + j);
       DDBlockScale(to + i, 1, &sum);
     }
   }
@@ -64,7 +59,7 @@ DD_INLINE void Visit(const DDDenseView *v, const DDBlockRow b[], DDBlockRow x[],
     for (int j = 0; j < tile; j++) {
       DDBlockScale(&sum, 1, to + j);
       for (int i = 0; i < tile; i++)
-        DDBlockAdd(&sum, Value(upper.values, (size_t)((e * tile + j) * tile + i), single), from + i);
+        DDBlockAdd(&sum, DDDenseValue(upper.values, (size_t)((e * tile + j) * tile + i), single), from + i);
       DDBlockScale(to + j, 1, &sum);
     }
   }
