@@ -288,6 +288,42 @@ static void TestTies(const char type[], PetscReal penalty, PetscInt ceiling)
   CheckSolve(ksp, problem, ceiling);
 }
 
+/* Where ranks take turns and no subdomain touches two others, the sweeps are true Gauss-Seidel. It ends on
+   each rank's first subdomain, and leaves no residual there, which a spring would. */
+static void TestTurns(void)
+{
+  const IS       *sets;
+  Problem        *problem;
+  PetscInt        count, size;
+  PetscReal       rest = 0;
+  PetscScalar     value;
+  const PetscInt *indices;
+  KSP             ksp;
+  Vec             b, x;
+
+  if (!Case("the ranks take turns on a large level")) return;
+  problem = NewProblem(
+    (Model){.cells = {10, 10, 12 * Ranks()}, .equation = ELASTICITY, .layout = NO_DM, .modes = MODES_ON_MATRIX});
+  ksp = Solver(problem, "-pc_type mlms" DOUBLE);
+  b   = RandomVec(problem, 1, PETSC_TRUE);
+  x   = ZeroLike(b);
+  TRY(PCApply(PCOf(ksp), b, x));
+  TRY(VecAXPY(b, -1, Product(problem->A, x)));
+  TRY(PCDDGetSubdomains(PCOf(ksp), &count, &sets));
+  TRY(ISGetLocalSize(sets[0], &size));
+  TRY(ISGetIndices(sets[0], &indices));
+  for (PetscInt k = 0; k < size; k++) {
+    TRY(VecGetValues(b, 1, indices + k, &value));
+    rest = PetscMax(rest, PetscAbsScalar(value));
+  }
+  TRY(ISRestoreIndices(sets[0], &indices));
+  TRY_MPI(MPI_Allreduce(MPI_IN_PLACE, &rest, 1, MPIU_REAL, MPIU_MAX, PETSC_COMM_WORLD));
+  CheckAtMost(rest, 1e-10, "the residual on each rank's first subdomain:");
+  TRY(VecGetSize(b, &size));
+  const Dense probes = Probes(size);
+  CheckAtMost(Asymmetry(Times(Adjoint(probes), PCTimes(PCOf(ksp), probes))), 1e-11, "the asymmetry:");
+}
+
 int main(int argc, char **argv)
 {
   const char *variants[] = {"-pc_wras_composition symmetric", "-pc_wras_type wrash",
@@ -314,6 +350,7 @@ int main(int argc, char **argv)
   }
   TestStrengthOption();
   TestKeptLevels();
+  TestTurns();
   TestTies("mlms", 20, 14);
   TestTies("mlms", 2000, 14);
   TestTies("wras", 200, 20);

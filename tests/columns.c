@@ -71,6 +71,10 @@ int main(int argc, char **argv)
       CheckColumns(NewProblem((Model){
                      .cells = {24, 12, depth}, .equation = ELASTICITY, .layout = NO_DM, .modes = MODES_ON_MATRIX}),
                    mlms);
+  if (Case("ranks that take turns"))
+    CheckColumns(
+      NewProblem((Model){.cells = {24, 24, 8}, .equation = ELASTICITY, .layout = NO_DM, .modes = MODES_ON_MATRIX}),
+      mlms);
   if (Case("convection")) CheckColumns(NewMedium((Medium){.cells = {64, 64}, .peclet = 10}), mlms);
   if (Case("scaled rows, and enclosed cells"))
     CheckColumns(NewMedium((Medium){.cells = {80, 80}, .contrast = 100, .solid = 0.3, .unitRows = PETSC_TRUE}), mlms);

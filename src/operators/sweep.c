@@ -7,7 +7,7 @@ static PetscBool SendsSums(const DDSweep *s, PetscBool transpose)
   return (PetscBool)(transpose && !s->set.symmetric);
 }
 
-/* Begin and End make r -= (far couplings) x. Only End touches r. */
+/* Begin and End make r -= (far couplings) x. Only End touches r. With turns it takes the couplings first .. end - 1. */
 static PetscErrorCode SubtractFarBegin(const DDSweep *s, PetscBool transpose, const PetscScalar x[], PetscScalar r[])
 {
   const DDHalo   *halo  = &s->matrix->halo;
@@ -20,7 +20,8 @@ static PetscErrorCode SubtractFarBegin(const DDSweep *s, PetscBool transpose, co
   return PetscSFReduceBegin(halo->sf, MPIU_SCALAR, ghost, r, MPIU_SUM);
 }
 
-static PetscErrorCode SubtractFarEnd(const DDSweep *s, PetscBool transpose, const PetscScalar x[], PetscScalar r[])
+static PetscErrorCode SubtractFarEnd(const DDSweep *s, PetscBool transpose, PetscInt first, PetscInt end,
+                                     const PetscScalar x[], PetscScalar r[])
 {
   const DDHalo   *halo  = &s->matrix->halo;
   const DDTriple *far   = s->far;
@@ -30,7 +31,7 @@ static PetscErrorCode SubtractFarEnd(const DDSweep *s, PetscBool transpose, cons
   if (SendsSums(s, transpose)) PetscCall(PetscSFReduceEnd(halo->sf, MPIU_SCALAR, ghost, r, MPIU_SUM));
   else {
     PetscCall(PetscSFBcastEnd(halo->sf, MPIU_SCALAR, x, ghost, MPI_REPLACE));
-    for (PetscInt e = 0; e < s->far_count; e++) r[far[e].row] -= far[e].value * ghost[far[e].col];
+    for (PetscInt e = first; e < end; e++) r[far[e].row] -= far[e].value * ghost[far[e].col];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,33 +42,52 @@ static void AddSprings(const DDSweep *s, const PetscScalar x[], PetscScalar r[])
   for (const DDTriple *e = s->springs; e < s->springs + s->spring_count; e++) r[e->row] += e->value * x[e->row];
 }
 
-static PetscErrorCode SweepArrays(const DDSweep *s, PetscBool backwards, PetscBool transpose, const PetscScalar b[],
-                                  PetscScalar x[], PetscScalar r[])
+static PetscErrorCode SweepPart(const DDSweep *s, PetscInt first, PetscInt end, PetscBool backwards,
+                                PetscBool transpose, const PetscScalar b[], PetscScalar x[], PetscScalar r[])
 {
-  const double flops = s->set.flops / (double)PetscMax(s->set.count, 1); /* of an average record */
-  DDDenseSet   outer = s->set, inner = s->set;
+  const DDDenseSet part = DDSweepPart(s, first, end);
+
+  s->set.kernel->sweep(&part, backwards, transpose, b, x, r);
+  return PetscLogFlops(s->set.flops * (double)part.count / (double)PetscMax(s->set.count, 1));
+}
+
+static PetscErrorCode Forwards(const DDSweep *s, PetscBool transpose, const PetscScalar b[], PetscScalar x[],
+                               PetscScalar r[])
+{
+  const PetscInt late = s->set.count - s->late;
 
   PetscFunctionBegin;
-  outer.count = s->outer;
-  inner.count -= s->outer;
-  if (inner.count > 0) inner.records += s->outer;
-  if (backwards) {
+  if (s->late > 0) PetscCall(PetscArraycpy(r, b, s->matrix->n));
+  PetscCall(SweepPart(s, 0, s->outer, PETSC_FALSE, transpose, b, x, r));
+  PetscCall(SubtractFarBegin(s, transpose, x, r));
+  PetscCall(SweepPart(s, s->outer, late, PETSC_FALSE, transpose, b, x, r));
+  if (s->turns) {
+    PetscCall(SubtractFarEnd(s, transpose, s->far_behind, s->far_count, x, r));
+    PetscCall(SweepPart(s, late, s->set.count, PETSC_FALSE, transpose, r, x, r));
     PetscCall(SubtractFarBegin(s, transpose, x, r));
-    PetscCall(PetscArraycpy(r, b, s->matrix->n));
-    AddSprings(s, x, r);
-    s->set.kernel->sweep(&inner, PETSC_TRUE, transpose, r, x, r);
-    PetscCall(PetscLogFlops(flops * (double)inner.count));
-    PetscCall(SubtractFarEnd(s, transpose, x, r));
-    s->set.kernel->sweep(&outer, PETSC_TRUE, transpose, r, x, r);
-  } else {
-    s->set.kernel->sweep(&outer, PETSC_FALSE, transpose, b, x, r);
-    PetscCall(SubtractFarBegin(s, transpose, x, r));
-    s->set.kernel->sweep(&inner, PETSC_FALSE, transpose, b, x, r);
-    AddSprings(s, x, r);
-    PetscCall(PetscLogFlops(flops * (double)inner.count));
-    PetscCall(SubtractFarEnd(s, transpose, x, r));
   }
-  PetscCall(PetscLogFlops(flops * (double)outer.count));
+  AddSprings(s, x, r);
+  PetscCall(SubtractFarEnd(s, transpose, 0, s->far_behind, x, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Backwards(const DDSweep *s, PetscBool transpose, const PetscScalar b[], PetscScalar x[],
+                                PetscScalar r[])
+{
+  const PetscInt late = s->set.count - s->late;
+
+  PetscFunctionBegin;
+  PetscCall(SubtractFarBegin(s, transpose, x, r));
+  PetscCall(PetscArraycpy(r, b, s->matrix->n));
+  AddSprings(s, x, r);
+  if (s->turns) {
+    PetscCall(SubtractFarEnd(s, transpose, s->far_late, s->far_count, x, r));
+    PetscCall(SweepPart(s, late, s->set.count, PETSC_TRUE, transpose, r, x, r));
+    PetscCall(SubtractFarBegin(s, transpose, x, r));
+  }
+  PetscCall(SweepPart(s, s->outer, late, PETSC_TRUE, transpose, r, x, r));
+  PetscCall(SubtractFarEnd(s, transpose, 0, s->far_late, x, r));
+  PetscCall(SweepPart(s, 0, s->outer, PETSC_TRUE, transpose, r, x, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,7 +101,7 @@ static PetscErrorCode Sweep(DDSweep *s, PetscBool backwards, PetscBool transpose
   PetscCall(VecGetArrayRead(b, &rhs));
   PetscCall(VecGetArray(x, &solution));
   PetscCall(VecGetArray(r, &residual));
-  PetscCall(SweepArrays(s, backwards, transpose, rhs, solution, residual));
+  PetscCall((backwards ? Backwards : Forwards)(s, transpose, rhs, solution, residual));
   PetscCall(VecRestoreArray(r, &residual));
   PetscCall(VecRestoreArray(x, &solution));
   PetscCall(VecRestoreArrayRead(b, &rhs));

@@ -2,7 +2,11 @@
 
    Each rank sweeps its own subdomains, with the other ranks' values from before the sweep. For that to converge, an
    unknown with couplings to other ranks has half their sizes added to its diagonal entry. So with the part M of A that
-   a forward sweep inverts, M + M^T - A is definite if A is. */
+   a forward sweep inverts, M + M^T - A is definite if A is.
+
+   Those springs weaken the sweep where the couplings are large, as for elements of high order. So on a large level of
+   such a matrix the ranks take turns: subdomains that are coupled to a lower rank are late, and see its new values.
+   Springs remain only between two late ones. This takes a second exchange in each sweep. */
 #ifndef PCDD_SWEEP_H
 #define PCDD_SWEEP_H
 
@@ -19,13 +23,26 @@ typedef struct {
 typedef struct {
   const DDMatrix *matrix;
   DDDenseSet      set;
-  PetscInt        outer; /* the first so many records have all the couplings between the ranks */
-  PetscInt        far_count, spring_count;
-  DDTriple       *far;     /* the couplings to ghosts */
-  DDTriple       *springs; /* what the subdomains have on their diagonals beyond the matrix's */
+  PetscBool       turns;
+  PetscInt        outer, late;    /* the first and the last so many records have all the couplings between the ranks */
+  PetscInt  far_late, far_behind; /* where the far couplings of the late records begin, and those to early ghosts */
+  PetscInt  far_count, spring_count;
+  DDTriple *far;     /* the couplings to ghosts */
+  DDTriple *springs; /* what the subdomains have on their diagonals beyond the matrix's */
 } DDSweep;
 
-/* Reorders disjoint subdomains so that a sweep can overlap its exchange: those coupled to other ranks come first. */
+/* The records first .. end - 1. */
+static inline DDDenseSet DDSweepPart(const DDSweep *sweep, PetscInt first, PetscInt end)
+{
+  DDDenseSet part = sweep->set;
+
+  part.count = end - first;
+  if (part.count > 0) part.records += first;
+  return part;
+}
+
+/* Reorders disjoint subdomains so that a sweep can overlap its exchange: those coupled to other ranks come first,
+   or last if they are late. */
 PetscErrorCode DDSweepPutOuterFirst(const DDMatrix *matrix, DDCover *cover);
 
 /* Factors the subdomains, which are whole nodes of this rank and have at most DD_DENSE_LARGEST unknowns. */

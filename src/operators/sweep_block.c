@@ -92,17 +92,21 @@ DD_CLONED static void SweepRecords(const DDDenseSet *set, PetscBool backwards, c
   else VisitAll(set, backwards, b, x, r, 0);
 }
 
-/* r += (springs - far couplings) x. */
-static PetscErrorCode AddRemainder(const DDSweep *s, DDBlockRow x[], DDBlockRow r[])
+/* r -= (the far couplings first .. end - 1) x. */
+static PetscErrorCode SubtractFar(const DDSweep *s, PetscInt first, PetscInt end, DDBlockRow x[], DDBlockRow r[])
 {
   const DDBlockRow *ghosts = x + s->matrix->n;
 
   PetscFunctionBegin;
   PetscCall(DDBlockCombine(&s->matrix->halo, 1, MPI_OP_NULL, x));
-  for (PetscInt e = 0; e < s->spring_count; e++)
-    DDBlockAdd(r + s->springs[e].row, s->springs[e].value, x + s->springs[e].row);
-  for (PetscInt e = 0; e < s->far_count; e++) DDBlockAdd(r + s->far[e].row, -s->far[e].value, ghosts + s->far[e].col);
+  for (PetscInt e = first; e < end; e++) DDBlockAdd(r + s->far[e].row, -s->far[e].value, ghosts + s->far[e].col);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void AddSprings(const DDSweep *s, const DDBlockRow x[], DDBlockRow r[])
+{
+  for (const DDTriple *e = s->springs; e < s->springs + s->spring_count; e++)
+    DDBlockAdd(r + e->row, e->value, x + e->row);
 }
 
 static void ClearFixed(const DDMatrix *m, DDBlockRow block[])
@@ -112,16 +116,24 @@ static void ClearFixed(const DDMatrix *m, DDBlockRow block[])
 
 PetscErrorCode DDSweepBlock(const DDSweep *s, PetscBool backwards, const DDBlockRow b[], DDBlockRow x[], DDBlockRow r[])
 {
+  const DDDenseSet early = DDSweepPart(s, 0, s->set.count - s->late), late = DDSweepPart(s, early.count, s->set.count);
+
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_SOLVE));
+  if (backwards || late.count > 0) PetscCall(PetscArraycpy(r, b, s->matrix->n));
   if (backwards) {
-    PetscCall(PetscArraycpy(r, b, s->matrix->n));
-    PetscCall(AddRemainder(s, x, r));
-    SweepRecords(&s->set, PETSC_TRUE, r, x, r);
+    AddSprings(s, x, r);
+    if (s->turns) PetscCall(SubtractFar(s, s->far_late, s->far_count, x, r));
+    SweepRecords(&late, PETSC_TRUE, r, x, r);
+    PetscCall(SubtractFar(s, 0, s->far_late, x, r));
+    SweepRecords(&early, PETSC_TRUE, r, x, r);
   } else {
     ClearFixed(s->matrix, x);
-    SweepRecords(&s->set, PETSC_FALSE, b, x, r);
-    PetscCall(AddRemainder(s, x, r));
+    SweepRecords(&early, PETSC_FALSE, b, x, r);
+    if (s->turns) PetscCall(SubtractFar(s, s->far_behind, s->far_count, x, r));
+    SweepRecords(&late, PETSC_FALSE, r, x, r);
+    AddSprings(s, x, r);
+    PetscCall(SubtractFar(s, 0, s->far_behind, x, r));
     ClearFixed(s->matrix, r);
   }
   PetscCall(PetscLogFlops(DD_COLUMNS * s->set.flops));

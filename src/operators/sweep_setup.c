@@ -17,6 +17,9 @@
    this fraction of its diagonal is added. */
 static const PetscReal ROUNDING_SPRING = 2e-6;
 
+/* With so many entries on each rank, a sweep takes some fifty times as long as a second exchange. */
+static const double TURNS_PAY = 2e5;
+
 typedef struct {
   const DDMatrix *m;
   const DDLists  *sets;
@@ -24,6 +27,7 @@ typedef struct {
   DDRows          rows[2]; /* of A and of A^T */
   int32_t        *place;   /* by unknown: its entry in the sets, or INT32_MAX if it is fixed */
   PetscInt       *where;   /* by tile of the vectors: one past its coupling from the tile at hand */
+  char           *late;    /* by unknown of the halo */
   DDDenseWriter   writer;
 } Builder;
 
@@ -134,7 +138,7 @@ static PetscErrorCode Extract(Builder *b, PetscInt s, PetscInt tile, int side)
 
 /* Keeps the couplings of row i to ghosts, and returns the spring that they call for. The weights sqrt(a_ii / a_jj) make
    it independent of the scaling of the unknowns. */
-static PetscScalar KeepFarCouplings(const DDMatrix *m, PetscInt i, DDSweep *s)
+static PetscScalar KeepFarCouplings(const DDMatrix *m, const char late[], PetscInt i, DDSweep *s)
 {
   const DDRows *far = &m->csr.far;
   PetscReal     sum = 0;
@@ -144,7 +148,7 @@ static PetscScalar KeepFarCouplings(const DDMatrix *m, PetscInt i, DDSweep *s)
     const PetscInt j = m->n + far->col[e];
     if (m->fixed[j] || far->values[e] == 0) continue;
     s->far[s->far_count++] = (DDTriple){i, far->col[e], far->values[e]};
-    if (m->diagonal[j] != 0 && m->diagonal[i] != 0)
+    if (late[i] == late[j] && m->diagonal[j] != 0 && m->diagonal[i] != 0)
       sum += PetscAbsScalar(far->values[e]) / PetscSqrtReal(PetscAbsScalar(m->diagonal[i])) /
              PetscSqrtReal(PetscAbsScalar(m->diagonal[j]));
   }
@@ -192,7 +196,7 @@ static void Factor(Builder *b, PetscInt s, PetscReal shift, DDSweep *sweep)
 
   for (PetscInt k = 0; k < a->n; k++) {
     const PetscInt i = items[k] - m->halo.first;
-    springs[k]       = m->fixed[i] ? 0 : KeepFarCouplings(m, i, sweep) + shift * m->diagonal[i];
+    springs[k]       = m->fixed[i] ? 0 : KeepFarCouplings(m, b->late, i, sweep) + shift * m->diagonal[i];
     if (m->diagonal[i] == 0) springs[k] = HoldConstraint(m, i);
     else if (b->convective && !m->fixed[i]) springs[k] += Stabilize(b, s, i);
     a->sides[0][k * stride + k] = a->sides[1][k * stride + k] = m->diagonal[i] + springs[k];
@@ -239,6 +243,29 @@ static PetscErrorCode AddRecord(Builder *b, PetscInt s, DDSweep *sweep)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MarkLate(const Builder *b, const DDSweep *sweep)
+{
+  const DDLists *sets = b->sets;
+
+  for (PetscInt k = sets->start[sets->n - sweep->late]; k < sets->start[sets->n]; k++)
+    b->late[sets->items[k] - b->m->halo.first] = 1;
+  return DDHaloSpread(&b->m->halo, MPI_SIGNED_CHAR, b->late);
+}
+
+/* The far couplings are in the order of the records. Of the late ones', those to early ghosts go to the end. */
+static void SortFarCouplings(const Builder *b, DDSweep *s)
+{
+  while (s->far_late < s->far_count && !b->late[s->far[s->far_late].row]) s->far_late++;
+  s->far_behind = s->far_late;
+  for (PetscInt e = s->far_late; e < s->far_count; e++) {
+    const DDTriple coupling = s->far[e];
+
+    if (!b->late[b->m->n + coupling.col]) continue;
+    s->far[e]               = s->far[s->far_behind];
+    s->far[s->far_behind++] = coupling;
+  }
+}
+
 static PetscErrorCode BuildRecords(Builder *b, DDSweep *sweep)
 {
   const DDLists *sets = b->sets;
@@ -249,38 +276,62 @@ static PetscErrorCode BuildRecords(Builder *b, DDSweep *sweep)
     const PetscInt i = sets->items[k] - b->m->halo.first;
     if (!b->m->fixed[i]) b->place[i] = (int32_t)k;
   }
+  if (sweep->turns) PetscCall(MarkLate(b, sweep));
   for (PetscInt s = 0; s < sets->n; s++) PetscCall(AddRecord(b, s, sweep));
+  SortFarCouplings(b, sweep);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A set is of the highest kind among its unknowns. */
+enum {
+  INNER,
+  OUTER,
+  LATE
+};
+
+static PetscErrorCode FindKinds(const DDMatrix *m, PetscBool turns, char kind[])
+{
+  const DDRows *far = &m->csr.far;
+
+  memset(kind + m->n, OUTER, (size_t)m->halo.ghost_count);
+  for (PetscInt i = 0; i < m->n; i++)
+    kind[i] = far->start[i + 1] == far->start[i]                                 ? INNER
+              : turns && m->halo.ghosts[far->col[far->start[i]]] < m->halo.first ? LATE
+                                                                                 : OUTER;
+  return DDHaloCombine(&m->halo, MPI_SIGNED_CHAR, MPI_MAX, kind);
 }
 
 PetscErrorCode DDSweepPutOuterFirst(const DDMatrix *m, DDCover *cover)
 {
   const DDLists *sets    = &cover->sets;
+  const int      order[] = {OUTER, INNER, LATE};
   DDLists        ordered = {0};
-  char          *coupled;
+  PetscMPIInt    ranks;
+  char          *kind;
 
   PetscFunctionBegin;
   if (!m->csr.far.start) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDCalloc1(m->halo.size + 1, &coupled));
-  memset(coupled + m->n, 1, (size_t)m->halo.ghost_count);
-  for (PetscInt i = 0; i < m->n; i++) coupled[i] = (char)(m->csr.far.start[i + 1] > m->csr.far.start[i]);
-  PetscCall(DDHaloCombine(&m->halo, MPI_SIGNED_CHAR, MPI_MAX, coupled));
+  PetscCallMPI(MPI_Comm_size(m->comm, &ranks));
+  cover->turns = (PetscBool)(m->symmetric && !m->dominant && m->entries > TURNS_PAY * ranks);
+  cover->inner = cover->late = 0;
+  PetscCall(DDCalloc1(m->halo.size + 1, &kind));
+  PetscCall(FindKinds(m, cover->turns, kind));
   PetscCall(DDCalloc1(sets->n + 1, &ordered.start));
   PetscCall(DDMalloc1(sets->start[sets->n], &ordered.items));
-  for (int wanted = 1; wanted >= 0; wanted--) {
-    cover->inner = sets->n - ordered.n;
+  for (int pass = 0; pass < (cover->turns ? 3 : 2); pass++)
     for (PetscInt s = 0; s < sets->n; s++) {
       const PetscInt *items = sets->items + sets->start[s], length = DDListLength(sets, s),
                      at = ordered.start[ordered.n];
-      int found         = 0;
+      int found         = INNER;
 
-      for (PetscInt k = 0; k < length; k++) found |= coupled[items[k] - m->halo.first];
-      if (found != wanted) continue;
+      for (PetscInt k = 0; k < length; k++) found = PetscMax(found, kind[items[k] - m->halo.first]);
+      if (found != order[pass]) continue;
       for (PetscInt k = 0; k < length; k++) ordered.items[at + k] = items[k];
       ordered.start[++ordered.n] = at + length;
+      cover->inner += found == INNER;
+      cover->late += found == LATE;
     }
-  }
-  PetscCall(DDFree(coupled));
+  PetscCall(DDFree(kind));
   PetscCall(DDListsDestroy(&cover->sets));
   cover->sets = ordered;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -297,7 +348,10 @@ PetscErrorCode DDSweepSetUp(const DDMatrix *m, const DDCover *cover, PetscBool c
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_FACTOR));
   PetscCall(DDSweepDestroy(sweep));
   sweep->matrix = m;
-  sweep->outer  = cover->sets.n - cover->inner;
+  sweep->outer  = cover->sets.n - cover->inner - cover->late;
+  sweep->late   = cover->late;
+  sweep->turns  = cover->turns;
+  PetscCall(DDCalloc1(m->halo.size + 1, &b.late));
   PetscCall(DDMalloc1(m->csr.far.start ? m->csr.far.start[m->n] : 0, &sweep->far));
   PetscCall(DDMalloc1(m->n, &sweep->springs));
   PetscCall(DDMalloc1(m->n, &b.place));
@@ -309,6 +363,7 @@ PetscErrorCode DDSweepSetUp(const DDMatrix *m, const DDCover *cover, PetscBool c
   PetscCall(DDRowsFree(&b.rows[1]));
   PetscCall(DDFree(b.where));
   PetscCall(DDFree(b.place));
+  PetscCall(DDFree(b.late));
   PetscCall(DDLogEnd(DD_EVENT_LOCAL_FACTOR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,7 +16,9 @@ typedef struct DDCover {
   DDLists     sets;
   char       *core; /* by entry of the sets: it was there before the set grew */
   PetscInt    first, total;
-  PetscInt    inner; /* the last so many sets are known to have no coupling to or from another rank */
+  PetscInt    inner; /* the last so many sets are known to have no coupling to or from another rank, */
+  PetscInt    late;  /* but for so many at the very end, which a sweep takes after the lower ranks' sets */
+  PetscBool   turns; /* any rank may have such */
   const char *source;
   PetscBool   given;     /* by the user, not chosen here */
   PetscBool   irregular; /* made of aggregates, so that few sets have the same pattern */
