@@ -1,5 +1,5 @@
-/* Waves that no example has: a narrow cavity, and time-harmonic Maxwell with absorbing walls on the edges of a plane
-   grid. Those point either way, as on a mesh. */
+/* Waves that no example has: a narrow cavity, real forms off the grid, and time-harmonic Maxwell with absorbing walls
+   on the edges of a plane grid. Those point either way, as on a mesh. */
 #include "support/harness.h"
 #include "support/solver.h"
 
@@ -32,6 +32,61 @@ static void TestNarrowCavity(void)
   TRY(KSPSetUp(ksp));
   CheckViewSays(ksp, "mass term raised");
   CheckViewNumber(ksp, "levels", 2);
+}
+
+/* [R -I; -sign I, -sign R] for Helmholtz's equation R + i I on a square with absorbing walls, node by node. */
+static Mat RealForm(PetscInt side, PetscReal kh, PetscReal sign)
+{
+  PetscInt nodes = PETSC_DECIDE, total = side * side, first, end;
+  Mat      A;
+
+  TRY(PetscSplitOwnership(PETSC_COMM_WORLD, &nodes, &total));
+  TRY(MatCreateBAIJ(PETSC_COMM_WORLD, 2, 2 * nodes, 2 * nodes, 2 * total, 2 * total, 5, NULL, 4, NULL, &A));
+  OWN(A);
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt v = first / 2; v < end / 2; v++)
+    for (int k = 0; k < 4; k++) {
+      const PetscInt  stride = k / 2 ? side : 1, w = v + (k % 2 ? stride : -stride);
+      const int       wall = v / stride % side == (k % 2 ? side - 1 : 0);
+      const PetscReal real = !wall - kh * kh / 4, imaginary = -kh * wall;
+
+      TRY(MatSetValuesBlocked(A, 1, &v, 1, &v, (PetscScalar[]){real, -imaginary, -sign * imaginary, -sign * real},
+                              ADD_VALUES));
+      if (!wall) TRY(MatSetValuesBlocked(A, 1, &v, 1, &w, (PetscScalar[]){-1, 0, 0, sign}, ADD_VALUES));
+    }
+  TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  return A;
+}
+
+/* The components of the symmetric form must not cancel, and coordinates must not make a displacement of either. */
+static void TestRealForm(PetscReal sign)
+{
+  const PetscInt side = 80;
+  PetscInt       first, end, iterations;
+  PetscReal     *points;
+  KSP            ksp;
+  Mat            A;
+  Vec            b;
+
+  if (!Case("the %s real form, with coordinates", sign > 0 ? "symmetric" : "nonsymmetric")) return;
+  A = RealForm(side, 0.35, sign);
+  UseOptions("-pc_type mlms -ksp_pc_side right -ksp_rtol 1e-8 -ksp_max_it 50");
+  TRY(KSPCreate(PETSC_COMM_WORLD, &ksp));
+  OWN(ksp);
+  TRY(KSPSetOperators(ksp, A, A));
+  TRY(KSPSetFromOptions(ksp));
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  points = Scratch((size_t)(end - first) * sizeof *points);
+  for (PetscInt i = first; i < end; i++) points[i - first] = (PetscReal)(i % 2 ? i / 2 / side : i / 2 % side);
+  TRY(PCSetCoordinates(PCOf(ksp), 2, (end - first) / 2, points));
+  TRY(MatCreateVecs(A, &b, NULL));
+  OWN(b);
+  TRY(VecSet(b, 1));
+  TRY(KSPSolve(ksp, b, ZeroLike(b)));
+  TRY(KSPGetIterationNumber(ksp, &iterations));
+  CheckAtMost((PetscReal)iterations, 25, "iterations");
+  Check(ViewNumber(ksp, "coarse unknowns") < side * side / 2, "the coarse level is small");
 }
 
 #define ONE_LEVEL_RAS "-pc_type wras -pc_wras_type ras -pc_dd_levels 1 -pc_dd_overlap 2 -pc_dd_subdomain_size 1000"
@@ -168,6 +223,8 @@ int main(int argc, char **argv)
 {
   TestsBegin(&argc, &argv);
   TestNarrowCavity();
+  TestRealForm(1);
+  TestRealForm(-1);
   TestEdges(1);
   TestEdges(-1);
   return TestsEnd();

@@ -50,27 +50,6 @@ static void Scattering(const Q1Point *p, const void *context, Q1Element *element
   }
 }
 
-#if !defined(PETSC_USE_COMPLEX)
-/* Without this, two components with coordinates are taken for a displacement, and aggregates get its rotation. */
-static PetscErrorCode DeclareConstants(Mat A)
-{
-  MatNullSpace space;
-  Vec          constants[2];
-
-  PetscFunctionBeginUser;
-  for (int part = 0; part < 2; part++) {
-    PetscCall(MatCreateVecs(A, &constants[part], NULL));
-    PetscCall(VecStrideSet(constants[part], part, 1));
-    PetscCall(VecNormalize(constants[part], NULL));
-  }
-  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, 2, constants, &space));
-  PetscCall(MatSetNearNullSpace(A, space));
-  PetscCall(MatNullSpaceDestroy(&space));
-  for (int part = 0; part < 2; part++) PetscCall(VecDestroy(&constants[part]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-#endif
-
 /* From the real and the imaginary parts. With real scalars each entry becomes a block [re -im; im re]. */
 static PetscErrorCode Join(DM grid PETSC_UNUSED, Mat parts[2], Vec loads[2], Mat *A, Vec *b)
 {
@@ -96,7 +75,6 @@ static PetscErrorCode Join(DM grid PETSC_UNUSED, Mat parts[2], Vec loads[2], Mat
   PetscCall(DMDACreateCompatibleDMDA(grid, 2, &pairs));
   PetscCall(MatSetDM(*A, pairs));
   PetscCall(DMDestroy(&pairs));
-  PetscCall(DeclareConstants(*A));
   PetscCall(MatCreateVecs(*A, NULL, b));
   PetscCall(VecStrideScatterAll(loads, *b, INSERT_VALUES));
 #endif

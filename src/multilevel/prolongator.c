@@ -175,18 +175,18 @@ DD_INLINE int32_t AddProducts(const Builder *b, const DDRows *rows, PetscInt off
    neighbouring lines of stretched cells, and keeping one without the other would tie those lines together. */
 DD_INLINE void ChooseSlots(const Builder *b, PetscInt top, int32_t count, int32_t kept[], PetscInt bs, PetscInt k)
 {
-  const PetscReal *T      = b->T + top * k;
-  PetscReal        energy = 0, largest = 0, cancelled = 0, sign;
+  const PetscReal *T       = b->T + top * k;
+  PetscReal        largest = 0, cancelled = 0;
 
-  for (PetscInt v = 0; v < bs * k; v++)
-    energy += b->m->fixed[top + v / k]
-                ? 0
-                : PetscRealPart(DDTurn(b->m->diagonal[top + v / k]) * b->m->diagonal[top + v / k]) * T[v] * T[v];
-  sign = energy < 0 ? -1 : 1;
   for (int32_t s = 0; s < count; s++) {
-    PetscReal weight = s == 0 ? energy : 0;
-    for (PetscInt v = 0; v < bs * k; v++) weight -= b->products[s * bs * k + v] * T[v];
-    b->weights[s] = b->touched[s] < b->P->halo.size ? sign * weight : 0;
+    PetscReal weight = 0;
+    for (PetscInt v = 0; v < bs * k; v++) {
+      const PetscScalar diagonal = b->m->fixed[top + v / k] ? 0 : b->m->diagonal[top + v / k];
+
+      if (s == 0) weight += PetscAbsScalar(diagonal) * T[v] * T[v];
+      weight -= (PetscRealPart(diagonal) < 0 ? -1 : 1) * b->products[s * bs * k + v] * T[v];
+    }
+    b->weights[s] = b->touched[s] < b->P->halo.size ? weight : 0;
     largest       = PetscMax(largest, b->weights[s]);
     cancelled     = s > 0 ? PetscMax(cancelled, -CANCELLING * b->weights[s]) : 0;
   }
@@ -288,8 +288,19 @@ DD_CLONED static void FillNodes(const Builder *b)
   for (PetscInt top = 0; top < b->m->n && bs * k > 1; top += bs) DD_WITH_MODES(k, FillNode, b, top, bs);
 }
 
+static PetscErrorCode TakeSigns(const DDMatrix *m, Vec v)
+{
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt i = 0; i < m->n; i++) values[i] *= PetscRealPart(m->diagonal[i]) < 0 ? -1 : 1;
+  PetscCall(VecRestoreArray(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The omega that gives (I - omega D^-1 A) v the least energy, where v is T times a random coarse vector. With
-   g = D^-1 A v it is (g, A v) / (g, A g), which for an indefinite matrix may be anything. */
+   g = D^-1 A v and the signs S of D it is (S g, A v) / (S g, A g), which for an indefinite matrix may be anything. */
 static PetscErrorCode ChooseDamping(const Builder *b)
 {
   const DDMatrix *m = b->m;
@@ -312,8 +323,10 @@ static PetscErrorCode ChooseDamping(const Builder *b)
   PetscCall(VecGetArray(v, &values));
   for (PetscInt i = 0; i < m->n; i++) values[i] *= DDTurn(b->m->diagonal[i]) * InverseDiagonal(b, i);
   PetscCall(VecRestoreArray(v, &values));
+  PetscCall(TakeSigns(m, image));
   PetscCall(VecDotBegin(image, v, &gain));
   PetscCall(MatMult(m->A, v, image));
+  PetscCall(TakeSigns(m, image));
   PetscCall(VecDotBegin(image, v, &cost));
   PetscCall(VecDotEnd(image, v, &gain));
   PetscCall(VecDotEnd(image, v, &cost));

@@ -1,6 +1,7 @@
 /* The vectors of low energy that coarse spaces must reproduce. They are real in complex builds too, which keeps the
    preconditioner of a Hermitian matrix Hermitian. */
 #include "problem/problem.h"
+#include "problem/waves.h"
 #include <petscdmplex.h>
 
 /* count modes, of which the first are the constants of so many components, and the others zero. */
@@ -106,9 +107,13 @@ static PetscErrorCode RigidFromMesh(const DDProblem *p, MatNullSpace *rigid)
 
 static PetscErrorCode CreateRigid(const DDProblem *p, MatNullSpace *rigid)
 {
-  Vec coordinates = p->coordinates;
+  Vec       coordinates = p->coordinates;
+  PetscBool waves       = PETSC_FALSE;
 
   PetscFunctionBegin;
+  /* Two components that carry waves are their real and imaginary parts, which have no rotation. */
+  if (p->matrix.block_size == 2) PetscCall(DDMatrixSuggestsWaves(&p->matrix, &waves));
+  if (waves) PetscFunctionReturn(PETSC_SUCCESS);
   if (!coordinates && p->grid && p->dm) PetscCall(DMGetCoordinates(p->dm, &coordinates));
   if (coordinates) PetscCall(RigidFromCoordinates(p, coordinates, rigid));
   else if (p->plex) PetscCall(RigidFromMesh(p, rigid));

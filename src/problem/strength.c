@@ -81,8 +81,8 @@ static void NumberNodes(const DDMatrix *m, Traces *t)
   }
 }
 
-/* Adds the entries of row i that lie on the diagonals of their blocks. Returns the new end of the row of traces. */
-static PetscInt AddDiagonals(const DDRows *rows, PetscInt offset, PetscInt i, PetscInt end, Traces *t)
+/* Adds sign times the entries of row i that lie on the diagonals of their blocks. Returns the new end of the traces. */
+static PetscInt AddDiagonals(const DDRows *rows, PetscInt offset, PetscInt i, PetscReal sign, PetscInt end, Traces *t)
 {
   for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
     const PetscInt j = offset + rows->col[k];
@@ -92,7 +92,7 @@ static PetscInt AddDiagonals(const DDRows *rows, PetscInt offset, PetscInt i, Pe
       t->values[end]       = 0;
       t->where[t->node[j]] = ++end;
     }
-    t->values[t->where[t->node[j]] - 1] += rows->values[k];
+    t->values[t->where[t->node[j]] - 1] += sign * rows->values[k];
     t->sum += rows->values[k];
   }
   return end;
@@ -108,10 +108,12 @@ static void SurveyNode(const DDMatrix *m, PetscInt node, Traces *t, DDStrength *
   for (PetscInt i = node * m->block_size; i < (node + 1) * m->block_size; i++) {
     if (m->fixed[i]) continue;
     unknowns++;
-    diagonal += m->diagonal[i];
+    /* Components of opposite signs, as in the symmetric real form of a complex matrix, must not cancel. */
+    const PetscReal sign = PetscRealPart(diagonal) * PetscRealPart(m->diagonal[i]) < 0 ? -1 : 1;
+    diagonal += sign * m->diagonal[i];
     t->sum = 0;
-    end    = AddDiagonals(&m->csr.own, 0, i, end, t);
-    if (m->csr.far.start) end = AddDiagonals(&m->csr.far, m->n, i, end, t);
+    end    = AddDiagonals(&m->csr.own, 0, i, sign, end, t);
+    if (m->csr.far.start) end = AddDiagonals(&m->csr.far, m->n, i, sign, end, t);
     if (m->diagonal[i] == 0 || -PetscRealPart(t->sum / m->diagonal[i]) >= DOMINANT) stiff = PETSC_FALSE;
   }
   for (PetscInt k = t->start[node]; k < end; k++) {
