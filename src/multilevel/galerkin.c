@@ -209,6 +209,7 @@ DD_CLONED static void Multiply(const Product *p, PetscInt aggregate)
   const PetscInt bs = p->m->block_size, k = p->P->modes;
 
   if (bs * k == 1) MultiplyMembers(p, aggregate, 1, 1);
+  else if (bs == 2 && k == 2) MultiplyMembers(p, aggregate, 2, 2);
   else if (bs == 3 && k == 6) MultiplyMembers(p, aggregate, 3, 6);
   else if (bs == 6 && k == 6) MultiplyMembers(p, aggregate, 6, 6);
   else DD_WITH_MODES(k, MultiplyMembers, p, aggregate, bs);

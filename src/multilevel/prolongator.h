@@ -59,6 +59,7 @@ DD_INLINE void DDAddMultiple(PetscInt n, PetscReal a, const PetscReal *restrict 
 /* Calls a function whose last argument is the number of modes, as a constant if it is a usual one. */
 #define DD_WITH_MODES(modes, function, ...)                                                                            \
   ((modes) == 1   ? function(__VA_ARGS__, 1)                                                                           \
+   : (modes) == 2 ? function(__VA_ARGS__, 2)                                                                           \
    : (modes) == 3 ? function(__VA_ARGS__, 3)                                                                           \
    : (modes) == 6 ? function(__VA_ARGS__, 6)                                                                           \
                   : function(__VA_ARGS__, modes))
