@@ -107,7 +107,8 @@ static void TestReuse(const Method *method)
   ksp            = FreshSolver(method, problem);
   factorizations = EventCount("DDLocalFactor") + EventCount("DDCoarseSetUp");
   TRY(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
-  TRY(MatShift(problem->A, 0.01));
+  /* The inner mlms of cpr would keep its coarse levels through the smaller change. */
+  TRY(MatShift(problem->A, method == MethodNamed(PCCPR) ? 0.1 : 0.01));
   CheckSolve(ksp, problem, 4 * method->ceiling);
   Check(EventCount("DDLocalFactor") + EventCount("DDCoarseSetUp") == factorizations, "nothing is set up again");
   TRY(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
