@@ -12,7 +12,7 @@
 static const PetscReal COARSEST = 0.4;
 
 /* Aggregates in three dimensions have an excess of up to 0.4. What is measured beyond this comes from the walls of a
-   domain of a wavelength or two. */
+   domain of a wavelength or two, which no match makes up for. So the match fades out, and ends half as far again. */
 static const PetscReal LARGEST_EXCESS = 0.5;
 
 /* Step 1: the row sums of R M P. */
@@ -44,7 +44,7 @@ static PetscErrorCode MeasureExcess(DDLevel *level, const DDWaves *fine, const D
   PetscCall(DDWavesRoughness(fine, u, &energy, &rough));
   PetscCall(VecDestroy(&u));
   *excess = rough / (mass + energy - rough);
-  *excess = *excess > 0 ? PetscMin(*excess, LARGEST_EXCESS) : 0;
+  *excess = *excess > 0 ? PetscMax(0, PetscMin(*excess, 3 * LARGEST_EXCESS - 2 * *excess)) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
