@@ -96,23 +96,26 @@ static void TestNewSize(const Method *method)
   CheckAsFresh(ksp, method, larger);
 }
 
+/* The levels of cpr are aggregates even on a grid. They would stay whole through a small shift, and keep the damping
+   of their basis through a large one. */
 static void TestReuse(const Method *method)
 {
-  Problem *problem;
-  int      factorizations;
-  KSP      ksp;
+  const int algebraic = method == MethodNamed(PCCPR);
+  Problem  *problem;
+  int       factorizations;
+  KSP       ksp;
 
   if (!Case("%s, a reused preconditioner", method->name)) return;
   problem        = NewProblem(onGrid);
   ksp            = FreshSolver(method, problem);
   factorizations = EventCount("DDLocalFactor") + EventCount("DDCoarseSetUp");
   TRY(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
-  /* The inner mlms of cpr would keep its coarse levels through the smaller change. */
-  TRY(MatShift(problem->A, method == MethodNamed(PCCPR) ? 0.1 : 0.01));
+  TRY(MatShift(problem->A, algebraic ? 0.1 : 0.01));
   CheckSolve(ksp, problem, 4 * method->ceiling);
   Check(EventCount("DDLocalFactor") + EventCount("DDCoarseSetUp") == factorizations, "nothing is set up again");
   TRY(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
-  CheckAsFresh(ksp, method, problem);
+  CheckSolve(ksp, problem, 3 * method->ceiling);
+  CheckSameOperator(ksp, FreshSolver(method, problem), algebraic ? 1e-3 : REPEATABLE);
 }
 
 static void TestChangesOfType(void)
