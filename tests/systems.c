@@ -279,6 +279,28 @@ static void TestSaddleForm(const char form[], Coupled model, PetscInt ceiling)
   CheckViewSays(ksp, Text("Schur complement: %s", form));
 }
 
+/* M A x does not depend on the sign that a field's equations are written with. */
+static void TestSignOfField(void)
+{
+  Coupled   model = {.side = 40, .fields = 2, .coupling = 0.2};
+  PetscReal size, difference;
+  Vec       images[2];
+
+  if (!Case("cpr, fields of opposite signs")) return;
+  for (int k = 0; k < 2; k++) {
+    model.rowUnit          = k ? -1 : 1;
+    const Problem *problem = NewCoupled(model);
+    const Vec      b       = Product(problem->A, RandomVec(problem, 1, PETSC_FALSE));
+
+    images[k] = ZeroLike(b);
+    TRY(PCApply(PCOf(Solver(problem, "-pc_type cpr -pc_cpr_fields 0,1" DOUBLE)), b, images[k]));
+  }
+  TRY(VecAXPY(images[1], -1, images[0]));
+  TRY(VecNorm(images[0], NORM_2, &size));
+  TRY(VecNorm(images[1], NORM_2, &difference));
+  CheckAtMost(difference / size, 1e-8, "the difference");
+}
+
 static void TestSaddleGrowth(void)
 {
   Coupled  model = {.side = 24, .flow = PETSC_TRUE};
@@ -464,6 +486,7 @@ int main(int argc, char **argv)
   TestSaddleForm("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE}, 40);
   TestSaddleForm("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 2, .upwind = PETSC_TRUE}, 38);
   TestSaddleForm("augmented", (Coupled){.side = 48, .multipliers = 30, .insulated = PETSC_TRUE}, 16);
+  TestSignOfField();
   TestSaddleGrowth();
   TestSaddleKeeps("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE});
   TestSaddleKeeps("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 0.5, .upwind = PETSC_TRUE});

@@ -193,7 +193,7 @@ static PetscInt ListParts(const DDMatrix *m, const DDElliptic *e, PetscInt i, Pe
 }
 
 /* Its row of the inverse of that block, scaled to a largest weight of 1. That keeps the equations conservative, and
-   their matrix nearly symmetric. A lone equation also keeps its sign, which its diagonal entry need not show. */
+   their matrix nearly symmetric. */
 static void FindWeights(const DDMatrix *m, const DDElliptic *e, PetscInt i, PetscInt b, const PetscInt columns[],
                         const PetscInt rows[], PetscScalar weights[])
 {
@@ -203,8 +203,7 @@ static void FindWeights(const DDMatrix *m, const DDElliptic *e, PetscInt i, Pets
   PetscInt      mine = 0;
 
   for (PetscInt r = 0; r < e->node; r++) weights[r] = 0;
-  if (b == 1) weights[rows[0] - NodeOf(e, i).top] = 1;
-  if (b <= 1) return;
+  if (b == 0) return;
   while (columns[mine] != i) mine++;
   for (PetscInt r = 0; r < b; r++) {
     PetscReal size = 0;
@@ -220,6 +219,31 @@ static void FindWeights(const DDMatrix *m, const DDElliptic *e, PetscInt i, Pets
   DDInvertBlock(b, sizes, block);
   for (PetscInt r = 0; r < b; r++) largest = PetscMax(largest, PetscAbsScalar(block[r * b + mine]));
   for (PetscInt r = 0; r < b; r++) weights[rows[r] - NodeOf(e, i).top] = block[r * b + mine] / largest;
+}
+
+/* Lone equations all get the sign that most of their field's diagonal entries have. Each one's own may change from node
+   to node, and fields of opposite signs would hide from the coarse levels that they drive each other. */
+static PetscErrorCode WeighEquations(const DDMatrix *m, DDElliptic *e)
+{
+  PetscInt  columns[DD_LARGEST_NODE], rows[DD_LARGEST_NODE];
+  PetscReal votes[DD_LARGEST_NODE] = {0};
+
+  PetscFunctionBegin;
+  for (int counted = 0; counted < 2; counted++) {
+    if (counted) PetscCall(DDReduceReals(m->comm, MPIU_SUM, DD_LARGEST_NODE, votes));
+    for (PetscInt k = 0; k < e->count; k++) {
+      const PetscInt i = e->unknowns[k], count = m->fixed[i] ? 0 : ListParts(m, e, i, columns, rows);
+      PetscScalar   *weights = e->weights + k * e->node;
+
+      if (!counted) FindWeights(m, e, i, count, columns, rows, weights);
+      if (count != 1) continue;
+      PetscScalar *lone = weights + rows[0] - NodeOf(e, i).top;
+      PetscReal   *vote = votes + e->labels.label[i] % DD_LARGEST_NODE;
+      if (counted) *lone = *vote < 0 ? -1 : 1;
+      else *vote += PetscRealPart(*lone) < 0 ? -1 : 1;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The reduced matrix while it is written. */
@@ -282,7 +306,6 @@ static PetscErrorCode CreateReduced(const DDProblem *p, DDElliptic *e, const Pet
   for (PetscInt k = 0; k < e->count; k++) {
     const PetscInt i = e->unknowns[k], count = m->fixed[i] ? 0 : ListParts(m, e, i, columns, equations);
 
-    FindWeights(m, e, i, count, columns, equations, e->weights + k * e->node);
     for (int part = 0; part < DDCsrParts(&m->csr); part++) PetscCall(FormRow(m, e, k, part, count, equations, &to));
   }
   PetscCall(DDNewRowsToMatrix(m->comm, to.rows, e->count, e->count, size, reduced));
@@ -305,6 +328,7 @@ PetscErrorCode DDEllipticReduce(const DDProblem *p, DDElliptic *e)
   for (PetscInt i = 0; i < m->n; i++) numbers[i] = -1;
   for (PetscInt k = 0; k < e->count; k++) numbers[e->unknowns[k]] = first + k;
   PetscCall(DDHaloSpread(&m->halo, MPIU_INT, numbers));
+  PetscCall(WeighEquations(m, e));
   PetscCall(CreateReduced(p, e, numbers, first, &reduced));
   if (e->reduced) PetscCall(MatCopy(reduced, e->reduced, SAME_NONZERO_PATTERN));
   else e->reduced = reduced, reduced = NULL;
