@@ -333,6 +333,66 @@ static void TestLostIterations(void)
         (int)counts[0], (int)counts[COUNT(counts) - 1]);
 }
 
+/* The cubes are too large to factor. */
+static void TestDeferredTrial(void)
+{
+  const Coupled cube  = {.side = 34, .dim = 3, .fields = 2, .coupling = 0.01, .mass = 0.5, .peclet = 2};
+  const char   *right = "-pc_type dd -ksp_type gmres -ksp_pc_side right";
+  Problem      *problem;
+  PetscInt      trials;
+  KSP           ksp;
+  Vec           b;
+
+  if (!Case("only a solve that sees its true residual goes without the trial")) return;
+  problem = NewCoupled(cube);
+  trials  = EventCount("DDTrial");
+  ksp     = Solver(problem, right);
+  CheckOutcome(SolveCoupled(ksp, cube, PETSC_FALSE), 30);
+  Check(EventCount("DDTrial") == trials, "none from the right");
+  TRY(KSPSetPCSide(ksp, PC_LEFT));
+  TRY(KSPSetNormType(ksp, KSP_NORM_PRECONDITIONED));
+  CheckOutcome(SolveCoupled(ksp, cube, PETSC_FALSE), 30);
+  Check(EventCount("DDTrial") == trials + 1, "one from the left");
+  TRY(MatCreateVecs(problem->A, &b, NULL));
+  OWN(b);
+  TRY(PCApply(PCOf(Solver(problem, right)), b, ZeroLike(b)));
+  Check(EventCount("DDTrial") == trials + 2, "and one before an application outside a solve");
+}
+
+static void TestSlowWithoutTrial(void)
+{
+  const Coupled waves = {.side = 44, .dim = 3, .mass = -1};
+  PetscInt      trials;
+  KSP           ksp;
+
+  if (!Case("a slow solve makes up for the trial")) return;
+  trials = EventCount("DDTrial");
+  ksp    = Solver(NewCoupled(waves), "-pc_type dd -pc_dd_levels 1 -pc_dd_local_fill 0 -pc_dd_fallback none "
+                                        "-ksp_type gmres -ksp_pc_side right -ksp_max_it 170");
+  Check(EventCount("DDTrial") == trials, "none in the set-up");
+  CheckHonest(SolveCoupled(ksp, waves, PETSC_FALSE));
+  Check(EventCount("DDTrial") > trials, "but in the solve");
+}
+
+static void TestPlane(void)
+{
+  const Coupled dense = {.side = 48, .fields = 5, .coupling = 0.1, .peclet = 0.2};
+  Problem      *problem;
+  PetscInt      trials;
+  KSP           ksp;
+
+  if (!Case("a plane problem with long rows is factored without a trial")) return;
+  problem = NewCoupled(dense);
+  Mat square;
+  TRY(MatMatMult(problem->A, problem->A, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &square));
+  OWN(square);
+  trials = EventCount("DDTrial");
+  ksp    = Solver(ProblemOfMat(square), "-pc_type dd");
+  CheckViewSays(ksp, "since the matrix is small");
+  CheckOutcome(SolveCoupled(ksp, dense, PETSC_FALSE), 2);
+  Check(EventCount("DDTrial") == trials, "no trial");
+}
+
 int main(int argc, char **argv)
 {
   const Coupled reacting = {.side = 48, .fields = 3, .coupling = 0.002, .mass = 0.01, .peclet = 0.3};
@@ -357,5 +417,8 @@ int main(int argc, char **argv)
   TestProvenMethod("left", 4);
   TestProvenMethod("right", 1);
   TestLostIterations();
+  TestDeferredTrial();
+  TestSlowWithoutTrial();
+  TestPlane();
   return TestsEnd();
 }
