@@ -1,377 +1,398 @@
-/* The values of R^T A P, one aggregate at a time. Its rows of A P have no columns but those of its own coarse row, and
-   its rows of R few coarse nodes. So their product is a small dense matrix, which is then added to those nodes' rows.
- */
+/* The rows of R^T A P go straight into the arrays of an AIJ matrix. Those of the ghosts come first, so that each owned
+   row is complete when it is written. */
 #include "multilevel/galerkin.h"
-#include "partition/graph.h"
 #include "problem/rounding.h"
 #include <petsc/private/petscimpl.h>
 
-/* The first slots stay zero. They stand for the empty places of P, and for the columns that the aggregate lacks. */
-#define SPARE DD_ROW_WIDTH
+/* Rows up to this length are sorted by counting, for each entry, the ones before it: no branch depends on the data. */
+#define SHORT_ROW 128
+
+/* One row in so many is made beforehand, to tell how much room all will need. */
+#define SAMPLED 32
+
+/* The arrays of this rank's columns and of the others', which the matrix keeps. */
+typedef struct {
+  PetscInt    *start[2], *col[2];
+  PetscScalar *values[2];
+  size_t       count[2], room[2];
+} Arrays;
 
 typedef struct {
-  const DDProlongator *R, *P;
-  const DDMatrix      *m;
-  const DDGalerkin    *g;
-  DDCsr                coarse;
-  PetscScalar         *values[2], *sent; /* of the matrix's two parts; and the ghosts' rows, block after block */
-  /* The aggregate at hand. */
-  const PetscInt *columns;
-  PetscInt        count, width;                  /* of those; and of the slots, a multiple of 4 */
-  int32_t        *slot_of_node, *slot_of_column; /* by the halo of P, and by the pattern's numbering */
-  int32_t        *line_of, *rows, lines;         /* by row, or -1; the converse; and how many there are */
-  PetscScalar    *product;                       /* a node's rows of A P: by slot, unknown and mode */
-  PetscScalar    *dense;                         /* by line and slot: a block, row by row */
-  char           *touched;                       /* with blocks: by slot, and then by line and slot */
+  DDGalerkinRow row;
+  DDGalerkin   *g;
+  PetscScalar  *received;             /* the blocks of g->received */
+  DDHalo        columns;              /* while the pattern is made: all the coarse nodes in this rank's rows, */
+  PetscInt     *column_of, *place_of; /* and the maps between them and the places */
 } Product;
 
-/* y += a x, in which either a or x is real. */
-DD_INLINE void AddReal(PetscInt n, PetscScalar a, const PetscReal *restrict x, PetscScalar *restrict y)
+/* Of different numbers. */
+DD_CLONED static PetscErrorCode Sort(PetscInt n, PetscInt items[])
 {
-#if defined(PETSC_USE_COMPLEX)
-  for (PetscInt m = 0; m < n; m++) y[m] += a * x[m];
-#else
-  DDAddMultiple(n, a, x, y);
-#endif
+  PetscInt copy[SHORT_ROW];
+
+  if (n > SHORT_ROW) return PetscSortInt(n, items);
+  for (PetscInt k = 0; k < (n + 7) / 8 * 8; k++) copy[k] = k < n ? items[k] : PETSC_MAX_INT;
+  for (PetscInt k = 0; k < n; k += 8) {
+    PetscInt before[8] = {0};
+
+    for (PetscInt j = 0; j < n; j++)
+#pragma GCC unroll 1
+      for (int u = 0; u < 8; u++) before[u] += copy[j] < copy[k + u];
+    for (int u = 0; u < PetscMin(8, n - k); u++) items[before[u]] = copy[k + u];
+  }
+  return PETSC_SUCCESS;
 }
 
-DD_INLINE void AddScalars(PetscInt n, PetscReal a, const PetscScalar *restrict x, PetscScalar *restrict y)
+/* Takes the blocks at some places out of the sums. Entry (r, m) of the e-th goes to values[e * step + r * stride + m].
+ */
+DD_INLINE void TakeBlocks(PetscScalar *restrict sums, PetscInt count, const PetscInt places[],
+                          PetscScalar *restrict values, PetscInt step, PetscInt stride, PetscInt k)
 {
-  DDAddMultiple(PetscDefined(USE_COMPLEX) ? 2 * n : n, a, (const PetscReal *)x, (PetscReal *)y);
-}
+  for (PetscInt e = 0; e < count; e++)
+    for (PetscInt r = 0; r < k; r++)
+      for (PetscInt m = 0; m < k; m++) {
+        PetscScalar *sum = sums + ((size_t)places[e] * (size_t)k + (size_t)r) * (size_t)k + m;
 
-/* Adds one part of row i, the node's c-th, times P. */
-DD_INLINE void AddRow(const Product *p, const DDRows *rows, PetscInt offset, PetscInt i, PetscInt c, PetscInt bs,
-                      PetscInt k)
-{
-  const int32_t *restrict slot_of = p->slot_of_node;
-  const int32_t *restrict index   = p->P->index + (size_t)offset * DD_ROW_WIDTH;
-  const PetscReal *restrict P     = p->P->values + (size_t)offset * DD_ROW_WIDTH * (size_t)k;
-  PetscScalar *restrict product   = p->product + c * k;
-  char *restrict touched          = p->touched;
-
-  for (PetscInt e = rows->start[i], end = rows->start[i + 1]; e < end; e++) {
-    const size_t      first = (size_t)rows->col[e] * DD_ROW_WIDTH;
-    const PetscScalar a     = rows->values[e];
-    int32_t           slots[DD_ROW_WIDTH];
-
-    for (size_t w = 0; w < DD_ROW_WIDTH; w++) slots[w] = slot_of[index[first + w]];
-    /* The unknowns of a node have the same slots. */
-    if (bs % 3 == 0 && e + 2 < end && rows->col[e + 2] == rows->col[e] + 2 &&
-        !memcmp(index + first, index + first + DD_ROW_WIDTH, 2 * DD_ROW_WIDTH * sizeof *index)) {
-      const PetscScalar three[3] = {a, rows->values[e + 1], rows->values[e + 2]};
-
-      for (size_t w = 0; w < DD_ROW_WIDTH; w++) {
-        for (size_t u = 0; u < 3; u++)
-          AddReal(k, three[u], P + (first + u * DD_ROW_WIDTH + w) * (size_t)k, product + slots[w] * bs * k);
-        touched[slots[w]] = 1;
+        values[(size_t)e * (size_t)step + (size_t)r * (size_t)stride + (size_t)m] = *sum;
+        *sum                                                                      = 0;
       }
-      e += 2;
-      continue;
-    }
-    for (size_t w = 0; w < DD_ROW_WIDTH; w++) {
-      AddReal(k, a, P + (first + w) * (size_t)k, product + slots[w] * bs * k);
-      if (bs * k > 1) touched[slots[w]] = 1;
-    }
+}
+
+static void Take(const DDGalerkinRow *row, PetscInt count, const PetscInt places[], PetscScalar values[], PetscInt step,
+                 PetscInt stride)
+{
+  DD_WITH_MODES(row->P->modes, TakeBlocks, row->sums, count, places, values, step, stride);
+}
+
+/* Leaves this rank's columns of row i in the list, and nothing else behind. */
+static void FindColumns(DDGalerkinRow *row, PetscInt i)
+{
+  const size_t block = (size_t)PetscSqr(row->P->modes);
+
+  row->count = 0;
+  DDGalerkinRowAdd(row, i, PETSC_TRUE);
+  for (PetscInt e = 0; e < row->count; e++) {
+    row->listed[row->columns[e]] = 0;
+    memset(row->sums + (size_t)row->columns[e] * block, 0, block * sizeof *row->sums);
   }
 }
 
-static inline PetscReal Scale(const DDProlongator *P, PetscInt i)
+static PetscErrorCode NumberColumns(Product *p)
 {
-  return P->scaling ? P->scaling[i] : 1;
-}
-
-/* The empty places have zeros in R, and a line of their own. */
-DD_INLINE void RestrictScalar(const Product *p, PetscInt i)
-{
-  PetscScalar *lines[DD_ROW_WIDTH], *restrict product = p->product;
-  PetscReal    factors[DD_ROW_WIDTH];
-
-  for (size_t w = 0, e = (size_t)i * DD_ROW_WIDTH; w < DD_ROW_WIDTH; w++, e++) {
-    factors[w] = Scale(p->R, i) * p->R->values[e];
-    lines[w]   = p->dense + (size_t)p->line_of[p->R->index[e]] * (size_t)p->width;
-  }
-  for (PetscInt s = 0, width = p->width; s < width; s += 4) {
-    for (int w = 0; w < DD_ROW_WIDTH; w++) AddScalars(4, factors[w], product + s, lines[w] + s);
-    for (int u = 0; u < 4; u++) product[s + u] = 0;
-  }
-}
-
-DD_INLINE void RestrictBlocks(const Product *p, PetscInt node, PetscInt bs, PetscInt k)
-{
-  const int32_t *rows = DDProlongatorNodes(p->R, node, bs);
-
-  for (PetscInt s = SPARE; s < SPARE + p->count; s++) {
-    PetscScalar *restrict product = p->product + s * bs * k;
-
-    if (!p->touched[s]) continue;
-    for (PetscInt c = 0; c < bs && p->R->scaling; c++)
-      for (PetscInt m = 0; m < k; m++) product[c * k + m] *= p->R->scaling[node * bs + c];
-    for (size_t w = 0; w < DD_ROW_WIDTH; w++) {
-      const size_t at             = (size_t)p->line_of[rows[w]] * (size_t)p->width + (size_t)s;
-      PetscScalar *restrict block = p->dense + at * (size_t)(k * k);
-      const PetscReal *restrict R = p->R->values + ((size_t)(node * bs) * DD_ROW_WIDTH + w) * (size_t)k;
-
-      if (rows[w] >= p->R->halo.size) continue;
-      p->touched[(size_t)p->width + at] = 1;
-      for (PetscInt r = 0; r < k; r++)
-        for (PetscInt c = 0; c < bs; c++) AddScalars(k, R[c * DD_ROW_WIDTH * k + r], product + c * k, block + r * k);
-    }
-    for (PetscInt v = 0; v < bs * k; v++) product[v] = 0;
-    p->touched[s] = 0;
-  }
-}
-
-/* The blocks of a row lie in runs: with the owned columns and with the others, or all in one for a ghost's row. Entry
-   (r, m) of the block at place e of the pattern is values[(e - first) * step + r * stride + m]. */
-typedef struct {
-  PetscScalar *values;
-  PetscInt     first, end, step, stride;
-} Run;
-
-DD_INLINE Run RunOf(const Product *p, PetscInt row, int part, PetscInt k)
-{
-  const PetscInt *start = p->g->pattern.start, owned = p->R->halo.n, *near = p->coarse.own.start + row * k;
-
-  if (row >= owned) {
-    PetscScalar *values = p->sent + (size_t)(start[row] - start[owned]) * (size_t)(k * k);
-    return (Run){values, start[row], start[part ? row : row + 1], k * k, k};
-  }
-  const PetscInt length = near[1] - near[0], middle = start[row] + length / k;
-  if (part == 0) return (Run){p->values[0] + near[0], start[row], middle, k, length};
-  return (Run){p->values[1] + (p->coarse.far.start ? p->coarse.far.start[row * k] : 0), middle, start[row + 1], k,
-               (start[row + 1] - middle) * k};
-}
-
-DD_INLINE void AddBlock(const Run *run, PetscInt place, const PetscScalar *restrict block, PetscInt k)
-{
-  PetscScalar *restrict to = run->values + (size_t)(place - run->first) * (size_t)run->step;
-
-  for (PetscInt r = 0; r < k; r++) AddScalars(k, 1, block + r * k, to + r * run->stride);
-}
-
-DD_INLINE void AddLine(const Product *p, int32_t line, int part, PetscInt bs, PetscInt k)
-{
-  const Run          run     = RunOf(p, p->rows[line], part, k);
-  const PetscInt    *columns = p->g->pattern.items;
-  const PetscScalar *blocks  = p->dense + (size_t)line * (size_t)p->width * (size_t)(k * k);
-  const char        *touched = p->touched + (size_t)(line + 1) * (size_t)p->width;
-
-  /* A hub's row is searched, and any other is run through. */
-  if (!DDIsHub(run.end - run.first, (PetscReal)p->count)) {
-    for (PetscInt e = run.first; e < run.end; e++) {
-      const size_t s = (size_t)p->slot_of_column[columns[e]];
-      if (bs * k == 1 || touched[s]) AddBlock(&run, e, blocks + s * (size_t)(k * k), k);
-    }
-    return;
-  }
-  for (PetscInt s = SPARE; s < SPARE + p->count; s++) {
-    const PetscInt e = run.first + DDFindInterval(run.end - run.first, columns + run.first, p->columns[s - SPARE]);
-    if (columns[e] == p->columns[s - SPARE] && (bs * k == 1 || touched[s]))
-      AddBlock(&run, e, blocks + (size_t)s * (size_t)(k * k), k);
-  }
-}
-
-DD_INLINE void PrefetchNeighbours(const Product *p, PetscInt i, PetscInt k)
-{
-  const DDRows *rows = &p->m->csr.own;
-
-  for (const PetscInt *j = rows->col + rows->start[i]; j < rows->col + rows->start[i + 1]; j++) {
-    __builtin_prefetch(p->P->index + (size_t)*j * DD_ROW_WIDTH);
-    __builtin_prefetch(p->P->values + (size_t)*j * DD_ROW_WIDTH * (size_t)k);
-  }
-}
-
-DD_INLINE void MultiplyMembers(const Product *p, PetscInt aggregate, PetscInt bs, PetscInt k)
-{
-  const DDCsr   *csr     = &p->m->csr;
-  const DDLists *members = &p->g->members;
-
-  for (PetscInt at = members->start[aggregate]; at < members->start[aggregate + 1]; at++) {
-    const PetscInt node = members->items[at];
-
-    if (at + 1 < members->start[members->n]) PrefetchNeighbours(p, members->items[at + 1] * bs, k);
-    for (PetscInt c = 0; c < bs; c++) {
-      AddRow(p, &csr->own, 0, node * bs + c, c, bs, k);
-      if (csr->far.start) AddRow(p, &csr->far, csr->n, node * bs + c, c, bs, k);
-    }
-    if (bs * k == 1) RestrictScalar(p, node);
-    else RestrictBlocks(p, node, bs, k);
-  }
-  for (int32_t line = 1; line < p->lines; line++) {
-    AddLine(p, line, 0, bs, k);
-    AddLine(p, line, 1, bs, k);
-  }
-}
-
-DD_CLONED static void Multiply(const Product *p, PetscInt aggregate)
-{
-  const PetscInt bs = p->m->block_size, k = p->P->modes;
-
-  if (bs * k == 1) MultiplyMembers(p, aggregate, 1, 1);
-  else if (bs == 2 && k == 2) MultiplyMembers(p, aggregate, 2, 2);
-  else if (bs == 3 && k == 6) MultiplyMembers(p, aggregate, 3, 6);
-  else if (bs == 6 && k == 6) MultiplyMembers(p, aggregate, 6, 6);
-  else DD_WITH_MODES(k, MultiplyMembers, p, aggregate, bs);
-}
-
-/* Gives the aggregate's columns their slots and its rows of R their lines. */
-static void Enter(Product *p, PetscInt aggregate)
-{
-  const DDLists *members = &p->g->members, *pattern = &p->g->pattern;
-  const PetscInt bs = p->m->block_size;
-
-  for (PetscInt at = members->start[aggregate + 1]; at < members->start[aggregate + 2]; at++)
-    DDPrefetchRow(&p->m->csr.own, members->items[at] * bs);
-  p->columns = pattern->items + pattern->start[aggregate];
-  p->count   = DDListLength(pattern, aggregate);
-  p->width   = (SPARE + p->count + 3) / 4 * 4;
-  for (int32_t s = 0; s < p->count; s++)
-    p->slot_of_node[p->g->narrow[p->columns[s]]] = p->slot_of_column[p->columns[s]] = SPARE + s;
-  p->slot_of_node[p->P->halo.size] = 0;
-  p->lines                         = 1;
-  for (PetscInt at = members->start[aggregate]; at < members->start[aggregate + 1]; at++) {
-    const int32_t *rows = DDProlongatorNodes(p->R, members->items[at], bs);
-
-    for (int w = 0; w < DD_ROW_WIDTH; w++) {
-      const int32_t known = p->line_of[rows[w]];
-
-      p->rows[p->lines]   = rows[w];
-      p->line_of[rows[w]] = known < 0 ? p->lines : known;
-      p->lines += known < 0;
-    }
-  }
-}
-
-static void Leave(const Product *p)
-{
-  for (PetscInt s = 0; s < p->count; s++) p->slot_of_column[p->columns[s]] = 0;
-  for (int32_t line = 1; line < p->lines; line++) p->line_of[p->rows[line]] = -1;
-}
-
-static PetscErrorCode MultiplyAll(Product *p)
-{
-  const PetscInt rows = p->R->halo.size, bs = p->m->block_size, k = p->P->modes;
-  DDBuffer       dense = {0}, touched = {0};
+  const DDHalo  *narrow = &p->row.P->halo;
+  DDGalerkin    *g      = p->g;
+  const PetscInt count  = g->received.start[g->received.n];
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc4(p->P->halo.size + SPARE, &p->slot_of_node, p->g->columns, &p->slot_of_column, rows + SPARE,
-                         &p->line_of, rows + 2, &p->rows));
-  PetscCall(DDCalloc1((size_t)(p->g->columns + 2 * SPARE) * (size_t)(bs * k), &p->product));
-  for (int32_t w = 0; w < SPARE; w++) p->slot_of_node[p->P->halo.size + w] = w;
-  for (PetscInt row = 0; row < rows; row++) p->line_of[row] = -1;
-  for (PetscInt aggregate = 0; aggregate < rows; aggregate++) {
-    if (DDListLength(&p->g->members, aggregate) == 0) continue;
-    Enter(p, aggregate);
-    const size_t blocks = (size_t)p->lines * (size_t)p->width;
-    PetscCall(DDBufferReserve(&dense, blocks * (size_t)(k * k) * sizeof(PetscScalar)));
-    PetscCall(DDBufferReserve(&touched, blocks + (size_t)p->width));
-    p->dense   = dense.data;
-    p->touched = touched.data;
-    memset(p->dense, 0, blocks * (size_t)(k * k) * sizeof(PetscScalar));
-    if (bs * k > 1) memset(p->touched, 0, blocks + (size_t)p->width);
-    Multiply(p, aggregate);
-    Leave(p);
+  PetscCall(PetscArraycpy(g->received.items + count, narrow->ghosts, narrow->ghost_count));
+  PetscCall(DDHaloCreate(p->row.P->map, count + narrow->ghost_count, g->received.items, &p->columns));
+  PetscCall(DDMalloc1(p->columns.size + DD_ROW_WIDTH, &p->column_of));
+  PetscCall(DDMalloc1(p->columns.size, &p->place_of));
+  g->places = narrow->size + DD_ROW_WIDTH;
+  for (PetscInt j = 0; j < p->columns.size; j++) {
+    const PetscInt known = DDHaloFind(narrow, DDHaloGlobal(&p->columns, j));
+
+    p->place_of[j]               = known < 0 ? g->places++ : known;
+    p->column_of[p->place_of[j]] = j;
   }
-  PetscCall(PetscLogFlops(2 * (double)(DD_ROW_WIDTH * k) * (2 * (double)p->m->csr.own.start[p->m->n])));
-  PetscCall(PetscFree4(p->slot_of_node, p->slot_of_column, p->line_of, p->rows));
-  PetscCall(DDFree(p->product));
-  PetscCall(DDBufferFree(&dense));
-  PetscCall(DDBufferFree(&touched));
+  for (PetscInt e = 0; e < count; e++)
+    g->received.items[e] = p->place_of[DDHaloFind(&p->columns, g->received.items[e])];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddReceived(const Product *p)
+/* The owners get the columns of the ghosts' rows. */
+static PetscErrorCode SendPattern(Product *p)
 {
-  const DDLists *received = &p->g->received;
-  const PetscInt k        = p->P->modes;
+  const DDHalo *rows = &p->row.R->halo;
+  DDGalerkin   *g    = p->g;
+  DDList        sent = {0};
+  PetscInt     *global;
+
+  PetscFunctionBegin;
+  PetscCall(DDGalerkinRowSetPlaces(&p->row, p->row.P->halo.size + DD_ROW_WIDTH));
+  PetscCall(DDCalloc1(rows->ghost_count + 1, &g->sent.start));
+  PetscCall(DDListReserve(&sent, 1));
+  for (PetscInt k = 0; k < rows->ghost_count; g->sent.start[++k] = sent.count) {
+    FindColumns(&p->row, rows->n + k);
+    for (PetscInt e = 0; e < p->row.count; e++) PetscCall(DDListAppend(&sent, p->row.columns[e]));
+  }
+  g->sent = (DDLists){rows->ghost_count, g->sent.start, sent.items};
+  PetscCall(DDMalloc1(sent.count, &global));
+  for (PetscInt e = 0; e < sent.count; e++) global[e] = DDHaloGlobal(&p->row.P->halo, sent.items[e]);
+  PetscCall(DDCalloc1(rows->n + 1, &g->received.start));
+  PetscCall(DDHaloDeliverLists(rows, g->sent.start, g->received.start, &g->delivery));
+  PetscCall(DDMalloc1(g->received.start[g->received.n = rows->n] + p->row.P->halo.ghost_count, &g->received.items));
+  PetscCall(PetscSFReduceBegin(g->delivery, MPIU_INT, global, g->received.items, MPI_REPLACE));
+  PetscCall(PetscSFReduceEnd(g->delivery, MPIU_INT, global, g->received.items, MPI_REPLACE));
+  PetscCall(DDFree(global));
+  PetscCall(NumberColumns(p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SendValues(Product *p)
+{
+  const DDLists *sent = &p->g->sent, *received = &p->g->received;
+  const PetscInt k = p->row.P->modes;
   PetscScalar   *blocks;
   MPI_Datatype   type;
 
   PetscFunctionBegin;
-  PetscCall(DDMalloc1((size_t)received->start[received->n] * (size_t)(k * k), &blocks));
+  PetscCall(DDMalloc1((size_t)sent->start[sent->n] * (size_t)(k * k), &blocks));
+  PetscCall(DDMalloc1((size_t)received->start[received->n] * (size_t)(k * k), &p->received));
+  for (PetscInt g = 0; g < sent->n; g++) {
+    DDGalerkinRowAdd(&p->row, received->n + g, PETSC_FALSE);
+    Take(&p->row, DDListLength(sent, g), sent->items + sent->start[g],
+         blocks + (size_t)sent->start[g] * (size_t)(k * k), k * k, k);
+  }
   PetscCall(DDTypeCreate(k * k, MPIU_SCALAR, &type));
-  PetscCall(PetscSFReduceBegin(p->g->delivery, type, p->sent, blocks, MPI_REPLACE));
-  PetscCall(PetscSFReduceEnd(p->g->delivery, type, p->sent, blocks, MPI_REPLACE));
+  PetscCall(PetscSFReduceBegin(p->g->delivery, type, blocks, p->received, MPI_REPLACE));
+  PetscCall(PetscSFReduceEnd(p->g->delivery, type, blocks, p->received, MPI_REPLACE));
   PetscCall(DDTypeDestroy(k * k, &type));
-  for (PetscInt row = 0; row < received->n; row++)
-    for (PetscInt e = received->start[row]; e < received->start[row + 1]; e++) {
-      const Run run = RunOf(p, row, p->g->pattern.items[received->items[e]] >= received->n, k);
-      AddBlock(&run, received->items[e], blocks + (size_t)e * (size_t)(k * k), k);
-    }
   PetscCall(DDFree(blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsEmpty(const Product *p, PetscInt i)
+/* An owned row, with what the other ranks have sent. */
+static void SumRow(Product *p, PetscInt i, PetscBool listing)
 {
-  for (int part = 0; part < (p->coarse.far.start ? 2 : 1); part++) {
-    const PetscInt *start = (part ? &p->coarse.far : &p->coarse.own)->start + i;
-    for (PetscInt e = start[0]; e < start[1]; e++)
-      if (p->values[part][e] != 0) return PETSC_FALSE;
+  DDGalerkinRow *row      = &p->row;
+  const DDLists *received = &p->g->received;
+  const size_t   block    = (size_t)PetscSqr(row->P->modes);
+
+  row->count = listing ? DDListOnce(i, row->listed, row->columns, 0) : 0;
+  DDGalerkinRowAdd(row, i, listing);
+  for (PetscInt e = received->start[i]; e < received->start[i + 1]; e++) {
+    const PetscInt place = received->items[e];
+
+    for (size_t v = 0; v < block; v++) row->sums[(size_t)place * block + v] += p->received[(size_t)e * block + v];
+    if (listing) row->count = DDListOnce(place, row->listed, row->columns, row->count);
   }
+}
+
+static PetscErrorCode Reserve(Arrays *a, int part, size_t more)
+{
+  PetscInt    *col    = a->col[part];
+  PetscScalar *values = a->values[part];
+
+  PetscFunctionBegin;
+  if (a->count[part] + more < a->room[part]) PetscFunctionReturn(PETSC_SUCCESS);
+  a->room[part] = a->count[part] + a->count[part] / 2 + more + 1;
+  PetscCall(DDMalloc1(a->room[part], &a->col[part]));
+  PetscCall(DDMalloc1(a->room[part], &a->values[part]));
+  PetscCall(PetscArraycpy(a->col[part], col, a->count[part]));
+  PetscCall(PetscArraycpy(a->values[part], values, a->count[part]));
+  PetscCall(DDFree(col));
+  PetscCall(DDFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each node becomes k unknowns. The far part has global columns. */
+static PetscErrorCode AppendPart(const Product *p, PetscInt i, int part, PetscInt count, PetscInt columns[], Arrays *a)
+{
+  const PetscInt k = p->row.P->modes, length = count * k;
+
+  PetscFunctionBegin;
+  PetscCall(Reserve(a, part, (size_t)length * (size_t)k));
+  PetscInt *restrict col = a->col[part] + a->count[part];
+
+  if (k == 1 && part == 0) memcpy(col, columns, (size_t)count * sizeof *col);
+  else
+    for (PetscInt e = 0; e < count; e++) {
+      const PetscInt node = part ? DDHaloGlobal(&p->columns, columns[e]) : columns[e];
+
+      for (PetscInt m = 0; m < k; m++) col[e * k + m] = node * k + m;
+      columns[e] = p->place_of[columns[e]];
+    }
+  for (PetscInt r = 1; r < k; r++) memcpy(col + r * length, col, (size_t)length * sizeof *col);
+  Take(&p->row, count, columns, a->values[part] + a->count[part], k, length);
+  for (PetscInt r = 0; r < k; r++) a->start[part][i * k + r + 1] = (PetscInt)(a->count[part] += (size_t)length);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MakeRows(Product *p, Arrays *a)
+{
+  const PetscInt n = p->columns.n, k = p->row.P->modes;
+  PetscInt      *columns = p->row.columns;
+  char          *listed  = p->row.listed;
+  size_t         sampled = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = SAMPLED / 2; i < n; i += SAMPLED, sampled += (size_t)p->row.count) FindColumns(&p->row, i);
+  for (int part = 0; part < 2; part++) {
+    PetscCall(DDCalloc1(n * k + 1, &a->start[part]));
+    PetscCall(Reserve(a, part, part ? 0 : sampled * (SAMPLED + SAMPLED / 8) * (size_t)(k * k)));
+  }
+  for (PetscInt i = 0; i < n; i++) {
+    SumRow(p, i, PETSC_TRUE);
+    const PetscInt count = p->row.count;
+    PetscInt       own   = count;
+
+    for (PetscInt e = 0; e < count; e++) {
+      listed[columns[e]] = 0;
+      if (columns[e] >= n) columns[e] = p->column_of[columns[e]], own--;
+    }
+    PetscCall(Sort(count, columns));
+    PetscCall(AppendPart(p, i, 0, own, columns, a));
+    PetscCall(AppendPart(p, i, 1, count - own, columns + own, a));
+  }
+  PetscCall(
+    DDCheckAll(p->columns.comm, PetscMax(a->count[0], a->count[1]) < (size_t)PETSC_MAX_INT, PETSC_ERR_SUP,
+               "A coarse matrix has too many entries on one rank: use more ranks, or a PETSc with 64-bit indices"));
+  for (int part = 0; part < 2; part++) {
+    PetscCall(DDShrink((a->count[part] + 1) * sizeof(PetscInt), &a->col[part]));
+    PetscCall(DDShrink((a->count[part] + 1) * sizeof(PetscScalar), &a->values[part]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FreeArrays(DDContainerArgument argument)
+{
+  Arrays *a = DDContainerPointer(argument);
+
+  PetscFunctionBegin;
+  for (int part = 0; part < 2; part++) {
+    PetscCall(DDFree(a->start[part]));
+    PetscCall(DDFree(a->col[part]));
+    PetscCall(DDFree(a->values[part]));
+  }
+  PetscCall(PetscFree(a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateMatrix(Product *p, Mat *A)
+{
+  const MPI_Comm comm = p->columns.comm;
+  const PetscInt k = p->row.P->modes, n = p->columns.n * k, N = p->row.P->map->N * k;
+  PetscMPIInt    ranks;
+  Arrays        *a;
+  DDCsr          csr;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&a));
+  PetscCall(MakeRows(p, a));
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  if (ranks == 1) PetscCall(MatCreateSeqAIJWithArrays(comm, n, n, a->start[0], a->col[0], a->values[0], A));
+  else
+    PetscCall(MatCreateMPIAIJWithSplitArrays(comm, n, n, N, N, a->start[0], a->col[0], a->values[0], a->start[1],
+                                             a->col[1], a->values[1], A));
+  PetscCall(MatSetBlockSize(*A, k));
+  PetscCall(DDAttach((PetscObject)*A, "PCDD rows", a, FreeArrays));
+  PetscCall(DDCsrGet(*A, &csr));
+  PetscCall(DDMalloc1(csr.far_count / k, &p->g->far));
+  for (PetscInt f = 0; f < csr.far_count / k; f++)
+    p->g->far[f] = p->place_of[DDHaloFind(&p->columns, csr.far_columns[f * k] / k)];
+  PetscCall(DDHaloDestroy(&p->columns));
+  PetscCall(DDFree(p->column_of));
+  PetscCall(DDFree(p->place_of));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void RefillRows(Product *p, const DDCsr *csr, PetscScalar *const values[])
+{
+  const PetscInt k = p->row.P->modes;
+
+  for (PetscInt i = 0; i < csr->n / k; i++) {
+    SumRow(p, i, PETSC_FALSE);
+    for (int part = 0; part < DDCsrParts(csr); part++) {
+      const PetscInt *start = DDCsrPart(csr, part)->start + i * k, length = start[1] - start[0];
+
+      if (length == 0) continue;
+      const PetscInt *col = DDCsrPart(csr, part)->col + start[0], *places = k == 1 && part == 0 ? col : p->row.columns;
+
+      for (PetscInt e = 0; e < length / k && places != col; e++)
+        p->row.columns[e] = part ? p->g->far[col[e * k] / k] : col[e * k] / k;
+      Take(&p->row, length / k, places, values[part] + start[0], k, length);
+    }
+  }
+}
+
+static PetscBool IsEmpty(const DDCsr *csr, PetscScalar *const values[], PetscInt i)
+{
+  for (int part = 0; part < DDCsrParts(csr); part++)
+    for (PetscInt e = DDCsrPart(csr, part)->start[i]; e < DDCsrPart(csr, part)->start[i + 1]; e++)
+      if (values[part][e] != 0) return PETSC_FALSE;
   return PETSC_TRUE;
 }
 
 /* The reference of a coarse unknown j is the sum of |a_ii| R_ij^2 over its aggregate. A constraint has none, and keeps
  * its zero. */
-static PetscErrorCode PinIdle(const Product *p)
+static PetscErrorCode PinIdle(const DDProlongator *R, const DDMatrix *m, const DDCsr *csr, PetscScalar *const values[])
 {
-  const DDProlongator *R    = p->R;
-  const DDRows        *rows = &p->coarse.own;
-  const PetscInt       k    = R->modes;
-  PetscReal           *reference;
+  const PetscInt k = R->modes;
+  PetscReal     *reference;
 
   PetscFunctionBegin;
   PetscCall(DDCalloc1((R->halo.size + DD_ROW_WIDTH) * k, &reference));
   for (PetscInt i = 0; i < R->rows; i++) {
-    const size_t    e    = (size_t)i * DD_ROW_WIDTH;
-    const PetscReal size = Scale(R, i) * PetscAbsScalar(p->m->diagonal[i]), *own = R->values + e * (size_t)k;
+    const size_t     e    = (size_t)i * DD_ROW_WIDTH;
+    const PetscReal  size = (R->scaling ? R->scaling[i] : 1) * PetscAbsScalar(m->diagonal[i]);
+    const PetscReal *own  = R->values + e * (size_t)k;
 
-    for (PetscInt m = 0; m < k; m++) reference[R->index[e] * k + m] += size * own[m] * own[m];
+    for (PetscInt c = 0; c < k; c++) reference[R->index[e] * k + c] += size * own[c] * own[c];
   }
   PetscCall(DDHaloCombineRuns(&R->halo, k, MPIU_REAL, MPIU_SUM, reference));
-  for (PetscInt i = 0; i < p->coarse.n; i++) {
-    const PetscInt first    = rows->start[i];
-    PetscScalar   *diagonal = p->values[0] + first + DDFindInterval(rows->start[i + 1] - first, rows->col + first, i);
+  for (PetscInt i = 0; i < csr->n; i++) {
+    PetscScalar *diagonal = values[0] + csr->own.start[i];
 
+    for (PetscInt e = csr->own.start[i]; e < csr->own.start[i + 1]; e++) diagonal += csr->own.col[e] < i;
     /* A column of P without energy is a null vector of the matrix. */
     if (reference[i] > 0 && PetscAbsScalar(*diagonal) <= DD_ZERO_ENERGY * reference[i]) *diagonal = reference[i];
-    if (reference[i] == 0 && IsEmpty(p, i)) *diagonal = 1;
+    if (reference[i] == 0 && IsEmpty(csr, values, i)) *diagonal = 1;
   }
   PetscCall(DDFree(reference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDGalerkinFill(const DDProlongator *R, const DDMatrix *matrix, const DDProlongator *P,
-                              const DDGalerkin *g, Mat coarse)
+static PetscErrorCode WriteValues(Product *p, PetscBool refill, Mat coarse)
 {
-  const PetscInt *start    = g->pattern.start;
-  Product         p        = {.R = R, .P = P, .m = matrix, .g = g};
-  Mat             parts[2] = {coarse, NULL};
+  Mat          parts[2] = {coarse, NULL};
+  PetscScalar *values[2];
+  DDCsr        csr;
 
   PetscFunctionBegin;
-  PetscCall(DDCsrGet(coarse, &p.coarse));
-  if (p.coarse.far.start) PetscCall(MatMPIAIJGetSeqAIJ(coarse, &parts[0], &parts[1], NULL));
-  PetscCall(DDCalloc1((size_t)(start[R->halo.size] - start[R->halo.n]) * (size_t)PetscSqr(P->modes) + 1, &p.sent));
-  p.values[1] = p.sent; /* on one rank its runs are empty */
-  for (int part = 0; part < 2 && parts[part]; part++) {
-    PetscCall(MatSeqAIJGetArrayWrite(parts[part], &p.values[part]));
-    PetscCall(PetscArrayzero(p.values[part], (part ? &p.coarse.far : &p.coarse.own)->start[p.coarse.n]));
-  }
-  PetscCall(MultiplyAll(&p));
-  PetscCall(AddReceived(&p));
-  PetscCall(PinIdle(&p));
-  for (int part = 0; part < 2 && parts[part]; part++) {
+  PetscCall(DDCsrGet(coarse, &csr));
+  if (csr.far.start) PetscCall(MatMPIAIJGetSeqAIJ(coarse, &parts[0], &parts[1], NULL));
+  for (int part = 0; part < DDCsrParts(&csr); part++) PetscCall(MatSeqAIJGetArray(parts[part], &values[part]));
+  if (refill) RefillRows(p, &csr, values);
+  PetscCall(PinIdle(p->row.R, p->row.m, &csr, values));
+  for (int part = 0; part < DDCsrParts(&csr); part++) {
     PetscBool plain;
 
-    PetscCall(MatSeqAIJRestoreArrayWrite(parts[part], &p.values[part]));
+    PetscCall(MatSeqAIJRestoreArray(parts[part], &values[part]));
     /* The variants of -mat_seqaij_type multiply with a copy of the values, which an assembly makes. */
     PetscCall(PetscObjectTypeCompare((PetscObject)parts[part], MATSEQAIJ, &plain));
     if (!plain) PetscCall(MatAssemblyBegin(parts[part], MAT_FINAL_ASSEMBLY));
     if (!plain) PetscCall(MatAssemblyEnd(parts[part], MAT_FINAL_ASSEMBLY));
   }
   PetscCall(PetscObjectStateIncrease((PetscObject)coarse));
-  PetscCall(DDFree(p.sent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDGalerkinFill(const DDProlongator *R, const DDMatrix *m, const DDProlongator *P, DDGalerkin *g,
+                              Mat *coarse)
+{
+  const PetscBool refill = (PetscBool)(*coarse != NULL);
+  Product         p      = {.g = g};
+
+  PetscFunctionBegin;
+  PetscCall(DDGalerkinRowCreate(R, m, P, &p.row));
+  if (!refill) PetscCall(SendPattern(&p));
+  PetscCall(DDGalerkinRowSetPlaces(&p.row, g->places));
+  PetscCall(SendValues(&p));
+  if (!refill) PetscCall(CreateMatrix(&p, coarse));
+  PetscCall(WriteValues(&p, refill, *coarse));
+  PetscCall(PetscLogFlops(2 * (double)(DD_ROW_WIDTH * P->modes) * (2 * (double)m->csr.own.start[m->n])));
+  PetscCall(DDGalerkinRowDestroy(&p.row));
+  PetscCall(DDFree(p.received));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDGalerkinDestroy(DDGalerkin *g)
+{
+  PetscFunctionBegin;
+  PetscCall(DDListsDestroy(&g->sent));
+  PetscCall(DDListsDestroy(&g->received));
+  PetscCall(DDFree(g->far));
+  PetscCall(PetscSFDestroy(&g->delivery));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,6 +12,9 @@
 /* The coarse nodes in a row. */
 #define DD_ROW_WIDTH 4
 
+/* Numbers for so many modes stay in registers. */
+#define DD_MODES_AT_ONCE 6
+
 typedef struct {
   PetscInt     rows, modes;
   PetscReal    damping; /* omega */
@@ -36,6 +39,20 @@ typedef struct {
 PetscErrorCode DDProlongatorFill(const DDMatrix *matrix, const DDModes *modes, const DDAggregates *aggregates,
                                  DDSmoothing smoothing, DDProlongator *P, DDModes *coarse);
 
+/* What the steps of that share. */
+typedef struct {
+  const DDMatrix *m;
+  DDProlongator  *P;
+  DDSmoothing     smoothing;
+  PetscBool       choose;    /* the pattern is still open */
+  int32_t        *aggregate; /* by unknown of the halo: its local coarse node, or P->halo.size */
+  PetscReal      *T;         /* by unknown of the halo and mode */
+  PetscReal      *R;         /* by local coarse node: modes = T R, with R upper triangular and 1 on its diagonal */
+} DDTentative;
+
+PetscErrorCode DDProlongatorChooseDamping(const DDTentative *tentative);
+PetscErrorCode DDProlongatorSmooth(const DDTentative *tentative);
+
 /* Rounds the values to single precision. */
 PetscErrorCode DDProlongatorNarrow(DDProlongator *P);
 
@@ -44,16 +61,38 @@ PetscErrorCode DDProlongatorRestrict(const DDProlongator *P, PetscBool transpose
 PetscErrorCode DDProlongatorInterpolate(const DDProlongator *P, PetscBool transpose, Vec coarse, Vec fine);
 PetscErrorCode DDProlongatorDestroy(DDProlongator *P);
 
-/* y += a x for a few numbers, whose count is a constant. The compiler does not vectorise so short a loop by itself. */
-DD_INLINE void DDAddMultiple(PetscInt n, PetscReal a, const PetscReal *restrict x, PetscReal *restrict y)
-{
-  typedef PetscReal Four __attribute__((vector_size(4 * sizeof(PetscReal)), aligned(sizeof(PetscReal))));
-  typedef PetscReal Two __attribute__((vector_size(2 * sizeof(PetscReal)), aligned(sizeof(PetscReal))));
-  PetscInt          m = 0;
+/* The compiler does not vectorise a loop over the modes by itself, since it is so short. */
+typedef PetscReal DDFour __attribute__((vector_size(4 * sizeof(PetscReal)), aligned(sizeof(PetscReal))));
+typedef PetscReal DDTwo __attribute__((vector_size(2 * sizeof(PetscReal)), aligned(sizeof(PetscReal))));
 
-  for (; m + 4 <= n; m += 4) *(Four *)(y + m) += a * *(const Four *)(x + m);
-  for (; m + 2 <= n; m += 2) *(Two *)(y + m) += a * *(const Two *)(x + m);
-  if (m < n) y[m] += a * x[m];
+/* y += a[0] x[0] + ... for a few terms of n numbers, whose counts are constants. Those of x lie stride apart. */
+DD_INLINE void DDAddMultiples(PetscInt n, PetscInt terms, const PetscReal a[], const PetscReal *restrict x,
+                              size_t stride, PetscReal *restrict y)
+{
+  PetscInt m = 0;
+
+  for (; m + 4 <= n; m += 4) {
+    DDFour sum = *(DDFour *)(y + m);
+    for (PetscInt t = 0; t < terms; t++) sum += a[t] * *(const DDFour *)(x + (size_t)t * stride + m);
+    *(DDFour *)(y + m) = sum;
+  }
+  for (; m + 2 <= n; m += 2) {
+    DDTwo sum = *(DDTwo *)(y + m);
+    for (PetscInt t = 0; t < terms; t++) sum += a[t] * *(const DDTwo *)(x + (size_t)t * stride + m);
+    *(DDTwo *)(y + m) = sum;
+  }
+  for (; m < n; m++)
+    for (PetscInt t = 0; t < terms; t++) y[m] += a[t] * x[(size_t)t * stride + (size_t)m];
+}
+
+/* Appends an item unless it is marked, without a branch, which could not be predicted. Returns the new count. */
+DD_INLINE PetscInt DDListOnce(PetscInt item, char *restrict marks, PetscInt *restrict list, PetscInt count)
+{
+  const char before = marks[item];
+
+  marks[item] = 1;
+  list[count] = item;
+  return count + 1 - before;
 }
 
 /* Calls a function whose last argument is the number of modes, as a constant if it is a usual one. */

@@ -123,8 +123,7 @@ static PetscErrorCode Project(const DDLevelRequest *request, DDLevel *level)
     PetscCall(DDFree(P->scaling));
     PetscCall(DDMatrixFindRowScaling(&fine->matrix, &P->scaling));
   }
-  if (!level->galerkin) PetscCall(DDGalerkinCreate(R, &fine->matrix, P, &level->product, &level->galerkin));
-  PetscCall(DDGalerkinFill(R, &fine->matrix, P, &level->product, level->galerkin));
+  PetscCall(DDGalerkinFill(R, &fine->matrix, P, &level->product, &level->galerkin));
   if (request->arithmetic->single) PetscCall(DDProlongatorNarrow(P));
   if (request->arithmetic->single && R != P) PetscCall(DDProlongatorNarrow(R));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,9 +1,6 @@
 /* Products of vectors with a prolongator. The rows without coarse ghosts are done while the messages travel. */
 #include "multilevel/prolongator.h"
 
-/* Sums for so many modes stay in registers. */
-#define MODES_AT_ONCE 6
-
 PetscErrorCode DDProlongatorNarrow(DDProlongator *P)
 {
   const size_t count = (size_t)P->rows * DD_ROW_WIDTH * (size_t)P->modes;
@@ -38,9 +35,9 @@ DD_INLINE void Interpolate(const DDProlongator *P, const PetscInt run[], const P
                            PetscScalar *restrict fine, int single, PetscInt k)
 {
   for (size_t i = (size_t)run[0], end = (size_t)run[1]; i < end; i++)
-    for (PetscInt first = 0; first < k; first += MODES_AT_ONCE) {
-      const PetscInt count               = PetscMin(MODES_AT_ONCE, k - first);
-      PetscScalar    sums[MODES_AT_ONCE] = {0};
+    for (PetscInt first = 0; first < k; first += DD_MODES_AT_ONCE) {
+      const PetscInt count                  = PetscMin(DD_MODES_AT_ONCE, k - first);
+      PetscScalar    sums[DD_MODES_AT_ONCE] = {0};
       for (size_t e = i * DD_ROW_WIDTH; e < (i + 1) * DD_ROW_WIDTH; e++)
         for (PetscInt m = 0; m < count; m++)
           sums[m] += Entry(P, e * (size_t)k + (size_t)(first + m), single) * P->coarse[P->index[e] * k + first + m];

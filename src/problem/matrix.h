@@ -50,6 +50,20 @@ static inline const DDRows *DDCsrPart(const DDCsr *csr, int part)
   return part ? &csr->far : &csr->own;
 }
 
+/* Have the three rows from i on the same columns? */
+static inline PetscBool DDCsrThreeAlike(const DDCsr *csr, PetscInt i)
+{
+  for (int part = 0; part < DDCsrParts(csr); part++) {
+    const PetscInt *start = DDCsrPart(csr, part)->start + i, length = start[1] - start[0];
+
+    if (start[2] - start[1] != length || start[3] - start[2] != length) return PETSC_FALSE;
+    if (length == 0) continue;
+    const PetscInt *col = DDCsrPart(csr, part)->col + start[0];
+    if (memcmp(col, col + length, 2 * (size_t)length * sizeof *col)) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
 /* Rows with global columns for all the items of a halo over the matrix's rows. With all false, the list of an owned
    row is filled only if another rank has it as a ghost. */
 PetscErrorCode DDCsrFetch(const DDCsr *csr, const DDHalo *halo, PetscBool all, DDLists *columns, PetscScalar *values[]);

@@ -1,0 +1,234 @@
+/* One row of R^T A P, as (R^T A) P. The first factor is a combination of the few dozen rows of A that the coarse node
+   restricts from, so it stays in the cache, and no product is stored. */
+#include "multilevel/galerkin.h"
+
+/* The rows of A that are fetched ahead of the one at hand. */
+#define AHEAD 6
+
+/* DDAddMultiples() with scalars for a and y. */
+DD_INLINE void AddTerms(PetscInt n, int terms, const PetscScalar a[], const PetscReal *restrict x, size_t stride,
+                        PetscScalar *restrict y)
+{
+#if defined(PETSC_USE_COMPLEX)
+  for (PetscInt m = 0; m < n; m++)
+    for (int t = 0; t < terms; t++) y[m] += a[t] * x[(size_t)t * stride + (size_t)m];
+#else
+  DDAddMultiples(n, terms, a, x, stride, y);
+#endif
+}
+
+DD_INLINE PetscReal Scale(const DDProlongator *R, PetscInt i)
+{
+  return R->scaling ? R->scaling[i] : 1;
+}
+
+/* Adds one part of so many rows from i on, which have the same columns, times their entries of R. Returns the number of
+   unknowns reached. */
+DD_INLINE PetscInt AddRows(const DDGalerkinRow *row, int part, PetscInt i, int terms, const PetscReal *restrict R,
+                           PetscInt count, PetscInt k)
+{
+  const DDRows  *rows  = DDCsrPart(&row->m->csr, part);
+  const PetscInt first = rows->start[i], length = rows->start[i + 1] - first, offset = part * row->m->n;
+  const PetscInt *restrict col       = rows->col + first;
+  const PetscScalar *restrict values = rows->values + first;
+  PetscScalar *restrict fine         = row->fine;
+  PetscInt *restrict reached         = row->reached;
+  char *restrict seen                = row->seen;
+  PetscReal factors[3 * DD_MODES_AT_ONCE];
+
+  for (int t = 0; t < terms && k <= DD_MODES_AT_ONCE; t++)
+    for (PetscInt m = 0; m < k; m++) factors[t * k + m] = Scale(row->R, i + t) * R[t * DD_ROW_WIDTH * k + m];
+  for (PetscInt e = 0; e < length; e++) {
+    const PetscInt j = offset + col[e];
+    PetscScalar    a[3], *to = fine + (size_t)j * (size_t)k;
+
+    for (int t = 0; t < terms; t++) a[t] = values[t * length + e] * (k <= DD_MODES_AT_ONCE ? 1 : Scale(row->R, i + t));
+    if (k <= DD_MODES_AT_ONCE) AddTerms(k, terms, a, factors, (size_t)k, to);
+    else AddTerms(k, terms, a, R, (size_t)(DD_ROW_WIDTH * k), to);
+    count = DDListOnce(j, seen, reached, count);
+  }
+  return count;
+}
+
+DD_INLINE PetscInt AddBothParts(const DDGalerkinRow *row, PetscInt i, PetscInt w, int terms, PetscInt count, PetscInt k)
+{
+  const PetscReal *R   = row->R->values + ((size_t)i * DD_ROW_WIDTH + (size_t)w) * (size_t)k;
+  const PetscInt  *far = row->m->csr.far.start;
+
+  count = AddRows(row, 0, i, terms, R, count, k);
+  return far && far[i + 1] > far[i] ? AddRows(row, 1, i, terms, R, count, k) : count;
+}
+
+DD_INLINE PetscInt Restrict(const DDGalerkinRow *row, PetscInt coarse, PetscInt bs, PetscInt k)
+{
+  const PetscInt *users = row->users.items, all = row->users.start[row->users.n];
+  PetscInt        count = 0;
+
+  for (PetscInt u = row->users.start[coarse], end = row->users.start[coarse + 1]; u < end; u++) {
+    const PetscInt node = (PetscInt)((size_t)users[u] / DD_ROW_WIDTH), w = (PetscInt)((size_t)users[u] % DD_ROW_WIDTH);
+    const size_t   next = (size_t)users[PetscMin(u + AHEAD, all - 1)] / DD_ROW_WIDTH * (size_t)bs;
+
+    __builtin_prefetch(row->m->csr.own.start +
+                       (size_t)users[PetscMin(u + 2 * AHEAD, all - 1)] / DD_ROW_WIDTH * (size_t)bs);
+    DDPrefetchRow(&row->m->csr.own, (PetscInt)next);
+    __builtin_prefetch(row->R->values + next * DD_ROW_WIDTH * (size_t)k);
+    if (bs % 3 == 0 && row->alike[node])
+      for (PetscInt c = 0; c < bs; c += 3) count = AddBothParts(row, node * bs + c, w, 3, count, k);
+    else
+      for (PetscInt c = 0; c < bs; c++) count = AddBothParts(row, node * bs + c, w, 1, count, k);
+  }
+  return count;
+}
+
+/* block += fine^T P, over so many rows of both. A copy of P can stay in registers. */
+DD_INLINE void AddBlock(const PetscScalar fine[], const PetscReal P[], int terms, PetscScalar block[], PetscInt k)
+{
+  PetscReal copy[3 * DD_MODES_AT_ONCE];
+
+  for (int t = 0; t < terms && k <= DD_MODES_AT_ONCE; t++)
+    memcpy(copy + t * k, P + t * DD_ROW_WIDTH * k, (size_t)k * sizeof *P);
+  for (PetscInt r = 0; r < k; r++) {
+    PetscScalar a[3];
+
+    for (int t = 0; t < terms; t++) a[t] = fine[t * k + r];
+    if (k <= DD_MODES_AT_ONCE) AddTerms(k, terms, a, copy, (size_t)k, block + r * k);
+    else AddTerms(k, terms, a, P, (size_t)(DD_ROW_WIDTH * k), block + r * k);
+  }
+}
+
+/* Moves so many unknowns from j on, which have the same coarse nodes, to the sums. Returns the number of columns. */
+DD_INLINE PetscInt MoveUnknowns(const DDGalerkinRow *row, size_t j, int terms, PetscBool listing, PetscInt count,
+                                PetscInt k)
+{
+  const size_t width          = (size_t)(DD_ROW_WIDTH * k);
+  const PetscReal *restrict P = row->P->values + j * width;
+  PetscScalar *restrict fine  = row->fine + j * (size_t)k;
+  const PetscScalar alone     = fine[0];
+  int32_t           index[DD_ROW_WIDTH];
+
+  memcpy(index, row->P->index + j * DD_ROW_WIDTH, sizeof index);
+  for (PetscInt w = 0; w < DD_ROW_WIDTH; w++) {
+    PetscScalar *restrict block = row->sums + (size_t)index[w] * (size_t)(k * k);
+
+    if (k * terms == 1) block[0] += alone * P[w];
+    else if (index[w] < row->P->halo.size) AddBlock(fine, P + w * k, terms, block, k);
+    if (listing) count = DDListOnce(index[w], row->listed, row->columns, count);
+  }
+  for (int t = 0; t < terms; t++) {
+    memset(fine + t * k, 0, (size_t)k * sizeof *fine);
+    row->seen[j + (size_t)t] = 0;
+  }
+  return count;
+}
+
+DD_INLINE void AddRow(DDGalerkinRow *shared, PetscInt coarse, PetscBool listing, PetscInt bs, PetscInt k)
+{
+  const DDProlongator P       = *shared->P; /* copies, which no mark can alias */
+  DDGalerkinRow       row     = *shared;
+  const PetscInt      reached = Restrict(&row, coarse, bs, k), *j = row.reached;
+
+  row.P = &P;
+  for (PetscInt e = 0; e < reached; e++) {
+    const int32_t *index = P.index + (size_t)j[e] * DD_ROW_WIDTH;
+
+    __builtin_prefetch(P.index + (size_t)j[PetscMin(e + AHEAD, reached - 1)] * DD_ROW_WIDTH);
+    __builtin_prefetch(P.values + (size_t)j[PetscMin(e + AHEAD, reached - 1)] * DD_ROW_WIDTH * (size_t)k);
+    if (bs % 3 == 0 && e + 2 < reached && j[e + 1] == j[e] + 1 && j[e + 2] == j[e] + 2 &&
+        !memcmp(index, index + DD_ROW_WIDTH, 2 * DD_ROW_WIDTH * sizeof *index)) {
+      row.count = MoveUnknowns(&row, (size_t)j[e], 3, listing, row.count, k);
+      e += 2;
+    } else row.count = MoveUnknowns(&row, (size_t)j[e], 1, listing, row.count, k);
+  }
+  shared->count = row.count;
+}
+
+DD_CLONED static void AddAnyRow(DDGalerkinRow *row, PetscInt i, PetscBool listing)
+{
+  const PetscInt bs = row->m->block_size, k = row->P->modes;
+
+  if (bs * k == 1 && listing) AddRow(row, i, PETSC_TRUE, 1, 1);
+  else if (bs * k == 1) AddRow(row, i, PETSC_FALSE, 1, 1);
+  else DD_WITH_MODES(k, AddRow, row, i, listing, bs);
+}
+
+void DDGalerkinRowAdd(DDGalerkinRow *row, PetscInt i, PetscBool listing)
+{
+  AddAnyRow(row, i, listing);
+}
+
+/* The coarse nodes in the rows of a fine one. All its unknowns have the same, unless they are fixed and have none. */
+static inline const int32_t *CoarseNodes(const DDProlongator *R, PetscInt node, PetscInt bs)
+{
+  const int32_t *index = R->index + (size_t)(node * bs) * DD_ROW_WIDTH;
+
+  for (PetscInt c = 1; c < bs && index[0] >= R->halo.size; c++) index += DD_ROW_WIDTH;
+  return index;
+}
+
+/* Further lists take the empty places. */
+static PetscErrorCode ListUsers(const DDProlongator *R, PetscInt bs, DDLists *lists)
+{
+  const PetscInt nodes = R->rows / bs;
+  PetscInt      *start, *items;
+
+  PetscFunctionBegin;
+  PetscCall(DDCalloc1(R->halo.size + DD_ROW_WIDTH + 1, &start));
+  PetscCall(DDMalloc1(nodes * DD_ROW_WIDTH, &items));
+  *lists = (DDLists){R->halo.size + DD_ROW_WIDTH, start, items};
+  for (PetscInt node = 0; node < nodes; node++) {
+    const int32_t *coarse = CoarseNodes(R, node, bs);
+    for (int w = 0; w < DD_ROW_WIDTH; w++) start[coarse[w] + 1]++;
+  }
+  DDCountsToOffsets(lists->n, start);
+  for (PetscInt node = 0; node < nodes; node++) {
+    const int32_t *coarse = CoarseNodes(R, node, bs);
+    for (int w = 0; w < DD_ROW_WIDTH; w++) items[start[coarse[w]]++] = node * DD_ROW_WIDTH + w;
+  }
+  DDRewindOffsets(lists->n, start);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDGalerkinRowCreate(const DDProlongator *R, const DDMatrix *m, const DDProlongator *P,
+                                   DDGalerkinRow *row)
+{
+  const PetscInt bs = m->block_size;
+
+  PetscFunctionBegin;
+  *row = (DDGalerkinRow){.R = R, .P = P, .m = m};
+  PetscCall(ListUsers(R, bs, &row->users));
+  PetscCall(DDMalloc1(m->n / bs, &row->alike));
+  for (PetscInt i = 0; i < m->n && bs % 3 == 0; i += 3)
+    row->alike[i / bs] = (char)((i % bs == 0 || row->alike[i / bs]) && DDCsrThreeAlike(&m->csr, i));
+  PetscCall(DDCalloc1((size_t)m->halo.size * (size_t)P->modes, &row->fine));
+  PetscCall(DDCalloc1(m->halo.size, &row->seen));
+  PetscCall(DDMalloc1(m->halo.size + 1, &row->reached));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The empty places count as listed, so they never are. */
+PetscErrorCode DDGalerkinRowSetPlaces(DDGalerkinRow *row, PetscInt places)
+{
+  PetscFunctionBegin;
+  PetscCall(DDFree(row->sums));
+  PetscCall(DDFree(row->listed));
+  PetscCall(DDFree(row->columns));
+  PetscCall(DDCalloc1((size_t)places * (size_t)PetscSqr(row->P->modes), &row->sums));
+  PetscCall(DDCalloc1(places, &row->listed));
+  PetscCall(DDMalloc1(places, &row->columns));
+  memset(row->listed + row->P->halo.size, 1, DD_ROW_WIDTH);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDGalerkinRowDestroy(DDGalerkinRow *row)
+{
+  PetscFunctionBegin;
+  PetscCall(DDListsDestroy(&row->users));
+  PetscCall(DDFree(row->alike));
+  PetscCall(DDFree(row->fine));
+  PetscCall(DDFree(row->seen));
+  PetscCall(DDFree(row->reached));
+  PetscCall(DDFree(row->sums));
+  PetscCall(DDFree(row->listed));
+  PetscCall(DDFree(row->columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
