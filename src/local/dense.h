@@ -2,7 +2,10 @@
 
    Each has a record with the inverses of its dense triangular factors and with its couplings to the subdomains before
    it, so it needs no ordering and no symbolic factor, and a sweep reads one stream. Unknowns come in tiles of 1, 2 or 3
-   that are consecutive in the vectors, and a coupling joins two tiles. */
+   that are consecutive in the vectors, and a coupling joins two tiles.
+
+   With tiles of 1, the couplings come in *steps* of DD_QUAD, one for each of as many successive rows. The rows are
+   sorted by their numbers of couplings, so that few zeros are needed to fill the steps. */
 #ifndef PCDD_DENSE_H
 #define PCDD_DENSE_H
 
@@ -17,23 +20,24 @@
 /* What a record holds of A, or of A^T. */
 typedef struct {
   PetscInt couplings; /* a multiple of DD_QUAD */
-  void    *factor;    /* L^-1 of L D U, in blocks of DD_QUAD x DD_QUAD, row after row; a block is stored by columns */
   void    *values;    /* of the couplings, each a tile stored by columns, in units of the record's scale */
-  int32_t *col;       /* the first unknown of the earlier tile, in the vectors */
-  uint8_t *row;       /* the first unknown of the tile here, in the record */
+  void    *factor;    /* L^-1 of L D U, in blocks of DD_QUAD x DD_QUAD, row after row; a block is stored by columns */
+  void    *col;       /* the first unknown of the earlier tile, in the vectors: see DDDenseColumn() */
+  uint8_t *row;       /* in the record: the number of the tile, or the first row of the step */
 } DDDenseSide;
 
 /* The record itself is one run of bytes; DDDenseOpen() finds its parts. */
 typedef struct {
   char   *bytes;
   int32_t n, couplings[2];
+  int32_t base; /* the columns are 16-bit offsets from this; or -1, and they have 32 bits */
 } DDDenseRecord;
 
 typedef struct {
-  PetscInt     n, padded;
+  PetscInt     n, padded, base;
   PetscReal   *scale;
   PetscScalar *inverse; /* 1 / D, and 0 on the padding */
-  int32_t     *index;   /* the first unknown of each tile, in the vectors */
+  int32_t     *index;   /* the first unknown of each tile, in the vectors; the padding repeats the last */
   DDDenseSide  sides[2];
   size_t       bytes;
 } DDDenseView;
@@ -46,12 +50,13 @@ typedef struct {
   PetscBool            single, symmetric; /* a symmetric matrix has one side */
   DDDenseRecord       *records;
   DDArena              storage;
-  double               flops; /* of one pass over the records */
+  double               flops;   /* of one pass over the records */
+  size_t               fetched; /* the bytes that are prefetched of a record */
 } DDDenseSet;
 
 static inline PetscInt DDDensePadded(PetscInt n)
 {
-  return (n + DD_QUAD - 1) / DD_QUAD * DD_QUAD;
+  return (n + DD_QUAD - 1) & -DD_QUAD;
 }
 
 /* An entry of a record's factors or couplings. */
@@ -60,24 +65,38 @@ DD_INLINE PetscScalar DDDenseValue(const void *values, size_t item, int single)
   return single ? ((const DDSingle *)values)[item] : ((const PetscScalar *)values)[item];
 }
 
-/* The wider types come first, so that all stay aligned. */
+/* Of coupling e. narrow tells whether the record has a base. */
+DD_INLINE size_t DDDenseColumn(const DDDenseView *v, const DDDenseSide *side, size_t e, int narrow)
+{
+  return narrow ? (size_t)v->base + ((const uint16_t *)side->col)[e] : ((const uint32_t *)side->col)[e];
+}
+
+DD_INLINE size_t DDDenseRow(const DDDenseSide *side, size_t e, int tile)
+{
+  return tile == 1 ? side->row[e / DD_QUAD] + e % DD_QUAD : side->row[e] * (size_t)tile;
+}
+
+/* The wider types come first, so that all stay aligned. A Quad may be read from any coupling, since a factor follows.
+ */
 DD_INLINE DDDenseView DDDenseOpen(const DDDenseRecord *record, PetscInt tile, int single, int symmetric)
 {
   const size_t size = single ? sizeof(DDSingle) : sizeof(PetscScalar), padded = (size_t)DDDensePadded(record->n);
-  const int    sides = symmetric ? 1 : 2;
-  DDDenseView  v     = {.n = record->n, .padded = (PetscInt)padded};
-  char        *at    = record->bytes;
+  const size_t column = record->base < 0 ? sizeof(uint32_t) : sizeof(uint16_t);
+  const int    sides  = symmetric ? 1 : 2;
+  DDDenseView  v      = {.n = record->n, .padded = (PetscInt)padded, .base = record->base};
+  char        *at     = record->bytes;
 
   v.scale   = (PetscReal *)at, at += sizeof(PetscScalar);
   v.inverse = (PetscScalar *)at, at += padded * sizeof(PetscScalar);
   for (int s = 0; s < sides; s++) {
     v.sides[s].couplings = record->couplings[s];
-    v.sides[s].factor    = at, at += padded * (padded + DD_QUAD) / 2 * size;
     v.sides[s].values    = at, at += (size_t)(record->couplings[s] * tile * tile) * size;
+    v.sides[s].factor    = at, at += padded * (padded + DD_QUAD) / 2 * size;
   }
-  v.index = (int32_t *)at, at += (size_t)(record->n / tile) * sizeof(int32_t);
-  for (int s = 0; s < sides; s++) v.sides[s].col = (int32_t *)at, at += (size_t)record->couplings[s] * sizeof(int32_t);
-  for (int s = 0; s < sides; s++) v.sides[s].row = (uint8_t *)at, at += record->couplings[s];
+  v.index = (int32_t *)at, at += (tile == 1 ? padded : (size_t)(record->n / tile)) * sizeof(int32_t);
+  for (int s = 0; s < sides; s++) v.sides[s].col = at, at += (size_t)record->couplings[s] * column;
+  for (int s = 0; s < sides; s++)
+    v.sides[s].row = (uint8_t *)at, at += (size_t)record->couplings[s] / (tile == 1 ? DD_QUAD : 1);
   if (symmetric) v.sides[1] = v.sides[0];
   v.bytes = (size_t)(at - record->bytes);
   return v;
@@ -96,7 +115,7 @@ typedef struct {
 struct DDDenseKernel {
   const char *name;
 
-  /* Replaces the sides by L^-1 and U^-T. */
+  /* Replaces the sides by L^-1 and U^-T, with whole blocks on the diagonal. */
   void (*invert)(DDDenseMatrix *matrix);
 
   /* t = A^-1 t or A^-T t with the matrix of one record. t has its padded length, and is finite. */
@@ -114,8 +133,9 @@ extern const DDDenseKernel DDDenseReference, DDDenseAVX2;
 typedef struct {
   PetscInt     count, room;
   int32_t     *col;
-  uint8_t     *row;
   PetscScalar *values;
+  uint8_t     *row;                                               /* with larger tiles */
+  int32_t      first[DD_DENSE_LARGEST], length[DD_DENSE_LARGEST]; /* with tiles of 1: the run of each row */
 } DDDenseCouplings;
 
 typedef struct {
@@ -124,16 +144,18 @@ typedef struct {
   DDDenseMatrix       matrix;
   DDDenseCouplings    couplings[2];
   PetscInt            total;
-  char               *next; /* free room for records */
-  size_t              room;
+  char               *next;        /* free room for records */
+  size_t              room, bytes; /* there; and of all the records */
   double              flops;
 } DDDenseWriter;
 
-/* Between Begin and End, for each of count subdomains: Clear, fill the matrix and the couplings, invert, Append. */
+/* Between Begin and End, for each of count subdomains: Clear, fill the matrix and the couplings, invert, Append.
+   Sort may precede the inversion if the tiles are of 1. It moves row order[k] to place k, except for the diagonal. */
 PetscErrorCode DDDenseBegin(const DDArithmetic *arithmetic, PetscBool symmetric, PetscInt count, PetscInt tile,
                             DDDenseSet *set, DDDenseWriter *writer);
 void           DDDenseClear(DDDenseWriter *writer, PetscInt n);
 PetscErrorCode DDDenseReserve(PetscInt count, PetscInt tile, DDDenseCouplings *couplings);
+void           DDDenseSort(DDDenseWriter *writer, int32_t order[]);
 PetscErrorCode DDDenseAppend(DDDenseWriter *writer, const int32_t index[], PetscReal scale);
 PetscErrorCode DDDenseEnd(DDDenseWriter *writer);
 PetscErrorCode DDDenseDestroy(DDDenseSet *set);

@@ -20,6 +20,21 @@ INLINE Quad LoadQuad(const void *values, size_t item, int single)
                 : _mm256_loadu_pd((const double *)values + item);
 }
 
+INLINE Quad MakeQuad(const PetscScalar *a, const PetscScalar *b, const PetscScalar *c, const PetscScalar *d)
+{
+  return (Quad){*a, *b, *c, *d};
+}
+
+INLINE PetscScalar Item(Quad q, int c)
+{
+  return q[c];
+}
+
+INLINE Quad Product(Quad p, Quad q)
+{
+  return p * q;
+}
+
 INLINE void StoreQuad(Quad q, PetscScalar values[])
 {
   _mm256_storeu_pd(values, q);

@@ -19,6 +19,22 @@ INLINE Quad LoadQuad(const void *values, size_t item, int single)
   return (Quad){DDLoadTwo(values, item, single), DDLoadTwo(values, item + 2, single)};
 }
 
+INLINE Quad MakeQuad(const PetscScalar *a, const PetscScalar *b, const PetscScalar *c, const PetscScalar *d)
+{
+  return (Quad){_mm256_loadu2_m128d((const double *)b, (const double *)a),
+                _mm256_loadu2_m128d((const double *)d, (const double *)c)};
+}
+
+INLINE PetscScalar Item(Quad q, int c)
+{
+  return c < 2 ? PetscCMPLX(q.low[2 * c], q.low[2 * c + 1]) : PetscCMPLX(q.high[2 * c - 4], q.high[2 * c - 3]);
+}
+
+INLINE Quad Product(Quad p, Quad q)
+{
+  return (Quad){DDTimesTwo(p.low, q.low), DDTimesTwo(p.high, q.high)};
+}
+
 INLINE void StoreQuad(Quad q, PetscScalar values[])
 {
   _mm256_storeu_pd((double *)values, q.low);

@@ -2,63 +2,139 @@
    single and symmetric are constants wherever these functions are inlined. */
 #include "problem/rounding.h"
 
-/* Step k on one side. Row k holds its row of L^-1 to the left of the diagonal, and its row of U is column k of the
-   other side; so one pass over each later row updates both L^-1 and the Schur complement. */
-INLINE void EliminateSide(PetscInt n, PetscInt k, PetscScalar inverse, const PetscScalar pivot_row[],
-                          PetscScalar side[])
-{
-  const PetscInt stride = DDDensePadded(n);
+/* DD_QUAD pivots, from row k on, as one side sees them. */
+typedef struct {
+  _Alignas(32) PetscScalar rows[DD_QUAD][DD_DENSE_LARGEST]; /* of L^-1, and beyond the pivots those of D U */
+  Quad inverse[DD_QUAD];                                    /* the columns of the pivots' own block of L^-1 */
+} Panel;
 
-  for (PetscInt i = k + 1; i < n; i++) {
-    PetscScalar      *row      = side + i * stride;
-    const PetscScalar multiple = -row[k] * inverse;
-    if (multiple == 0) continue;
-    for (PetscInt j = 0; j <= i; j += DD_QUAD)
-      StoreQuad(AddScaled(LoadQuad(row, (size_t)j, 0), LoadQuad(pivot_row, (size_t)j, 0), multiple), row + j);
-    row[k] = multiple;
+/* Replaces the pivots' block by that of L^-1, on both sides. The padding counts as a zero pivot. */
+INLINE void InvertPivots(DDDenseMatrix *a, PetscInt k, const PetscScalar diagonal[], PetscScalar w[2][DD_QUAD][DD_QUAD],
+                         int sides)
+{
+#pragma GCC unroll 4
+  for (int c = 0; c < DD_QUAD; c++) {
+    const PetscScalar pivot = w[0][c][c];
+    const PetscReal   size = PetscAbsScalar(pivot), whole = PetscAbsScalar(diagonal[k + c]);
+    const PetscBool   sound = (PetscBool)(size > DD_ZERO_ENTRY * whole);
+    PetscScalar       column[2][DD_QUAD];
+
+    /* A pivot vanishes in a singular subdomain, such as a closed pocket. */
+    a->spring[k + c]  = sound ? 0 : diagonal[k + c];
+    a->inverse[k + c] = 1 / (pivot + a->spring[k + c]);
+    if (sound && size * a->condition < whole) a->condition = whole / size;
+    for (int s = 0; s < sides; s++)
+      for (int i = c + 1; i < DD_QUAD; i++) column[s][i] = w[s][i][c];
+    for (int s = 0; s < sides; s++) {
+      w[s][c][c] = 1;
+      for (int i = c + 1; i < DD_QUAD; i++) {
+        const PetscScalar multiple = -column[s][i] * a->inverse[k + c];
+
+        w[s][c][i] = 0;
+        w[s][i][c] = multiple;
+        for (int j = 0; j < c; j++) w[s][i][j] += multiple * w[s][c][j];
+        for (int j = c + 1; j <= i; j++) w[s][i][j] += multiple * column[sides - 1 - s][j];
+      }
+    }
+  }
+}
+
+/* Finishes the pivots' rows of L^-1, which go to the panel too. */
+INLINE void FinishRows(PetscInt k, PetscInt stride, PetscScalar w[DD_QUAD][DD_QUAD], PetscScalar rows[], Panel *panel)
+{
+  for (PetscInt j = 0; j < k; j += DD_QUAD)
+    for (int c = DD_QUAD - 1; c >= 0; c--) {
+      Quad sum = LoadQuad(rows + c * stride, (size_t)j, 0);
+
+      for (int d = 0; d < c; d++) sum = AddScaled(sum, LoadQuad(rows + d * stride, (size_t)j, 0), w[c][d]);
+      StoreQuad(sum, rows + c * stride + j);
+      StoreQuad(sum, panel->rows[c] + j);
+    }
+  for (int c = 0; c < DD_QUAD; c++) {
+    const Quad row = MakeQuad(&w[c][0], &w[c][1], &w[c][2], &w[c][3]);
+
+    StoreQuad(row, rows + c * stride + k);
+    StoreQuad(row, panel->rows[c] + k);
+    panel->inverse[c] = MakeQuad(&w[0][c], &w[1][c], &w[2][c], &w[3][c]);
+  }
+}
+
+/* The pivots' columns of L D on one side are their rows of D U on the other. */
+INLINE void FindMultiples(const DDDenseMatrix *a, PetscInt k, PetscScalar side[], Panel *other,
+                          PetscScalar multiples[][DD_QUAD])
+{
+  const PetscInt stride = DDDensePadded(a->n);
+  const Quad     scales = AddScaled(ZeroQuad(), LoadQuad(a->inverse, (size_t)k, 0), -1);
+
+  for (PetscInt i = k + DD_QUAD; i < stride; i++) {
+    Quad sum = ZeroQuad();
+
+    for (int c = 0; c < DD_QUAD; c++) sum = AddScaled(sum, other->inverse[c], side[i * stride + k + c]);
+    for (int c = 0; c < DD_QUAD; c++) other->rows[c][i] = Item(sum, c);
+    StoreQuad(Product(sum, scales), multiples[i]);
+    StoreQuad(ZeroQuad(), side + i * stride + k);
+  }
+}
+
+/* One pass over the later rows updates both L^-1 and the Schur complement. */
+INLINE void UpdateRows(PetscInt k, PetscInt stride, PetscScalar multiples[][DD_QUAD], const Panel *panel,
+                       PetscScalar side[])
+{
+  for (PetscInt i = k + DD_QUAD; i < stride; i += 2)
+    for (PetscInt j = 0; j <= i; j += DD_QUAD) {
+      Quad sums[2] = {LoadQuad(side + i * stride, (size_t)j, 0), LoadQuad(side + (i + 1) * stride, (size_t)j, 0)};
+
+      for (int c = 0; c < DD_QUAD; c++)
+        for (int r = 0; r < 2; r++)
+          sums[r] = AddScaled(sums[r], LoadQuad(panel->rows[c], (size_t)j, 0), multiples[i + r][c]);
+      for (int r = 0; r < 2; r++) StoreQuad(sums[r], side + (i + r) * stride + j);
+    }
+}
+
+INLINE void InvertSides(DDDenseMatrix *a, int sides)
+{
+  const PetscInt           stride = DDDensePadded(a->n);
+  _Alignas(32) PetscScalar diagonal[DD_DENSE_LARGEST], multiples[2][DD_DENSE_LARGEST][DD_QUAD];
+  Panel                    panels[2];
+
+  a->condition = 1;
+  for (PetscInt k = 0; k < stride; k++) diagonal[k] = k < a->n ? a->sides[0][k * stride + k] : 1;
+  for (PetscInt k = 0; k < stride; k += DD_QUAD) {
+    PetscScalar w[2][DD_QUAD][DD_QUAD];
+
+    for (int s = 0; s < sides; s++)
+      for (int i = 0; i < DD_QUAD; i++)
+        for (int j = 0; j <= i; j++) w[s][i][j] = a->sides[s][(k + i) * stride + k + j];
+    InvertPivots(a, k, diagonal, w, sides);
+    for (int s = 0; s < sides; s++) FinishRows(k, stride, w[s], a->sides[s] + k * stride, &panels[s]);
+    for (int s = 0; s < sides; s++) FindMultiples(a, k, a->sides[s], &panels[sides - 1 - s], multiples[s]);
+    for (int s = 0; s < sides; s++) UpdateRows(k, stride, multiples[s], &panels[s], a->sides[s]);
   }
 }
 
 FUNCTION void Invert(DDDenseMatrix *a)
 {
-  const PetscInt n = a->n, stride = DDDensePadded(n);
-  const int      sides = a->sides[0] == a->sides[1] ? 1 : 2;
-  PetscScalar    diagonal[DD_DENSE_LARGEST], pivot_rows[2][DD_DENSE_LARGEST];
-
-  a->condition = 1;
-  for (PetscInt k = 0; k < n; k++) diagonal[k] = a->sides[0][k * stride + k];
-  for (PetscInt k = 0; k < n; k++) {
-    const PetscScalar pivot    = a->sides[0][k * stride + k];
-    const PetscReal   fraction = PetscAbsScalar(pivot) / PetscAbsScalar(diagonal[k]);
-
-    /* A pivot vanishes in a singular subdomain, such as a closed pocket. */
-    a->spring[k]  = fraction > DD_ZERO_ENTRY ? 0 : diagonal[k];
-    a->inverse[k] = 1 / (pivot + a->spring[k]);
-    if (fraction > DD_ZERO_ENTRY && fraction * a->condition < 1) a->condition = 1 / fraction;
-    for (int s = 0; s < sides; s++) {
-      for (PetscInt j = 0; j <= k; j++) pivot_rows[s][j] = a->sides[s][k * stride + j];
-      for (PetscInt j = k + 1; j < stride; j++) pivot_rows[s][j] = a->sides[1 - s][j * stride + k];
-    }
-    for (int s = 0; s < sides; s++) EliminateSide(n, k, a->inverse[k], pivot_rows[s], a->sides[s]);
-  }
+  if (a->sides[0] == a->sides[1]) InvertSides(a, 1);
+  else InvertSides(a, 2);
 }
 
-/* t = U^-1 D^-1 L^-1 t, where first is L^-1 and second is U^-T. */
-INLINE void Solve(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], int single)
+/* t = U^-1 D^-1 L^-1 t, where first is L^-1 and second is U^-T. Where padded is a constant, no loop remains. */
+INLINE void Solve(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], PetscInt padded,
+                  int single)
 {
   Quad   y[DD_DENSE_LARGEST / DD_QUAD];
   size_t at = 0;
 
-  for (PetscInt i = 0; i < v->padded; i += DD_QUAD) {
+  for (PetscInt i = 0; i < padded; i += DD_QUAD) {
     Quad sums[2] = {ZeroQuad(), ZeroQuad()};
     for (PetscInt j = 0; j <= i; j += DD_QUAD)
       for (int c = 0; c < DD_QUAD; c++, at += DD_QUAD)
         sums[c % 2] = AddScaled(sums[c % 2], LoadQuad(first, at, single), t[j + c]);
     y[i / DD_QUAD] = AddProduct(ZeroQuad(), AddScaled(sums[0], sums[1], 1), LoadQuad(v->inverse, (size_t)i, 0));
   }
-  for (PetscInt j = 0; j < v->padded; j += DD_QUAD) {
+  for (PetscInt j = 0; j < padded; j += DD_QUAD) {
     Quad sums[DD_QUAD] = {ZeroQuad(), ZeroQuad(), ZeroQuad(), ZeroQuad()};
-    for (PetscInt i = j; i < v->padded; i += DD_QUAD) {
+    for (PetscInt i = j; i < padded; i += DD_QUAD) {
       at = (size_t)(i * (i + DD_QUAD) / 2 + j * DD_QUAD);
       for (int c = 0; c < DD_QUAD; c++, at += DD_QUAD)
         sums[c] = AddProduct(sums[c], LoadQuad(second, at, single), y[i / DD_QUAD]);
@@ -67,87 +143,147 @@ INLINE void Solve(const DDDenseView *v, const void *first, const void *second, P
   }
 }
 
-/* t += the couplings times x. Successive couplings mostly have one row, and would wait for each other; so they are
-   taken from DD_QUAD runs in turn. Each step reads its indices before it stores anything, since a processor that does
-   not speculate on stores holds back every load until their addresses are known. */
-INLINE void Gather(const DDDenseSide *side, const PetscScalar *restrict x, PetscScalar *restrict t, int tile,
-                   int single)
+/* sums += the couplings times x, with tiles of 1. */
+INLINE void GatherSteps(const DDDenseView *v, const DDDenseSide *side, const PetscScalar *restrict x,
+                        PetscScalar *restrict sums, int narrow, int single)
 {
-  const int    runs   = tile == 1 ? DD_QUAD : 2;
-  const size_t length = (size_t)side->couplings / (size_t)runs, block = (size_t)(tile * tile);
+  const DDDenseView origin = {0};
 
-  for (size_t step = 0; step < length; step++) {
-    const PetscScalar *from[DD_QUAD];
-    PetscScalar       *to[DD_QUAD];
-    for (int u = 0; u < runs; u++) {
-      from[u] = x + side->col[step + (size_t)u * length];
-      to[u]   = t + side->row[step + (size_t)u * length];
-    }
-    for (int u = 0; u < runs; u++)
-      for (int i = 0; i < tile; i++) {
-        const size_t first = (step + (size_t)u * length) * block + (size_t)i;
-        PetscScalar  sum   = to[u][i];
-        for (int j = 0; j < tile; j++)
-          sum += DDDenseValue(side->values, first + (size_t)(j * tile), single) * from[u][j];
-        to[u][i] = sum;
-      }
+  if (narrow) x += v->base;
+  for (size_t s = 0, e = 0; s < (size_t)side->couplings / DD_QUAD; s++, e += DD_QUAD) {
+    PetscScalar *to = sums + side->row[s];
+    const Quad   from =
+      MakeQuad(x + DDDenseColumn(&origin, side, e, narrow), x + DDDenseColumn(&origin, side, e + 1, narrow),
+               x + DDDenseColumn(&origin, side, e + 2, narrow), x + DDDenseColumn(&origin, side, e + 3, narrow));
+
+    StoreQuad(AddProduct(LoadQuad(to, 0, 0), LoadQuad(side->values, e, single), from), to);
   }
 }
 
-/* r -= the transposed couplings times t. */
-INLINE void Scatter(const DDDenseSide *side, const PetscScalar *restrict t, PetscScalar *restrict r, int tile,
-                    int single)
+/* r += the transposed couplings times t. */
+INLINE void ScatterSteps(const DDDenseView *v, const DDDenseSide *side, const PetscScalar *restrict t,
+                         PetscScalar *restrict r, int narrow, int single)
 {
-  const int run = tile == 1 ? DD_QUAD : 2;
+  const DDDenseView origin = {0};
 
-  for (size_t e = 0; e < (size_t)side->couplings; e += (size_t)run) {
-    const PetscScalar *from[DD_QUAD];
-    PetscScalar       *to[DD_QUAD];
-    for (int u = 0; u < run; u++) {
-      from[u] = t + side->row[e + (size_t)u];
-      to[u]   = r + side->col[e + (size_t)u];
-    }
-    for (int u = 0; u < run; u++)
-      for (int j = 0; j < tile; j++) {
-        const size_t first = ((e + (size_t)u) * (size_t)tile + (size_t)j) * (size_t)tile;
-        PetscScalar  sum   = to[u][j];
-        for (int i = 0; i < tile; i++) sum -= DDDenseValue(side->values, first + (size_t)i, single) * from[u][i];
-        to[u][j] = sum;
-      }
+  if (narrow) r += v->base;
+  for (size_t s = 0, e = 0; s < (size_t)side->couplings / DD_QUAD; s++, e += DD_QUAD) {
+    const Quad terms = Product(LoadQuad(side->values, e, single), LoadQuad(t, side->row[s], 0));
+
+    for (int c = 0; c < DD_QUAD; c++) r[DDDenseColumn(&origin, side, e + (size_t)c, narrow)] += Item(terms, c);
   }
 }
 
-/* Either way a subdomain reads x of those before it, and subtracts its own solution from their r. */
-INLINE void Visit(const DDDenseView *v, PetscBool transpose, const PetscScalar b[], PetscScalar x[], PetscScalar r[],
-                  int tile, int single)
+/* The padding repeats the last unknown, whose own value is stored after it. */
+INLINE void SolveScalars(const DDDenseView *v, const DDDenseSide *lower, const DDDenseSide *upper,
+                         const PetscScalar b[], PetscScalar x[], PetscScalar r[], PetscScalar sums[], PetscScalar t[],
+                         PetscInt padded, int single)
 {
-  const DDDenseSide lower = transpose ? v->sides[1] : v->sides[0], upper = transpose ? v->sides[0] : v->sides[1];
-  const PetscReal   scale = *v->scale;
-  PetscScalar       t[DD_DENSE_LARGEST];
+  const PetscReal factor = -*v->scale;
+  const int32_t  *i      = v->index;
 
-  for (PetscInt i = 0; i < v->padded; i += DD_QUAD) StoreQuad(ZeroQuad(), t + i);
-  Gather(&lower, x, t, tile, single);
-  for (PetscInt k = 0; k < v->n / tile; k++)
-    for (int c = 0; c < tile; c++) t[k * tile + c] = b[v->index[k] + c] - scale * t[k * tile + c];
-  Solve(v, lower.factor, upper.factor, t, single);
-  for (PetscInt k = 0; k < v->n / tile; k++)
-    for (int c = 0; c < tile; c++) {
-      x[v->index[k] + c] = t[k * tile + c];
-      r[v->index[k] + c] = 0;
+  for (PetscInt k = 0; k < padded; k += DD_QUAD) {
+    StoreQuad(
+      AddScaled(MakeQuad(b + i[k], b + i[k + 1], b + i[k + 2], b + i[k + 3]), LoadQuad(sums, (size_t)k, 0), factor),
+      t + k);
+    StoreQuad(ZeroQuad(), sums + k);
+  }
+  Solve(v, lower->factor, upper->factor, t, padded, single);
+  for (PetscInt k = 0; k < padded; k += DD_QUAD) {
+    const Quad solution = LoadQuad(t, (size_t)k, 0);
+
+    for (int c = DD_QUAD - 1; c >= 0; c--) x[i[k + c]] = Item(solution, c), r[i[k + c]] = 0;
+    StoreQuad(AddScaled(ZeroQuad(), solution, factor), t + k);
+  }
+}
+
+/* Either way a subdomain reads x of those before it, and subtracts its own solution from their r. sums is zero before
+   and after. */
+INLINE void VisitScalars(const DDDenseView *v, const DDDenseSide *lower, const DDDenseSide *upper,
+                         const PetscScalar b[], PetscScalar x[], PetscScalar r[], PetscScalar sums[], int single)
+{
+  _Alignas(32) PetscScalar t[DD_DENSE_LARGEST];
+
+  if (v->base >= 0) GatherSteps(v, lower, x, sums, 1, single);
+  else GatherSteps(v, lower, x, sums, 0, single);
+  if (single && v->padded == 8) SolveScalars(v, lower, upper, b, x, r, sums, t, 8, single);
+  else if (single && v->padded == 12) SolveScalars(v, lower, upper, b, x, r, sums, t, 12, single);
+  else if (single && v->padded == 16) SolveScalars(v, lower, upper, b, x, r, sums, t, 16, single);
+  else if (single && v->padded == 4) SolveScalars(v, lower, upper, b, x, r, sums, t, 4, single);
+  else SolveScalars(v, lower, upper, b, x, r, sums, t, v->padded, single);
+  if (v->base >= 0) ScatterSteps(v, upper, t, r, 1, single);
+  else ScatterSteps(v, upper, t, r, 0, single);
+}
+
+/* With larger tiles, each has a Quad of the sums, whose further items mean nothing. Successive couplings mostly have
+   one row, and would wait for each other; so they are taken from two runs in turn. */
+INLINE void GatherTiles(const DDDenseSide *side, const PetscScalar *restrict x, PetscScalar *restrict sums, int tile,
+                        int single)
+{
+  const size_t half = (size_t)side->couplings / 2;
+
+  for (size_t step = 0; step < half; step++)
+    for (size_t run = 0, e = step; run < 2; run++, e += half) {
+      const PetscScalar *from = x + ((const uint32_t *)side->col)[e];
+      PetscScalar       *to   = sums + side->row[e] * DD_QUAD;
+      Quad               sum  = LoadQuad(to, 0, 0);
+
+      for (int j = 0; j < tile; j++)
+        sum = AddScaled(sum, LoadQuad(side->values, (e * (size_t)tile + (size_t)j) * (size_t)tile, single), from[j]);
+      StoreQuad(sum, to);
     }
-  for (PetscInt i = 0; i < v->padded; i += DD_QUAD)
-    StoreQuad(AddScaled(ZeroQuad(), LoadQuad(t, (size_t)i, 0), scale), t + i);
-  Scatter(&upper, t, r, tile, single);
+}
+
+/* Here the further items of each Quad of t are zero. */
+INLINE void ScatterTiles(const DDDenseSide *side, const PetscScalar *restrict t, PetscScalar *restrict r, int tile,
+                         int single)
+{
+  for (size_t e = 0; e < (size_t)side->couplings; e++) {
+    const Quad   from           = LoadQuad(t, (size_t)side->row[e] * DD_QUAD, 0);
+    PetscScalar *to             = r + ((const uint32_t *)side->col)[e];
+    Quad         terms[DD_QUAD] = {ZeroQuad(), ZeroQuad(), ZeroQuad(), ZeroQuad()};
+
+    for (int j = 0; j < tile; j++)
+      terms[j] = Product(LoadQuad(side->values, (e * (size_t)tile + (size_t)j) * (size_t)tile, single), from);
+    const Quad sums = SumEach(terms);
+
+    for (int j = 0; j < tile; j++) to[j] += Item(sums, j);
+  }
+}
+
+INLINE void VisitTiles(const DDDenseView *v, const DDDenseSide *lower, const DDDenseSide *upper, const PetscScalar b[],
+                       PetscScalar x[], PetscScalar r[], PetscScalar sums[], int tile, int single)
+{
+  const PetscReal          scale = *v->scale;
+  const PetscInt           tiles = v->n / tile;
+  const PetscScalar        zero  = 0;
+  _Alignas(32) PetscScalar t[DD_DENSE_LARGEST];
+
+  GatherTiles(lower, x, sums, tile, single);
+  if (tiles > 0) StoreQuad(ZeroQuad(), t + v->padded - DD_QUAD);
+  for (PetscInt k = 0; k < tiles; k++)
+    for (int c = 0; c < tile; c++) t[k * tile + c] = b[v->index[k] + c] - scale * sums[k * DD_QUAD + c];
+  Solve(v, lower->factor, upper->factor, t, v->padded, single);
+  for (PetscInt k = 0; k < tiles; k++) {
+    const PetscScalar *own = t + k * tile;
+
+    for (int c = 0; c < tile; c++) x[v->index[k] + c] = own[c], r[v->index[k] + c] = 0;
+    StoreQuad(AddScaled(ZeroQuad(), MakeQuad(own, own + 1, tile > 2 ? own + 2 : &zero, &zero), -scale),
+              sums + k * DD_QUAD);
+  }
+  ScatterTiles(upper, sums, r, tile, single);
+  for (PetscInt k = 0; k < tiles; k++) StoreQuad(ZeroQuad(), sums + k * DD_QUAD);
 }
 
 /* Records are short and a backward sweep reads each forwards, so the processor does not foresee what comes next. */
-#define RECORDS_AHEAD 2
+#define RECORDS_AHEAD 3
 
-INLINE void PrefetchRecord(const DDDenseSet *set, PetscInt s, PetscInt tile, int single, int symmetric)
+/* As many bytes for each, so that the branch can be predicted. */
+INLINE void PrefetchRecord(const DDDenseSet *set, PetscInt s)
 {
-  const size_t bytes = s >= 0 && s < set->count ? DDDenseOpen(set->records + s, tile, single, symmetric).bytes : 0;
+  const char *bytes = set->records[PetscClipInterval(s, 0, set->count - 1)].bytes;
 
-  for (size_t at = 0; at < bytes; at += 64) __builtin_prefetch(set->records[s].bytes + at);
+  for (size_t at = 0; at < set->fetched; at += 64) __builtin_prefetch(bytes + at);
 }
 
 FUNCTION void SolveRecord(const DDDenseSet *set, PetscInt s, PetscBool transpose, PetscScalar t[])
@@ -155,20 +291,24 @@ FUNCTION void SolveRecord(const DDDenseSet *set, PetscInt s, PetscBool transpose
   const DDDenseView v     = DDDenseOpen(set->records + s, set->tile, set->single, set->symmetric);
   const void       *first = v.sides[transpose ? 1 : 0].factor, *second = v.sides[transpose ? 0 : 1].factor;
 
-  PrefetchRecord(set, s + 1, set->tile, set->single, set->symmetric);
-  if (set->single) Solve(&v, first, second, t, 1);
-  else Solve(&v, first, second, t, 0);
+  PrefetchRecord(set, s + RECORDS_AHEAD);
+  if (set->single) Solve(&v, first, second, t, v.padded, 1);
+  else Solve(&v, first, second, t, v.padded, 0);
 }
 
 INLINE void SweepAs(const DDDenseSet *set, PetscBool backwards, PetscBool transpose, const PetscScalar b[],
                     PetscScalar x[], PetscScalar r[], int tile, int single, int symmetric)
 {
-  for (PetscInt k = 0; k < set->count; k++) {
-    const PetscInt    s = backwards ? set->count - 1 - k : k;
-    const DDDenseView v = DDDenseOpen(set->records + s, tile, single, symmetric);
+  const PetscInt           step                       = backwards ? -1 : 1;
+  _Alignas(32) PetscScalar sums[2 * DD_DENSE_LARGEST] = {0};
 
-    PrefetchRecord(set, backwards ? s - RECORDS_AHEAD : s + RECORDS_AHEAD, tile, single, symmetric);
-    Visit(&v, transpose, b, x, r, tile, single);
+  for (PetscInt k = 0, s = backwards ? set->count - 1 : 0; k < set->count; k++, s += step) {
+    const DDDenseView v     = DDDenseOpen(set->records + s, tile, single, symmetric);
+    const DDDenseSide lower = transpose ? v.sides[1] : v.sides[0], upper = transpose ? v.sides[0] : v.sides[1];
+
+    PrefetchRecord(set, s + step * RECORDS_AHEAD);
+    if (tile == 1) VisitScalars(&v, &lower, &upper, b, x, r, sums, single);
+    else VisitTiles(&v, &lower, &upper, b, x, r, sums, tile, single);
   }
 }
 

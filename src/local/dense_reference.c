@@ -1,4 +1,4 @@
-/* The dense kernel in plain C. A kernel defines Quad, which is DD_QUAD scalars, and these six operations on it. */
+/* The dense kernel in plain C. A kernel defines Quad, which is DD_QUAD scalars, and these operations on it. */
 #include "local/dense.h"
 
 #define FUNCTION static
@@ -20,6 +20,22 @@ INLINE Quad LoadQuad(const void *values, size_t item, int single)
   for (int c = 0; c < DD_QUAD; c++)
     q.at[c] = single ? ((const DDSingle *)values + item)[c] : ((const PetscScalar *)values + item)[c];
   return q;
+}
+
+INLINE Quad MakeQuad(const PetscScalar *a, const PetscScalar *b, const PetscScalar *c, const PetscScalar *d)
+{
+  return (Quad){{*a, *b, *c, *d}};
+}
+
+INLINE PetscScalar Item(Quad q, int c)
+{
+  return q.at[c];
+}
+
+INLINE Quad Product(Quad p, Quad q)
+{
+  for (int c = 0; c < DD_QUAD; c++) p.at[c] *= q.at[c];
+  return p;
 }
 
 INLINE void StoreQuad(Quad q, PetscScalar values[])

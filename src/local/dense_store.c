@@ -26,7 +26,7 @@ PetscErrorCode DDDenseBegin(const DDArithmetic *arithmetic, PetscBool symmetric,
     .kernel = KernelFor(arithmetic->kernel), .tile = tile, .single = arithmetic->single, .symmetric = symmetric};
   *w = (DDDenseWriter){.arithmetic = arithmetic, .set = set, .total = count};
   PetscCall(DDMalloc1(count, &set->records));
-  PetscCall(DDCalloc1(2 * SIDE, &w->matrix.sides[0]));
+  PetscCall(DDCalloc1(4 * SIDE, &w->matrix.sides[0]));
   w->matrix.sides[1] = w->matrix.sides[0] + (symmetric ? 0 : SIDE);
   w->next            = (char *)w->matrix.sides[0]; /* any address will do for measuring the first record */
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -38,6 +38,7 @@ void DDDenseClear(DDDenseWriter *w, PetscInt n)
   for (int side = 0; side < (w->set->symmetric ? 1 : 2); side++) {
     memset(w->matrix.sides[side], 0, (size_t)PetscSqr(DDDensePadded(n)) * sizeof(PetscScalar));
     w->couplings[side].count = 0;
+    memset(w->couplings[side].length, 0, (size_t)DDDensePadded(n) * sizeof(int32_t));
   }
 }
 
@@ -51,14 +52,78 @@ PetscErrorCode DDDenseReserve(PetscInt count, PetscInt tile, DDDenseCouplings *c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With zeros in the place of the last. */
-static void Pad(PetscInt tile, DDDenseCouplings *c)
+/* By counting, for each row, the longer ones. */
+DD_CLONED static void OrderRows(PetscInt n, const int32_t first[], const int32_t second[], int32_t order[])
 {
+  int32_t keys[DD_DENSE_LARGEST + 8];
+
+  for (int32_t k = 0; k < n; k++) keys[k] = PetscMin(first[k] + second[k], 1 << 20) * DD_DENSE_LARGEST - k;
+  for (int u = 0; u < 8; u++) keys[n + u] = INT32_MIN;
+  for (int32_t k = 0; k < n; k += 8) {
+    int32_t before[8] = {0};
+
+    for (PetscInt j = 0; j < n; j++)
+#pragma GCC unroll 1
+      for (int u = 0; u < 8; u++) before[u] += keys[j] > keys[k + u];
+    for (int u = 0; u < 8; u++) order[before[u]] = k + u;
+  }
+}
+
+void DDDenseSort(DDDenseWriter *w, int32_t order[])
+{
+  const PetscInt n = w->matrix.n, stride = DDDensePadded(n);
+  const int      sides = w->set->symmetric ? 1 : 2;
+  PetscScalar   *old   = w->matrix.sides[0] + 2 * SIDE;
+
+  OrderRows(n, w->couplings[0].length, w->couplings[sides - 1].length, order);
+  for (int side = 0; side < sides; side++)
+    memcpy(old + (size_t)side * SIDE, w->matrix.sides[side], (size_t)(n * stride) * sizeof *old);
+  for (int side = 0; side < sides; side++) {
+    DDDenseCouplings *c = &w->couplings[side];
+    int32_t           first[DD_DENSE_LARGEST], length[DD_DENSE_LARGEST];
+
+    for (PetscInt k = 0; k < n; k++) first[k] = c->first[k], length[k] = c->length[k];
+    for (PetscInt k = 0; k < n; k++) {
+      const PetscScalar *row = old + (size_t)side * SIDE + order[k] * stride;
+
+      c->first[k]  = first[order[k]];
+      c->length[k] = length[order[k]];
+      for (PetscInt j = 0; j < n; j++) w->matrix.sides[side][k * stride + j] = row[order[j]];
+    }
+  }
+}
+
+/* The steps that the rows from k on need. */
+static inline int32_t Steps(const DDDenseCouplings *c, PetscInt k)
+{
+  return PetscMax(PetscMax(c->length[k], c->length[k + 1]), PetscMax(c->length[k + 2], c->length[k + 3]));
+}
+
+/* The number of couplings to store. Larger tiles get zeros in the place of the last. */
+static int32_t Pad(PetscInt n, PetscInt tile, DDDenseCouplings *c)
+{
+  int32_t steps = 0;
+
+  for (PetscInt k = 0; k < n && tile == 1; k += DD_QUAD) steps += Steps(c, k);
+  if (tile == 1) return DD_QUAD * steps;
   for (; c->count % DD_QUAD; c->count++) {
     c->col[c->count] = c->col[c->count - 1];
     c->row[c->count] = c->row[c->count - 1];
     for (PetscInt v = 0; v < tile * tile; v++) c->values[c->count * tile * tile + v] = 0;
   }
+  return (int32_t)c->count;
+}
+
+DD_INLINE int32_t FindBase(const DDDenseWriter *w)
+{
+  int32_t lowest = INT32_MAX, highest = 0;
+
+  for (const DDDenseCouplings *c = w->couplings; c < w->couplings + 2; c++)
+    for (PetscInt e = 0; e < c->count; e++) {
+      lowest  = PetscMin(lowest, c->col[e]);
+      highest = PetscMax(highest, c->col[e]);
+    }
+  return w->set->tile > 1 || highest - lowest > UINT16_MAX ? -1 : PetscMin(lowest, highest);
 }
 
 DD_INLINE void Put(void *values, PetscInt item, PetscScalar value, PetscBool single)
@@ -67,25 +132,60 @@ DD_INLINE void Put(void *values, PetscInt item, PetscScalar value, PetscBool sin
   else ((PetscScalar *)values)[item] = value;
 }
 
+/* A block of DD_QUAD x DD_QUAD. */
+DD_INLINE void PutTransposed(const PetscScalar *restrict rows, PetscInt stride, void *values, PetscInt at,
+                             PetscBool single)
+{
+  PetscScalar columns[DD_QUAD * DD_QUAD];
+
+  for (int k = 0; k < DD_QUAD * DD_QUAD; k++) columns[k] = rows[k % DD_QUAD * stride + k / DD_QUAD];
+  for (int k = 0; k < DD_QUAD * DD_QUAD; k++) Put(values, at + k, columns[k], single);
+}
+
+/* Successive steps take turns among the rows, and the zeros among the columns, so that no sum waits for the last. */
+DD_INLINE void StoreSteps(const DDDenseView *v, const DDDenseCouplings *c, const DDDenseSide *side, PetscBool single,
+                          PetscBool narrow)
+{
+  const PetscReal units[2]    = {0, 1 / *v->scale};
+  const int32_t *restrict col = c->col, base = (int32_t)v->base;
+  const PetscScalar *restrict values = c->values;
+  const DDDenseSide to               = *side;
+  int32_t           steps[DD_DENSE_LARGEST / DD_QUAD], quads = 0;
+
+  for (PetscInt k = 0; k < v->padded; k += DD_QUAD) steps[quads++] = Steps(c, k);
+  for (int32_t s = 0, at = 0; at < to.couplings; s++)
+    for (int32_t q = 0; q < quads; q++) {
+      if (s >= steps[q]) continue;
+      to.row[at / DD_QUAD] = (uint8_t)(q * DD_QUAD);
+      for (int32_t k = q * DD_QUAD; k < (q + 1) * DD_QUAD; k++, at++) {
+        const int32_t real = s < c->length[k], e = s + (c->first[k] & -real);
+
+        Put(to.values, at, units[real] * values[e], single);
+        if (narrow) ((uint16_t *)to.col)[at] = (uint16_t)(col[e] - base);
+        else ((int32_t *)to.col)[at] = col[e];
+      }
+    }
+}
+
 DD_INLINE void StoreSide(const DDDenseView *v, PetscScalar dense[], const DDDenseCouplings *c, PetscInt tile,
                          const DDDenseSide *side, PetscBool single)
 {
   const PetscReal unit = 1 / *v->scale;
 
-  for (PetscInt i = 0; i < v->n; i++) {
-    dense[i * v->padded + i] = 1;
-    for (PetscInt j = i + 1; j % DD_QUAD; j++) dense[i * v->padded + j] = 0;
-  }
   for (PetscInt i = 0, at = 0; i < v->padded; i += DD_QUAD)
-    for (PetscInt j = 0; j < i + DD_QUAD; j++)
-      for (PetscInt r = 0; r < DD_QUAD; r++) Put(side->factor, at++, dense[(i + r) * v->padded + j], single);
-  for (PetscInt e = 0; e < c->count * tile * tile; e++) Put(side->values, e, unit * c->values[e], single);
+    for (PetscInt j = 0; j <= i; j += DD_QUAD, at += DD_QUAD * DD_QUAD)
+      PutTransposed(dense + i * v->padded + j, v->padded, side->factor, at, single);
   if (c->count == 0) return;
-  memcpy(side->col, c->col, (size_t)c->count * sizeof *c->col);
-  memcpy(side->row, c->row, (size_t)c->count);
+  if (tile == 1 && v->base >= 0) StoreSteps(v, c, side, single, PETSC_TRUE);
+  else if (tile == 1) StoreSteps(v, c, side, single, PETSC_FALSE);
+  else {
+    for (PetscInt e = 0; e < c->count * tile * tile; e++) Put(side->values, e, unit * c->values[e], single);
+    memcpy(side->col, c->col, (size_t)c->count * sizeof *c->col);
+    memcpy(side->row, c->row, (size_t)c->count);
+  }
 }
 
-PetscErrorCode DDDenseAppend(DDDenseWriter *w, const int32_t index[], PetscReal scale)
+DD_CLONED static PetscErrorCode Append(DDDenseWriter *w, const int32_t index[], PetscReal scale)
 {
   DDDenseSet    *set    = w->set;
   DDDenseRecord *record = &set->records[set->count];
@@ -95,8 +195,9 @@ PetscErrorCode DDDenseAppend(DDDenseWriter *w, const int32_t index[], PetscReal 
   size_t         bytes;
 
   PetscFunctionBegin;
-  for (int side = 0; side < sides; side++) Pad(tile, &w->couplings[side]);
-  *record = (DDDenseRecord){w->next, (int32_t)n, {(int32_t)w->couplings[0].count, (int32_t)w->couplings[1].count}};
+  set->flops += 2 * (double)(n * n + (w->couplings[0].count + w->couplings[sides - 1].count) * tile * tile);
+  *record = (DDDenseRecord){w->next, (int32_t)n, .base = FindBase(w)};
+  for (int side = 0; side < sides; side++) record->couplings[side] = Pad(n, tile, &w->couplings[side]);
   bytes =
     (DDDenseOpen(record, tile, set->single, set->symmetric).bytes / sizeof(PetscScalar) + 1) * sizeof(PetscScalar);
   if (bytes > w->room) {
@@ -106,19 +207,24 @@ PetscErrorCode DDDenseAppend(DDDenseWriter *w, const int32_t index[], PetscReal 
   record->bytes = w->next;
   w->next += bytes;
   w->room -= bytes;
+  w->bytes += bytes;
   v        = DDDenseOpen(record, tile, set->single, set->symmetric);
   *v.scale = scale;
   for (PetscInt k = 0; k < v.padded; k++) v.inverse[k] = k < n ? w->matrix.inverse[k] : 0;
-  memcpy(v.index, index, (size_t)(n / tile) * sizeof *index);
+  for (PetscInt k = 0; k < (tile == 1 ? v.padded : n / tile); k++) v.index[k] = index[PetscMin(k, n - 1)];
   for (int side = 0; side < sides; side++) {
     if (set->single) StoreSide(&v, w->matrix.sides[side], &w->couplings[side], tile, &v.sides[side], PETSC_TRUE);
     else StoreSide(&v, w->matrix.sides[side], &w->couplings[side], tile, &v.sides[side], PETSC_FALSE);
   }
   if (condition) *condition = PetscMax(*condition, w->matrix.condition);
   set->count++;
-  set->flops += 2 * (double)(n * n + (v.sides[0].couplings + v.sides[1].couplings) * tile * tile);
   w->flops += 2 * (double)(sides * n * n * n) / 3;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDDenseAppend(DDDenseWriter *w, const int32_t index[], PetscReal scale)
+{
+  return Append(w, index, scale);
 }
 
 PetscErrorCode DDDenseEnd(DDDenseWriter *w)
@@ -126,6 +232,7 @@ PetscErrorCode DDDenseEnd(DDDenseWriter *w)
   PetscFunctionBegin;
   for (DDDenseCouplings *c = w->couplings; c < w->couplings + 2; c++) PetscCall(PetscFree3(c->values, c->col, c->row));
   PetscCall(DDFree(w->matrix.sides[0]));
+  w->set->fetched = w->bytes / (size_t)PetscMax(w->total, 1) * 5 / 4;
   PetscCall(PetscLogFlops(w->flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -61,7 +61,7 @@ PetscErrorCode DDSchwarzFactorDense(DDSchwarz *s)
     DDDenseClear(&writer, sets->start[t + 1] - sets->start[t]);
     Extract(patch, items, place, &writer.matrix);
     Invert(s->dense.kernel, &writer.matrix);
-    for (PetscInt k = 0; k < writer.matrix.n; k++) index[k] = (int32_t)items[k];
+    for (PetscInt k = 0; k < writer.matrix.n; k++) index[k] = (int32_t)PetscMax(items[k], 0);
     PetscCall(DDDenseAppend(&writer, index, 1));
   }
   PetscCall(DDDenseEnd(&writer));
@@ -83,24 +83,45 @@ void DDSchwarzSolveDense(const DDSchwarz *s, PetscScalar values[])
   }
 }
 
-static void AddRecord(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, DDSpan in, DDSpan out)
+/* The record has unknown 0 in the place of a fixed one, whose solution is zero. */
+static void AddOwned(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, const PetscScalar *restrict b,
+                     PetscScalar *restrict x)
 {
-  const DDDenseView v      = DDDenseOpen(s->dense.records + t, 1, s->dense.single, s->dense.symmetric);
-  const PetscReal  *weight = s->unity ? s->unity + s->patch.sets.start[t] : NULL;
+  const DDDenseView v       = DDDenseOpen(s->dense.records + t, 1, s->dense.single, s->dense.symmetric);
+  const PetscReal  *weight  = s->unity ? s->unity + s->patch.sets.start[t] : NULL;
+  const PetscReal   damping = step->damping;
   PetscScalar       local[DD_DENSE_LARGEST];
 
-  for (PetscInt k = v.padded - DD_QUAD; k < v.padded && k >= 0; k++) local[k] = 0;
-  for (PetscInt k = 0; k < v.n; k++)
-    local[k] =
-      v.index[k] < 0 ? 0 : (step->weigh_input ? step->damping * weight[k] : step->damping) * *DDSpanAt(&in, v.index[k]);
+  for (PetscInt k = 0; k < v.padded; k++) {
+    local[k] = damping * b[v.index[k]];
+    __builtin_prefetch(x + v.index[k]);
+  }
+  for (PetscInt k = 0; k < v.n && step->weigh_input; k++) local[k] *= weight[k];
   s->dense.kernel->solve(&s->dense, t, step->transpose, local);
-  for (PetscInt k = 0; k < v.n; k++)
-    if (v.index[k] >= 0) *DDSpanAt(&out, v.index[k]) += step->weigh_output ? weight[k] * local[k] : local[k];
+  if (step->weigh_output)
+    for (PetscInt k = 0; k < v.n; k++) x[v.index[k]] += weight[k] * local[k];
+  else
+    for (PetscInt k = 0; k < v.n; k++) x[v.index[k]] += local[k];
+}
+
+static void AddWithGhosts(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, DDSpan in, DDSpan out)
+{
+  const PetscInt   n = DDListLength(&s->patch.sets, t), *items = s->patch.sets.items + s->patch.sets.start[t];
+  const PetscReal *weight                  = s->unity ? s->unity + s->patch.sets.start[t] : NULL;
+  PetscScalar      local[DD_DENSE_LARGEST] = {0};
+
+  for (PetscInt k = 0; k < n; k++)
+    if (items[k] >= 0)
+      local[k] = (step->weigh_input ? step->damping * weight[k] : step->damping) * *DDSpanAt(&in, items[k]);
+  s->dense.kernel->solve(&s->dense, t, step->transpose, local);
+  for (PetscInt k = 0; k < n; k++)
+    if (items[k] >= 0) *DDSpanAt(&out, items[k]) += step->weigh_output ? weight[k] * local[k] : local[k];
 }
 
 PetscErrorCode DDSchwarzAddDense(const DDSchwarz *s, const DDSchwarzStep *step, DDSpan *b, DDSpan *x)
 {
-  const double flops = s->dense.flops / (double)PetscMax(s->dense.count, 1);
+  const double   flops = s->dense.flops / (double)PetscMax(s->dense.count, 1);
+  const PetscInt outer = s->walk.inner.count / 2; /* the first step with ghosts */
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < s->walk.count; k++) {
@@ -108,7 +129,8 @@ PetscErrorCode DDSchwarzAddDense(const DDSchwarz *s, const DDSchwarzStep *step, 
 
     if (s->colour && s->colour[t] != step->colour) continue;
     PetscCall(DDWalkReach(&s->walk, k, b, x));
-    AddRecord(s, step, t, *b, *x);
+    if (b->n > 0 && (k < outer || k >= outer + s->walk.outer.count)) AddOwned(s, step, t, b->owned, x->owned);
+    else AddWithGhosts(s, step, t, *b, *x);
     PetscCall(PetscLogFlops(flops));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -33,9 +33,10 @@ DD_INLINE void Visit(const DDDenseView *v, const DDBlockRow b[], DDBlockRow x[],
   DDBlockRow        t[DD_DENSE_LARGEST], sum;
 
   for (PetscInt k = 0; k < v->n; k++) DDBlockScale(t + k, 1, b + v->index[k / tile] + k % tile);
+  for (PetscInt k = v->n; k < v->padded; k++) DDBlockClear(t + k);
   for (PetscInt e = 0; e < lower.couplings; e++) {
-    const DDBlockRow *from = x + lower.col[e];
-    DDBlockRow       *to   = t + lower.row[e];
+    const DDBlockRow *from = x + DDDenseColumn(v, &lower, (size_t)e, v->base >= 0);
+    DDBlockRow       *to   = t + DDDenseRow(&lower, (size_t)e, tile);
 
     for (int i = 0; i < tile; i++) {
       DDBlockScale(&sum, 1, to + i);
@@ -53,8 +54,8 @@ DD_INLINE void Visit(const DDDenseView *v, const DDBlockRow b[], DDBlockRow x[],
     DDBlockScale(t + k, -scale, t + k);
   }
   for (PetscInt e = 0; e < upper.couplings; e++) {
-    const DDBlockRow *from = t + upper.row[e];
-    DDBlockRow       *to   = r + upper.col[e];
+    const DDBlockRow *from = t + DDDenseRow(&upper, (size_t)e, tile);
+    DDBlockRow       *to   = r + DDDenseColumn(v, &upper, (size_t)e, v->base >= 0);
 
     for (int j = 0; j < tile; j++) {
       DDBlockScale(&sum, 1, to + j);

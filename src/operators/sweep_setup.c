@@ -20,6 +20,9 @@ static const PetscReal ROUNDING_SPRING = 2e-6;
 /* With so many entries on each rank, a sweep takes some fifty times as long as a second exchange. */
 static const double TURNS_PAY = 2e5;
 
+/* The rows that are fetched ahead of the one at hand. */
+#define AHEAD 16
+
 typedef struct {
   const DDMatrix *m;
   const DDLists  *sets;
@@ -29,6 +32,7 @@ typedef struct {
   PetscInt       *where;   /* by tile of the vectors: one past its coupling from the tile at hand */
   char           *late;    /* by unknown of the halo */
   DDDenseWriter   writer;
+  int32_t         unknowns[DD_DENSE_LARGEST]; /* of the subdomain at hand, in the order of its record */
 } Builder;
 
 static PetscErrorCode Transpose(PetscInt n, const DDRows *rows, DDRows *transpose)
@@ -55,15 +59,21 @@ static PetscErrorCode Transpose(PetscInt n, const DDRows *rows, DDRows *transpos
 static PetscErrorCode ReserveCouplings(const Builder *b, const DDRows *rows, PetscInt s, PetscInt tile,
                                        DDDenseCouplings *c)
 {
-  PetscInt entries = 0;
+  const PetscInt last    = b->sets->start[b->sets->n] - 1;
+  PetscInt       entries = 0;
 
   PetscFunctionBegin;
   for (PetscInt k = b->sets->start[s]; k < b->sets->start[s + 1]; k++) {
-    const PetscInt i = b->sets->items[k] - b->m->halo.first;
+    const PetscInt i     = b->sets->items[k] - b->m->halo.first;
+    const PetscInt next  = b->sets->items[PetscMin(k + AHEAD, last)] - b->m->halo.first;
+    const PetscInt later = b->sets->items[PetscMin(k + 2 * AHEAD, last)] - b->m->halo.first;
+
     entries += rows->start[i + 1] - rows->start[i];
+    DDPrefetchRow(rows, next);
+    __builtin_prefetch(b->m->diagonal + next);
+    __builtin_prefetch(b->place + next);
+    __builtin_prefetch(rows->start + later);
   }
-  for (PetscInt k = b->sets->start[s + 1]; s + 1 < b->sets->n && k < b->sets->start[s + 2]; k++)
-    DDPrefetchRow(rows, b->sets->items[k] - b->m->halo.first);
   PetscCall(DDDenseReserve(entries, tile, c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -74,11 +84,10 @@ static inline void SplitRow(const Builder *b, const DDRows *rows, PetscInt first
                             DDDenseCouplings *c)
 {
   const PetscInt i = b->sets->items[first + k] - b->m->halo.first, end = rows->start[i + 1];
-  const uint32_t unused         = (uint32_t)k + 1; /* just beyond the diagonal */
+  const uint32_t unused         = (uint32_t)b->writer.matrix.n; /* just beyond the row */
   PetscInt       count          = c->count;
   const int32_t *restrict place = b->place;
   int32_t *restrict col         = c->col;
-  uint8_t *restrict row         = c->row;
   PetscScalar *restrict values  = c->values;
 
   for (PetscInt e = rows->start[i]; e < end; e++) {
@@ -88,18 +97,58 @@ static inline void SplitRow(const Builder *b, const DDRows *rows, PetscInt first
 
     dense[PetscMin((uint32_t)at, unused)] = a;
     col[count]                            = (int32_t)j;
-    row[count]                            = (uint8_t)k;
     values[count]                         = a;
     count += (at < 0) & (a != 0);
   }
-  c->count = count;
+  dense[unused] = 0;
+  c->first[k]   = (int32_t)c->count;
+  c->length[k]  = (int32_t)(count - c->count);
+  c->count      = count;
 }
 
-static inline void SplitTile(Builder *b, const DDRows *rows, PetscInt first, PetscInt k, PetscScalar dense[],
-                             DDDenseCouplings *c, PetscInt tile)
+/* Takes the tile whose first entry is the e-th of the given row. Its rows have the same columns. */
+DD_INLINE void TakeTile(const Builder *b, const DDRows *rows, PetscInt top, PetscInt e, PetscInt at, PetscInt k,
+                        PetscScalar dense[], DDDenseCouplings *c, PetscInt tile)
+{
+  const PetscInt     length = rows->start[top + 1] - rows->start[top], stride = DDDensePadded(b->writer.matrix.n);
+  const PetscScalar *from = rows->values + e;
+  PetscScalar       *to   = c->values + c->count * tile * tile;
+
+  if (at > k) return;
+  for (PetscInt r = 0; r < tile; r++)
+    for (PetscInt j = 0; j < tile; j++)
+      *(at < 0 ? to + j * tile + r : dense + r * stride + at + j) = from[r * length + j];
+  c->col[c->count] = (int32_t)rows->col[e];
+  c->row[c->count] = (uint8_t)(k / tile);
+  c->count += at < 0;
+}
+
+/* Are the rows from top on made of whole tiles of free unknowns? */
+DD_INLINE PetscBool HasWholeTiles(const Builder *b, const DDRows *rows, PetscInt top, PetscInt tile)
+{
+  const PetscInt *start = rows->start + top, length = start[1] - start[0], *col = rows->col + start[0];
+  int             flaws = length % tile != 0;
+
+  for (PetscInt r = 0; r < tile; r++) flaws |= b->m->fixed[top + r] | (start[r + 1] - start[r] != length);
+  if (flaws || length == 0 || memcmp(col, col + length, (size_t)((tile - 1) * length) * sizeof *col))
+    return PETSC_FALSE;
+  for (PetscInt e = 0; e < length; e += tile) {
+    flaws |= (col[e] % tile != 0) | (col[e + tile - 1] != col[e] + tile - 1);
+    for (PetscInt j = 0; j < tile; j++) flaws |= b->m->fixed[col[e + j]];
+  }
+  return (PetscBool)!flaws;
+}
+
+DD_INLINE void SplitTile(Builder *b, const DDRows *rows, PetscInt first, PetscInt k, PetscScalar dense[],
+                         DDDenseCouplings *c, PetscInt tile)
 {
   const PetscInt top = b->sets->items[first + k] - b->m->halo.first, before = c->count;
 
+  if (HasWholeTiles(b, rows, top, tile)) {
+    for (PetscInt e = rows->start[top]; e < rows->start[top + 1]; e += tile)
+      TakeTile(b, rows, top, e, b->place[rows->col[e]] - first, k, dense, c, tile);
+    return;
+  }
   for (PetscInt r = 0; r < tile; r++, dense += DDDensePadded(b->writer.matrix.n))
     for (PetscInt e = rows->start[top + r]; e < rows->start[top + r + 1] && !b->m->fixed[top + r]; e++) {
       const PetscInt j = rows->col[e], at = b->place[j] - first;
@@ -109,7 +158,7 @@ static inline void SplitTile(Builder *b, const DDRows *rows, PetscInt first, Pet
       }
       if (!b->where[j / tile]) {
         c->col[c->count] = (int32_t)(j - j % tile);
-        c->row[c->count] = (uint8_t)k;
+        c->row[c->count] = (uint8_t)(k / tile);
         for (PetscInt v = 0; v < tile * tile; v++) c->values[c->count * tile * tile + v] = 0;
         b->where[j / tile] = ++c->count;
       }
@@ -189,13 +238,13 @@ static PetscScalar Stabilize(const Builder *b, PetscInt s, PetscInt i)
 
 static void Factor(Builder *b, PetscInt s, PetscReal shift, DDSweep *sweep)
 {
-  const DDMatrix *m     = b->m;
-  DDDenseMatrix  *a     = &b->writer.matrix;
-  const PetscInt *items = b->sets->items + b->sets->start[s], stride = DDDensePadded(a->n);
+  const DDMatrix *m      = b->m;
+  DDDenseMatrix  *a      = &b->writer.matrix;
+  const PetscInt  stride = DDDensePadded(a->n);
   PetscScalar     springs[DD_DENSE_LARGEST];
 
   for (PetscInt k = 0; k < a->n; k++) {
-    const PetscInt i = items[k] - m->halo.first;
+    const PetscInt i = b->unknowns[k];
     springs[k]       = m->fixed[i] ? 0 : KeepFarCouplings(m, b->late, i, sweep) + shift * m->diagonal[i];
     if (m->diagonal[i] == 0) springs[k] = HoldConstraint(m, i);
     else if (b->convective && !m->fixed[i]) springs[k] += Stabilize(b, s, i);
@@ -203,26 +252,33 @@ static void Factor(Builder *b, PetscInt s, PetscReal shift, DDSweep *sweep)
   }
   sweep->set.kernel->invert(a);
   for (PetscInt k = 0; k < a->n; k++) {
-    const PetscInt i = items[k] - m->halo.first;
+    const PetscInt i = b->unknowns[k];
     if (m->fixed[i]) a->inverse[k] = 0;
     if (springs[k] + a->spring[k] != 0)
       sweep->springs[sweep->spring_count++] = (DDTriple){i, i, springs[k] + a->spring[k]};
   }
 }
 
-static PetscErrorCode Store(Builder *b, PetscInt s, DDSweep *sweep)
+static void OrderUnknowns(Builder *b, PetscInt s, PetscInt tile)
 {
-  const PetscInt n = b->writer.matrix.n, tile = sweep->set.tile, *items = b->sets->items + b->sets->start[s];
-  int32_t        index[DD_DENSE_LARGEST];
+  const PetscInt *items = b->sets->items + b->sets->start[s];
+  int32_t         order[DD_DENSE_LARGEST + 1];
+
+  if (tile == 1) DDDenseSort(&b->writer, order);
+  for (PetscInt k = 0; k < b->writer.matrix.n; k++)
+    b->unknowns[k] = (int32_t)(items[tile == 1 ? order[k] : k] - b->m->halo.first);
+}
+
+static PetscErrorCode Store(Builder *b, PetscInt tile)
+{
+  const PetscInt n     = b->writer.matrix.n;
   PetscReal      scale = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < n; k++) {
-    const PetscInt i = items[k] - b->m->halo.first;
-    if (!b->m->fixed[i]) scale = PetscMax(scale, PetscAbsScalar(b->m->diagonal[i]));
-  }
-  for (PetscInt k = 0, t = 0; k < n; k += tile) index[t++] = (int32_t)(items[k] - b->m->halo.first);
-  PetscCall(DDDenseAppend(&b->writer, index, scale > 0 ? scale : 1));
+  for (const int32_t *i = b->unknowns; i < b->unknowns + n; i++)
+    if (!b->m->fixed[*i]) scale = PetscMax(scale, PetscAbsScalar(b->m->diagonal[*i]));
+  for (PetscInt t = 0; tile > 1 && t < n / tile; t++) b->unknowns[t] = b->unknowns[t * tile];
+  PetscCall(DDDenseAppend(&b->writer, b->unknowns, scale > 0 ? scale : 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -236,10 +292,11 @@ static PetscErrorCode AddRecord(Builder *b, PetscInt s, DDSweep *sweep)
     sweep->spring_count = springs;
     DDDenseClear(&b->writer, b->sets->start[s + 1] - b->sets->start[s]);
     for (int side = 0; side < (sweep->set.symmetric ? 1 : 2); side++) PetscCall(Extract(b, s, sweep->set.tile, side));
+    OrderUnknowns(b, s, sweep->set.tile);
     Factor(b, s, attempt > 0 ? ROUNDING_SPRING : 0, sweep);
     if (!sweep->set.single || b->writer.matrix.condition * DD_FEW_DIGITS < 1) break;
   }
-  PetscCall(Store(b, s, sweep));
+  PetscCall(Store(b, sweep->set.tile));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -360,6 +417,7 @@ PetscErrorCode DDSweepSetUp(const DDMatrix *m, const DDCover *cover, PetscBool c
   if (!m->symmetric) PetscCall(Transpose(m->n, &b.rows[0], &b.rows[1]));
   PetscCall(BuildRecords(&b, sweep));
   PetscCall(DDDenseEnd(&b.writer));
+  PetscCall(DDShrink((size_t)sweep->spring_count * sizeof(DDTriple), &sweep->springs));
   PetscCall(DDRowsFree(&b.rows[1]));
   PetscCall(DDFree(b.where));
   PetscCall(DDFree(b.place));
