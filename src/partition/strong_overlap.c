@@ -9,6 +9,8 @@
    than they save. */
 static const PetscInt MOST_NODES = 14;
 
+#define BARRED 1.0f
+
 typedef struct {
   PetscReal weight;
   PetscInt  node; /* owned, or after those a ghost of one of its unknowns */
@@ -17,43 +19,58 @@ typedef struct {
 typedef struct {
   const DDMatrix *m;
   DDStrength      strength;
-  char           *ordinary;   /* by unknown of the halo: its node may be taken */
-  PetscInt       *where;      /* by node: its candidate, -1, or -2 inside the subdomain */
-  Candidate      *candidates; /* of the subdomain at hand */
-  PetscInt        count;
+  float *sums; /* by node: its weight so far; or from BARRED on, if it is inside the subdomain or may not be taken */
+  Candidate *candidates; /* of the subdomain at hand */
+  PetscInt   count;
+  PetscInt  *inside; /* its nodes, */
+  float     *before; /* and the sums that they had */
 } Growth;
-
-/* No subdomain takes in a hub, whose long row would be read for each of them. */
-static PetscErrorCode FindOrdinary(Growth *g)
-{
-  const DDMatrix *m   = g->m;
-  const PetscInt *own = m->csr.own.start, *far = m->csr.far.start;
-  const PetscReal mean = (PetscReal)(own[m->n] + (far ? far[m->n] : 0)) / (PetscReal)PetscMax(m->n, 1);
-
-  PetscFunctionBegin;
-  PetscCall(DDMalloc1(m->halo.size + 1, &g->ordinary));
-  for (PetscInt i = 0; i < m->n; i++)
-    g->ordinary[i] =
-      (char)(g->strength.kind[i / m->block_size] == DD_NODE_COUPLED && !DDIsHub(DDCsrRowLength(&m->csr, i), mean));
-  PetscCall(DDHaloSpread(&m->halo, MPI_SIGNED_CHAR, g->ordinary));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static inline PetscInt UnknownOf(const Growth *g, PetscInt node)
 {
   return node < g->strength.nodes ? node * g->m->block_size : g->m->n + node - g->strength.nodes;
 }
 
+/* No subdomain takes in a hub, whose long row would be read for each of them. */
+static PetscErrorCode BarNodes(Growth *g)
+{
+  const DDMatrix *m   = g->m;
+  const PetscInt *own = m->csr.own.start, *far = m->csr.far.start, nodes = g->strength.nodes;
+  const PetscReal mean = (PetscReal)(own[m->n] + (far ? far[m->n] : 0)) / (PetscReal)PetscMax(m->n, 1);
+  char           *ordinary;
+
+  PetscFunctionBegin;
+  PetscCall(DDMalloc1(m->halo.size + 1, &ordinary));
+  for (PetscInt node = 0, i = 0; node < nodes; node++)
+    for (PetscInt c = 0; c < m->block_size; c++, i++)
+      ordinary[i] = (char)(g->strength.kind[node] == DD_NODE_COUPLED && !DDIsHub(DDCsrRowLength(&m->csr, i), mean));
+  PetscCall(DDHaloSpread(&m->halo, MPI_SIGNED_CHAR, ordinary));
+  for (PetscInt node = 0; node < nodes + m->halo.ghost_count; node++)
+    g->sums[node] = ordinary[UnknownOf(g, node)] ? 0 : BARRED;
+  PetscCall(DDFree(ordinary));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without a branch, which could not be predicted. A node is listed when its sum is still zero. */
 static void AddCandidates(Growth *g, const DDRows *rows, PetscInt offset, PetscInt i)
 {
-  for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
-    const PetscInt  j      = offset + rows->col[k];
-    const PetscReal weight = PetscRealPart(g->strength.scale[i] * rows->values[k]);
+  const PetscScalar scale        = g->strength.scale[i];
+  const PetscReal   theta        = g->strength.theta;
+  float *restrict sums           = g->sums;
+  Candidate *restrict candidates = g->candidates;
+  PetscInt count                 = g->count;
 
-    if (weight < g->strength.theta || g->where[j] == -2 || !g->ordinary[UnknownOf(g, j)]) continue;
-    if (g->where[j] < 0) g->candidates[g->where[j] = g->count++] = (Candidate){0, j};
-    g->candidates[g->where[j]].weight += weight;
+  for (PetscInt k = rows->start[i], end = rows->start[i + 1]; k < end; k++) {
+    const PetscInt  j      = offset + rows->col[k];
+    const PetscReal weight = PetscRealPart(scale * rows->values[k]);
+    const float     before = sums[j], choices[2] = {0, (float)weight};
+    const int       strong = weight >= theta;
+
+    sums[j]                = before + choices[strong];
+    candidates[count].node = j;
+    count += strong & (before <= 0) & (before >= 0);
   }
+  g->count = count;
 }
 
 /* Moves the wanted heaviest candidates to the front, by Hoare's selection. */
@@ -80,24 +97,32 @@ static PetscErrorCode GrowSet(Growth *g, PetscInt n, const PetscInt set[], Petsc
 {
   const DDHalo  *halo = &g->m->halo;
   const PetscInt bs = g->m->block_size, nodes = n / bs;
-  PetscInt       wanted;
+  PetscInt       wanted, *inside              = g->inside;
+  float         *before = g->before;
 
   PetscFunctionBegin;
   g->count = 0;
-  for (PetscInt k = 0; k < nodes; k++) g->where[(set[k * bs] - halo->first) / bs] = -2;
   for (PetscInt k = 0; k < nodes; k++) {
-    const PetscInt i = (set[k * bs] - halo->first) / bs;
-    AddCandidates(g, &g->strength.rows, 0, i);
-    if (g->strength.far.start) AddCandidates(g, &g->strength.far, g->strength.nodes, i);
+    inside[k]          = bs == 1 ? set[k] - halo->first : (set[k * bs] - halo->first) / bs;
+    before[k]          = g->sums[inside[k]];
+    g->sums[inside[k]] = BARRED;
   }
-  for (PetscInt k = 0; k < nodes; k++) g->where[(set[k * bs] - halo->first) / bs] = -1;
-  for (PetscInt c = 0; c < g->count; c++) g->where[g->candidates[c].node] = -1;
+  for (PetscInt k = 0; k < nodes; k++) {
+    AddCandidates(g, &g->strength.rows, 0, inside[k]);
+    if (g->strength.far.start) AddCandidates(g, &g->strength.far, g->strength.nodes, inside[k]);
+  }
+  for (PetscInt k = 0; k < nodes; k++) g->sums[inside[k]] = before[k];
+  for (Candidate *c = g->candidates; c < g->candidates + g->count; c++) {
+    c->weight        = g->sums[c->node];
+    g->sums[c->node] = 0;
+  }
   wanted = PetscMin(g->count, PetscMin(PetscMin(nodes, MOST_NODES), (largest - n) / bs));
   SelectHeaviest(g->count, wanted, g->candidates);
   PetscCall(DDListReserve(grown, n + wanted * bs));
   for (PetscInt k = 0; k < n; k++) grown->items[grown->count++] = set[k];
   for (PetscInt c = 0; c < wanted; c++) {
-    const PetscInt first = DDHaloGlobal(halo, UnknownOf(g, g->candidates[c].node)) / bs * bs;
+    const PetscInt any = DDHaloGlobal(halo, UnknownOf(g, g->candidates[c].node)), first = bs == 1 ? any : any / bs * bs;
+
     for (PetscInt k = 0; k < bs; k++) grown->items[grown->count++] = first + k;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,13 +138,15 @@ PetscErrorCode DDCoverGrowStrongly(const DDMatrix *m, PetscReal theta, PetscInt 
 
   PetscFunctionBegin;
   PetscCall(DDStrengthCreate(m, theta, &g.strength));
-  PetscCall(FindOrdinary(&g));
-  PetscCall(DDMalloc1(nodes, &g.where));
-  PetscCall(DDMalloc1(nodes, &g.candidates));
+  PetscCall(DDMalloc1(nodes, &g.sums));
+  PetscCall(BarNodes(&g));
+  PetscCall(DDMalloc1(nodes + 1, &g.candidates));
+  PetscCall(PetscMalloc2(largest, &g.inside, largest, &g.before));
   PetscCall(DDCalloc1(sets->n + 1, &start));
   PetscCall(DDListReserve(&grown, 2 * sets->start[sets->n]));
-  for (PetscInt j = 0; j < nodes; j++) g.where[j] = -1;
   for (PetscInt s = 0; s < sets->n; s++) {
+    for (PetscInt k = sets->start[s + 1]; k < sets->start[PetscMin(s + 2, sets->n)] && m->block_size == 1; k++)
+      DDPrefetchRow(&g.strength.rows, sets->items[k] - m->halo.first);
     PetscCall(GrowSet(&g, sets->start[s + 1] - sets->start[s], sets->items + sets->start[s], largest, &grown));
     start[s + 1] = grown.count;
   }
@@ -131,9 +158,9 @@ PetscErrorCode DDCoverGrowStrongly(const DDMatrix *m, PetscReal theta, PetscInt 
   PetscCall(DDFree(cover->sets.items));
   cover->sets    = (DDLists){sets->n, start, grown.items};
   cover->overlap = 1;
-  PetscCall(DDFree(g.where));
+  PetscCall(DDFree(g.sums));
   PetscCall(DDFree(g.candidates));
-  PetscCall(DDFree(g.ordinary));
+  PetscCall(PetscFree2(g.inside, g.before));
   PetscCall(DDStrengthDestroy(&g.strength));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
