@@ -12,6 +12,7 @@ typedef struct {
   PetscInt low[3], end[3], nodes;
   PetscInt first, length; /* the unknowns of each line */
   PetscInt lines[2];      /* the first and the end */
+  PetscInt even, pairs;   /* along x from that node on, so many coarse nodes are each followed by a midpoint */
 } Part;
 
 /* The end of the coarse nodes that owned node k of direction d reaches. */
@@ -31,6 +32,17 @@ static void FindInner(DDTensor *t, int d)
   t->inner[d][1] = k;
 }
 
+static void FindPairs(const DDTensor *t, Part *p)
+{
+  const PetscReal *after  = t->after[0] + t->fine->reach;
+  const PetscInt  *before = t->before[0] + t->fine->reach;
+
+  p->even = p->low[0] + (after[p->low[0]] != 0);
+  for (PetscInt x = p->even; x + 1 < p->end[0] && t->fine->dof == 1; x += 2, p->pairs++)
+    if (after[x] != 0 || 2 * after[x + 1] != 1 || before[x] != before[p->even] + p->pairs || before[x + 1] != before[x])
+      break;
+}
+
 static Part PartOf(const DDTensor *t, int number)
 {
   Part p = {.nodes = 1};
@@ -48,6 +60,7 @@ static Part PartOf(const DDTensor *t, int number)
   p.length   = t->fine->dof * Reached(t, 0, p.end[0] - 1) - p.first;
   p.lines[0] = t->before[1][t->fine->reach + p.low[1]];
   p.lines[1] = Reached(t, 1, p.end[1] - 1);
+  FindPairs(t, &p);
   return p;
 }
 
@@ -101,8 +114,8 @@ PetscErrorCode DDTensorCreate(const DDGrid *fine, const char fixed[], const DDCu
 }
 
 /* Shares n numbers of slice k of direction d between the two coarse slices around it, which are a stride apart. */
-static inline void Distribute(const DDTensor *t, int d, PetscInt k, PetscInt n, PetscInt stride,
-                              const PetscScalar *restrict slice, PetscScalar *restrict coarse)
+DD_INLINE void Distribute(const DDTensor *t, int d, PetscInt k, PetscInt n, PetscInt stride,
+                          const PetscScalar *restrict slice, PetscScalar *restrict coarse)
 {
   const PetscReal after = t->after[d][t->fine->reach + k];
 
@@ -112,8 +125,8 @@ static inline void Distribute(const DDTensor *t, int d, PetscInt k, PetscInt n, 
 }
 
 /* The transpose: adds to the slice or, unless add, sets it. */
-static inline void Collect(const DDTensor *t, int d, PetscInt k, PetscInt n, PetscInt stride,
-                           const PetscScalar *restrict coarse, PetscBool add, PetscScalar *restrict slice)
+DD_INLINE void Collect(const DDTensor *t, int d, PetscInt k, PetscInt n, PetscInt stride,
+                       const PetscScalar *restrict coarse, PetscBool add, PetscScalar *restrict slice)
 {
   const PetscReal after = t->after[d][t->fine->reach + k];
   const PetscInt  next  = after != 0 ? stride : 0;
@@ -122,7 +135,45 @@ static inline void Collect(const DDTensor *t, int d, PetscInt k, PetscInt n, Pet
   for (PetscInt i = 0; i < n; i++) slice[i] = (add ? slice[i] : 0) + (1 - after) * coarse[i] + after * coarse[next + i];
 }
 
-static PetscErrorCode RestrictPart(const DDTensor *t, int number, const PetscScalar fine[])
+/* Along x. The pairs have constant weights, and go through the vector unit. */
+DD_INLINE void RestrictLine(const DDTensor *t, const Part *p, const PetscScalar *restrict v, PetscScalar *restrict line)
+{
+  const PetscInt dof = t->fine->dof, pairs = p->pairs;
+
+  if (pairs > 0) {
+    const PetscScalar *from = v + p->even;
+    PetscScalar       *to   = line + t->before[0][t->fine->reach + p->even];
+
+    to[0] = from[0] + from[1] / 2;
+    for (PetscInt k = 1; k < pairs; k++) to[k] = from[2 * k] + (from[2 * k - 1] + from[2 * k + 1]) / 2;
+    to[pairs] = from[2 * pairs - 1] / 2;
+  }
+  if (p->even > p->low[0]) Distribute(t, 0, p->low[0], dof, dof, v + p->low[0] * dof, line);
+  for (PetscInt x = p->even + 2 * pairs; x < p->end[0] && dof == 1; x++) Distribute(t, 0, x, 1, 1, v + x, line);
+  for (PetscInt x = p->even; x < p->end[0] && dof > 1; x++) Distribute(t, 0, x, dof, dof, v + x * dof, line);
+}
+
+DD_INLINE void InterpolateLine(const DDTensor *t, const Part *p, const PetscScalar *restrict line,
+                               PetscScalar *restrict v)
+{
+  const PetscInt dof = t->fine->dof, pairs = p->pairs;
+
+  if (pairs > 0) {
+    const PetscScalar *from = line + t->before[0][t->fine->reach + p->even];
+    PetscScalar       *to   = v + p->even;
+
+    for (PetscInt k = 0; k < pairs; k++) {
+      to[2 * k] += from[k];
+      to[2 * k + 1] += (from[k] + from[k + 1]) / 2;
+    }
+  }
+  if (p->even > p->low[0]) Collect(t, 0, p->low[0], dof, dof, line, PETSC_TRUE, v + p->low[0] * dof);
+  for (PetscInt x = p->even + 2 * pairs; x < p->end[0] && dof == 1; x++)
+    Collect(t, 0, x, 1, 1, line, PETSC_TRUE, v + x);
+  for (PetscInt x = p->even; x < p->end[0] && dof > 1; x++) Collect(t, 0, x, dof, dof, line, PETSC_TRUE, v + x * dof);
+}
+
+DD_CLONED static PetscErrorCode RestrictPart(const DDTensor *t, int number, const PetscScalar fine[])
 {
   const PetscInt *width = t->fine->width, dof = t->fine->dof, line = dof * t->width[0], plane = line * t->width[1];
   const Part      p     = PartOf(t, number);
@@ -135,8 +186,7 @@ static PetscErrorCode RestrictPart(const DDTensor *t, int number, const PetscSca
       const PetscScalar *v = fine + dof * width[0] * (z * width[1] + y);
 
       PetscCall(PetscArrayzero(t->line + p.first, p.length));
-      for (PetscInt x = p.low[0]; x < p.end[0] && dof == 1; x++) Distribute(t, 0, x, 1, 1, v + x, t->line);
-      for (PetscInt x = p.low[0]; x < p.end[0] && dof > 1; x++) Distribute(t, 0, x, dof, dof, v + x * dof, t->line);
+      RestrictLine(t, &p, v, t->line);
       Distribute(t, 1, y, p.length, line, t->line + p.first, t->plane + p.first);
     }
     for (PetscInt i = first; i < end; i += line) Distribute(t, 2, z, p.length, plane, t->plane + i, t->box + i);
@@ -145,7 +195,7 @@ static PetscErrorCode RestrictPart(const DDTensor *t, int number, const PetscSca
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode InterpolatePart(const DDTensor *t, int number, PetscScalar fine[])
+DD_CLONED static PetscErrorCode InterpolatePart(const DDTensor *t, int number, PetscScalar fine[])
 {
   const PetscInt *width = t->fine->width, dof = t->fine->dof, line = dof * t->width[0], plane = line * t->width[1];
   const Part      p     = PartOf(t, number);
@@ -158,9 +208,7 @@ static PetscErrorCode InterpolatePart(const DDTensor *t, int number, PetscScalar
       PetscScalar *v = fine + dof * width[0] * (z * width[1] + y);
 
       Collect(t, 1, y, p.length, line, t->plane + p.first, PETSC_FALSE, t->line + p.first);
-      for (PetscInt x = p.low[0]; x < p.end[0] && dof == 1; x++) Collect(t, 0, x, 1, 1, t->line, PETSC_TRUE, v + x);
-      for (PetscInt x = p.low[0]; x < p.end[0] && dof > 1; x++)
-        Collect(t, 0, x, dof, dof, t->line, PETSC_TRUE, v + x * dof);
+      InterpolateLine(t, &p, t->line, v);
     }
   }
   return PetscLogFlops(7 * (double)(dof * p.nodes));
