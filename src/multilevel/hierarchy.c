@@ -12,9 +12,9 @@
 #include "problem/conductance.h"
 #include "problem/convection.h"
 
-/* By default the coarsening stops at a level with so few unknowns. The factor of a grid is sparse, and that of an
-   algebraic level nearly dense. */
-static const PetscInt SMALL_GRID = DD_SMALL_COARSE_PROBLEM, SMALL_LEVEL = 500;
+/* By default the coarsening stops at a level with so few unknowns, whose factor is nearly dense. That of a grid is
+   sparse, and DD_SMALL_COARSE_PROBLEM will do. */
+static const PetscInt SMALL_LEVEL = 500;
 
 PetscErrorCode DDHierarchyFindSpace(const DDProblem *problem, const DDObjects *interpolations,
                                     const DDCoarseSpace **space)
@@ -151,7 +151,7 @@ static PetscBool WantsMore(const DDHierarchy *h)
   if (wanted > 0) return (PetscBool)(h->count < wanted);
   if (h->count == 1 || h->request.interpolations->count > 0) return PETSC_TRUE;
   return (PetscBool)(h->levels[h->count - 1].problem->matrix.map->N >
-                     (DDLevelIsAlgebraic(&h->levels[h->count - 2]) ? SmallLevel(h) : SMALL_GRID));
+                     (DDLevelIsAlgebraic(&h->levels[h->count - 2]) ? SmallLevel(h) : DD_SMALL_COARSE_PROBLEM));
 }
 
 PetscErrorCode DDHierarchyCreate(DDProblem *problem, const DDLevelRequest *request, DDHierarchy *h)

@@ -4,36 +4,15 @@
 
    The variant says which of the two weights are there. The coarse correction C is the same method on the next level,
    down to an exact solve. The compositions are M + C; C and then M on the residual; and the adjoint of M, C and M. */
-#include "coarse/harmonic.h"
-#include "driver/multilevel.h"
 #include "driver/overlapping.h"
-#include "operators/sweep.h"
 #include "pc/citations.h"
 #include "pc/transmission.h"
-#include "pc/wras_options.h"
-#include "problem/conductance.h"
-
-typedef struct {
-  DDSchwarz      schwarz[DD_MAX_LEVELS];
-  DDSweep        sweeps[DD_MAX_LEVELS]; /* in place of those, on a level that is swept */
-  DDHarmonic     harmonic;
-  PetscReal      damping[DD_MAX_LEVELS];
-  PetscReal      safeguard[DD_MAX_LEVELS]; /* a further damping, which keeps the symmetric composition definite */
-  PetscBool      fitted;                   /* those are found for the present values, */
-  DDDefiniteness verdict;                  /* and this is what came of it */
-  PetscBool      warned;
-} State;
-
-/* The local solves of the symmetric composition must magnify no error by 2. They are damped until the estimate of that
-   is this, which leaves room for the estimate's error. */
-static const PetscReal SAFE_RADIUS = 1.6;
+#include "pc/wras.h"
 
 /* The harmonic vectors of a subdomain, by default. */
 static const PetscInt VECTORS = 30;
 
-static const struct {
-  PetscBool input, output, cores;
-} VARIANTS[] = {
+const DDWRASWeighted DDWRASVariants[] = {
   [PC_WRAS_WRAS]           = {PETSC_FALSE, PETSC_TRUE, PETSC_FALSE},
   [PC_WRAS_WASH]           = {PETSC_TRUE, PETSC_FALSE, PETSC_FALSE},
   [PC_WRAS_WRASH]          = {PETSC_TRUE, PETSC_TRUE, PETSC_FALSE},
@@ -43,42 +22,9 @@ static const struct {
   [PC_WRAS_MULTIPLICATIVE] = {PETSC_FALSE, PETSC_FALSE, PETSC_FALSE},
 };
 
-static PetscBool IsSymmetric(PCWRASType type)
-{
-  return (PetscBool)(VARIANTS[type].input == VARIANTS[type].output && type != PC_WRAS_MULTIPLICATIVE);
-}
-
-/* Chebyshev is mostly a smoother in multigrid, perhaps under CG: it gets the symmetric default, but no complaint. */
-static PetscBool WantsSymmetry(const DD *dd)
-{
-  return (PetscBool)(dd->krylov == DD_KRYLOV_SYMMETRIC ||
-                     (dd->krylov == DD_KRYLOV_TOLERANT && !((DDWRASOptions *)dd->options)->type_given));
-}
-
-/* The variant in use. If the user named none, additive Schwarz takes over where no damping makes the default definite.
- */
-static PCWRASType Variant(const DD *dd)
-{
-  const DDWRASOptions *o = dd->options;
-
-  return WantsSymmetry(dd) && ((State *)dd->state)->verdict != DD_DEFINITE && !o->type_given &&
-             o->composition == PC_WRAS_COMPOSITION_AUTO
-           ? PC_WRAS_AS
-           : o->type;
-}
-
-static PCWRASComposition Composition(const DD *dd)
-{
-  const DDWRASOptions *o = dd->options;
-
-  if (o->composition != PC_WRAS_COMPOSITION_AUTO) return o->composition;
-  if (IsSymmetric(Variant(dd))) return PC_WRAS_COMPOSITION_ADDITIVE;
-  return WantsSymmetry(dd) ? PC_WRAS_COMPOSITION_SYMMETRIC : PC_WRAS_COMPOSITION_MULTIPLICATIVE;
-}
-
 static PetscReal Safeguard(const DD *dd, PetscInt l)
 {
-  return Composition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC ? ((State *)dd->state)->safeguard[l] : 1;
+  return DDWRASComposition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC ? ((DDWRAS *)dd->state)->safeguard[l] : 1;
 }
 
 /* On the user's own sets and with one level, this is PCASM's operator, which knows nothing of Dirichlet rows. */
@@ -114,13 +60,13 @@ static DDWeightKind WeightKind(const DD *dd, PetscInt l)
 {
   const DDWRASOptions *o = dd->options;
 
-  if (VARIANTS[o->type].cores) return DD_WEIGHTS_CORE;
+  if (DDWRASVariants[o->type].cores) return DD_WEIGHTS_CORE;
   if (l == 0 && dd->settings->weights.given) return DD_WEIGHTS_USER;
   if (o->weights == PC_WRAS_WEIGHTS_AUTO && IsHarmonic(dd)) return DD_WEIGHTS_CORE;
   /* Taking the two ends of a stiff spring from different subdomains would stretch it. */
-  if (o->weights == PC_WRAS_WEIGHTS_AUTO && ((State *)dd->state)->schwarz[l].incomplete.on) return DD_WEIGHTS_COUNTING;
+  if (o->weights == PC_WRAS_WEIGHTS_AUTO && ((DDWRAS *)dd->state)->schwarz[l].incomplete.on) return DD_WEIGHTS_COUNTING;
   if (o->weights == PC_WRAS_WEIGHTS_AUTO)
-    return ((State *)dd->state)->schwarz[l].cover.irregular ? DD_WEIGHTS_STIFFNESS : DD_WEIGHTS_COUNTING;
+    return ((DDWRAS *)dd->state)->schwarz[l].cover.irregular ? DD_WEIGHTS_STIFFNESS : DD_WEIGHTS_COUNTING;
   return o->weights == PC_WRAS_WEIGHTS_STIFFNESS ? DD_WEIGHTS_STIFFNESS
          : o->weights == PC_WRAS_WEIGHTS_LINEAR  ? DD_WEIGHTS_LINEAR
                                                  : DD_WEIGHTS_COUNTING;
@@ -132,8 +78,8 @@ static PetscErrorCode Weigh(DD *dd, PetscInt l, PetscBool fresh)
   const DDWeighting weighting = {WeightKind(dd, l), (PetscBool)(type == PC_WRAS_WRASH), &dd->prescription};
 
   PetscFunctionBegin;
-  if ((VARIANTS[type].input || VARIANTS[type].output) && (fresh || weighting.kind == DD_WEIGHTS_STIFFNESS))
-    PetscCall(DDSchwarzWeigh(&((State *)dd->state)->schwarz[l], &weighting));
+  if ((DDWRASVariants[type].input || DDWRASVariants[type].output) && (fresh || weighting.kind == DD_WEIGHTS_STIFFNESS))
+    PetscCall(DDSchwarzWeigh(&((DDWRAS *)dd->state)->schwarz[l], &weighting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,7 +87,7 @@ static PetscErrorCode CreateLevel(DD *dd, PetscInt l)
 {
   const DDWRASOptions *o       = dd->options;
   DDMultilevel        *m       = dd->data;
-  State               *w       = dd->state;
+  DDWRAS              *w       = dd->state;
   DDSchwarz           *schwarz = &w->schwarz[l];
   PetscInt             q       = 1;
 
@@ -161,7 +107,7 @@ static PetscErrorCode CreateLevel(DD *dd, PetscInt l)
    sweep through disjoint subdomains reduces the energy of every error. */
 static PetscBool IsSwept(const DD *dd, PetscInt l)
 {
-  return (PetscBool)(l > 0 && ((State *)dd->state)->schwarz[0].incomplete.on && dd->problem.matrix.hermitian &&
+  return (PetscBool)(l > 0 && ((DDWRAS *)dd->state)->schwarz[0].incomplete.on && dd->problem.matrix.hermitian &&
                      !((DDWRASOptions *)dd->options)->type_given &&
                      DDLevelIsAlgebraic(&((DDMultilevel *)dd->data)->hierarchy.levels[l]));
 }
@@ -170,7 +116,7 @@ static PetscErrorCode SetUpSweep(DD *dd, PetscInt l)
 {
   DDLevel        *level = &((DDMultilevel *)dd->data)->hierarchy.levels[l];
   const DDMatrix *m     = &level->problem->matrix;
-  State          *w     = dd->state;
+  DDWRAS         *w     = dd->state;
 
   PetscFunctionBegin;
   if (!level->r) {
@@ -187,9 +133,9 @@ static PetscErrorCode SetUpSweep(DD *dd, PetscInt l)
    the matrix is Hermitian. */
 static PetscBool TakesResiduals(const DD *dd)
 {
-  const PCWRASComposition composition = Composition(dd);
+  const PCWRASComposition composition = DDWRASComposition(dd);
 
-  if (Variant(dd) == PC_WRAS_MULTIPLICATIVE || composition == PC_WRAS_COMPOSITION_SYMMETRIC) return PETSC_TRUE;
+  if (DDWRASVariant(dd) == PC_WRAS_MULTIPLICATIVE || composition == PC_WRAS_COMPOSITION_SYMMETRIC) return PETSC_TRUE;
   return (PetscBool)(composition != PC_WRAS_COMPOSITION_ADDITIVE && (((DDMultilevel *)dd->data)->hierarchy.count > 1 ||
                                                                      IsHarmonic(dd) || dd->problem.matrix.hermitian));
 }
@@ -197,7 +143,7 @@ static PetscBool TakesResiduals(const DD *dd)
 static PetscErrorCode SetUp(DD *dd)
 {
   DDMultilevel   *m          = dd->data;
-  State          *w          = dd->state;
+  DDWRAS         *w          = dd->state;
   const PetscBool prescribed = DDCoverIsPrescribed(&dd->prescription);
   DDLevelRequest  request    = {.grid_ratio = 2, .cover = &w->schwarz[0].cover};
 
@@ -242,10 +188,10 @@ static PetscErrorCode Smooth(DD *dd, PetscInt l, PetscBool adjoint, PetscBool tr
                              Vec x)
 {
   DDMultilevel    *m       = dd->data;
-  State           *w       = dd->state;
+  DDWRAS          *w       = dd->state;
   DDSchwarz       *schwarz = &w->schwarz[l];
-  const PCWRASType type    = Variant(dd);
-  const PetscBool  input = VARIANTS[type].input, output = VARIANTS[type].output;
+  const PCWRASType type    = DDWRASVariant(dd);
+  const PetscBool  input = DDWRASVariants[type].input, output = DDWRASVariants[type].output;
   DDSchwarzStep    step = {adjoint ? output : input, adjoint ? input : output, transpose, 0,
                         w->damping[l] * Safeguard(dd, l)};
   Vec              r    = m->hierarchy.levels[l].r;
@@ -260,9 +206,9 @@ static PetscErrorCode Smooth(DD *dd, PetscInt l, PetscBool adjoint, PetscBool tr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveSubdomains(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x)
+PetscErrorCode DDWRASSolveSubdomains(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x)
 {
-  DDSweep  *sweep = &((State *)dd->state)->sweeps[l];
+  DDSweep  *sweep = &((DDWRAS *)dd->state)->sweeps[l];
   const Vec r     = ((DDMultilevel *)dd->data)->hierarchy.levels[l].r;
 
   PetscFunctionBegin;
@@ -277,8 +223,8 @@ static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec 
 {
   DDHierarchy    *h         = &((DDMultilevel *)dd->data)->hierarchy;
   DDLevel        *level     = &h->levels[l];
-  DDSweep        *sweep     = &((State *)dd->state)->sweeps[l];
-  const PetscBool symmetric = (PetscBool)(Composition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC || sweep->matrix),
+  DDSweep        *sweep     = &((DDWRAS *)dd->state)->sweeps[l];
+  const PetscBool symmetric = (PetscBool)(DDWRASComposition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC || sweep->matrix),
                   coarse    = (PetscBool)(l + 1 < h->count || IsHarmonic(dd));
   const PetscBool before = (PetscBool)(symmetric || transpose), after = (PetscBool)(symmetric || !transpose);
 
@@ -288,7 +234,7 @@ static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec 
   if (coarse && !sweep->matrix)
     PetscCall(before ? DDMatrixResidual(&level->problem->matrix, transpose, b, x, level->r) : VecZeroEntries(x));
   if (IsHarmonic(dd))
-    PetscCall(DDHarmonicCorrect(&((State *)dd->state)->harmonic, transpose, before ? level->r : b, x));
+    PetscCall(DDHarmonicCorrect(&((DDWRAS *)dd->state)->harmonic, transpose, before ? level->r : b, x));
   else if (coarse) {
     PetscCall(DDHierarchyRestrict(h, l, transpose, before ? level->r : b));
     if (l + 2 < h->count) PetscCall(Cycle(dd, l + 1, transpose, level[1].b, level[1].x));
@@ -303,113 +249,32 @@ static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec 
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
   PetscFunctionBegin;
-  if (Composition(dd) != PC_WRAS_COMPOSITION_ADDITIVE) PetscFunctionReturn(Cycle(dd, 0, transpose, b, x));
-  PetscCall(DDMultilevelAdditive(dd, SolveSubdomains, transpose, b, x));
-  if (IsHarmonic(dd)) PetscCall(DDHarmonicCorrect(&((State *)dd->state)->harmonic, transpose, b, x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FindSafeguards(DD *dd)
-{
-  State    *w = dd->state;
-  PetscReal radius;
-
-  PetscFunctionBegin;
-  for (PetscInt l = 0; l < DDMultilevelSmoothed(dd->data); l++) {
-    if (IsSwept(dd, l)) continue;
-    PetscCall(DDMultilevelRadius(dd, SolveSubdomains, l, &radius));
-    if (radius > SAFE_RADIUS) w->safeguard[l] *= SAFE_RADIUS / radius;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The symmetric composition is definite if M reduces the energy of every error. Weights that vary where the local
-   solutions differ can spoil that: across a wide overlap, or inside a stiff inclusion. A short run of CG finds out, and
-   unless the user chose the damping, more of it is the cure. Irregular subdomains mostly need some. */
-static PetscErrorCode MakeDefinite(DD *dd)
-{
-  const DDWRASOptions *o        = dd->options;
-  State               *w        = dd->state;
-  const PetscBool      may_damp = (PetscBool)(!o->damping_given || o->damping < 0);
-  const PetscBool      boxes    = (PetscBool)(dd->cover->boxes && !DDCoverIsPrescribed(&dd->prescription) &&
-                                      dd->cover->overlap == 1 && o->type <= PC_WRAS_WASH && o->damping <= 1);
-  PetscBool            even     = PETSC_FALSE;
-  DDDefiniteness       verdict;
-
-  PetscFunctionBegin;
-  w->fitted = PETSC_TRUE;
-  if (dd->failed || !dd->problem.matrix.hermitian || (o->type == PC_WRAS_MULTIPLICATIVE && o->damping < 2))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  if (boxes && !w->schwarz[0].robin.on) PetscCall(DDGridSuits(&dd->problem, &DDEvenGrid, &even));
-  if (even) PetscFunctionReturn(PETSC_SUCCESS);
-  if (may_damp && dd->cover->irregular) PetscCall(FindSafeguards(dd));
-  PetscCall(DDMultilevelTest(dd, &verdict));
-  if (may_damp && verdict == DD_METHOD_INDEFINITE) {
-    PetscCall(FindSafeguards(dd));
-    PetscCall(DDMultilevelTest(dd, &verdict));
-  }
-  w->verdict = verdict;
-  if (Variant(dd) != o->type)
-    PetscCall(PetscInfo(dd->pc, "The symmetric composition is indefinite: using additive Schwarz\n"));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PreSolve(DD *dd, KSP ksp)
-{
-  const DDWRASOptions *o     = dd->options;
-  const MPI_Comm       comm  = dd->problem.matrix.comm;
-  DDMultilevel        *m     = dd->data;
-  State               *w     = dd->state;
-  const PetscBool      needs = (PetscBool)(dd->krylov == DD_KRYLOV_SYMMETRIC);
-  KSPType              type;
-
-  PetscFunctionBegin;
-  PetscCall(KSPGetType(ksp, &type));
-  if (dd->krylov == DD_KRYLOV_GENERAL) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!w->fitted && Composition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC &&
-      (needs || o->composition != PC_WRAS_COMPOSITION_AUTO))
-    PetscCall(MakeDefinite(dd));
-  if (w->verdict == DD_METHOD_INDEFINITE && Composition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC)
-    PetscCall(DDFail(dd, PC_FACTOR_OTHER,
-                     "the symmetric composition is indefinite: use a smaller -pc_wras_damping, -pc_wras_weights "
-                     "stiffness, or -pc_type dd"));
-  if (!needs) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(
-    Composition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC ||
-      (IsSymmetric(Variant(dd)) && (Composition(dd) == PC_WRAS_COMPOSITION_ADDITIVE || m->hierarchy.count == 1)),
-    comm, PETSC_ERR_ARG_INCOMP,
-    "-ksp_type %s needs a symmetric preconditioner, and -pc_wras_type %s with the %s composition is not: use "
-    "-pc_wras_composition symmetric, or -ksp_type gmres",
-    type, DDWRASTypeNames[o->type], DDWRASCompositionNames[Composition(dd)]);
-  if (o->type_given && o->composition == PC_WRAS_COMPOSITION_AUTO && !IsSymmetric(o->type) && !w->warned) {
-    w->warned = PETSC_TRUE;
-    PetscCall(PetscFPrintf(comm, PETSC_STDERR,
-                           "PCDD warning: -pc_wras_type %s is not symmetric, so under -ksp_type %s it is composed with "
-                           "its adjoint. Say -pc_wras_composition symmetric to agree, or use -ksp_type gmres.\n",
-                           DDWRASTypeNames[o->type], type));
-  }
+  if (DDWRASComposition(dd) != PC_WRAS_COMPOSITION_ADDITIVE) PetscFunctionReturn(Cycle(dd, 0, transpose, b, x));
+  PetscCall(DDMultilevelAdditive(dd, DDWRASSolveSubdomains, transpose, b, x));
+  if (IsHarmonic(dd)) PetscCall(DDHarmonicCorrect(&((DDWRAS *)dd->state)->harmonic, transpose, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode View(DD *dd, PetscViewer viewer)
 {
-  const DDWRASOptions *o       = dd->options;
-  const State         *w       = dd->state;
-  const char          *weights = VARIANTS[o->type].cores || (WeightKind(dd, 0) == DD_WEIGHTS_CORE &&
-                                                    VARIANTS[o->type].input + VARIANTS[o->type].output > 0)
-                                   ? "0 or 1"
-                                 : !VARIANTS[o->type].input && !VARIANTS[o->type].output ? "none"
-                                 : dd->settings->weights.given
-                                   ? "the user's"
-                                   : DDWRASWeightNames[!dd->ready || o->weights != PC_WRAS_WEIGHTS_AUTO ? o->weights
-                                                       : WeightKind(dd, 0) == DD_WEIGHTS_STIFFNESS ? PC_WRAS_WEIGHTS_STIFFNESS
-                                                                                                   : PC_WRAS_WEIGHTS_COUNTING];
+  const DDWRASOptions *o = dd->options;
+  const DDWRAS        *w = dd->state;
+  const char          *weights =
+    DDWRASVariants[o->type].cores ||
+        (WeightKind(dd, 0) == DD_WEIGHTS_CORE && DDWRASVariants[o->type].input + DDWRASVariants[o->type].output > 0)
+               ? "0 or 1"
+             : !DDWRASVariants[o->type].input && !DDWRASVariants[o->type].output ? "none"
+             : dd->settings->weights.given
+               ? "the user's"
+               : DDWRASWeightNames[!dd->ready || o->weights != PC_WRAS_WEIGHTS_AUTO ? o->weights
+                                   : WeightKind(dd, 0) == DD_WEIGHTS_STIFFNESS      ? PC_WRAS_WEIGHTS_STIFFNESS
+                                                                                    : PC_WRAS_WEIGHTS_COUNTING];
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "variant: %s; weights: %s; composition: %s; coarse space: %s\n",
-                                   DDWRASTypeNames[o->type], weights, DDWRASCompositionNames[Composition(dd)],
+                                   DDWRASTypeNames[o->type], weights, DDWRASCompositionNames[DDWRASComposition(dd)],
                                    DDWRASSpaceNames[o->coarse_space]));
-  if (Variant(dd) != o->type)
+  if (DDWRASVariant(dd) != o->type)
     PetscCall(
       PetscViewerASCIIPrintf(viewer, "  the symmetric composition would be indefinite, so the variant in use is as\n"));
   if (dd->ready)
@@ -427,10 +292,10 @@ static PetscErrorCode View(DD *dd, PetscViewer viewer)
 static PetscErrorCode Reset(DD *dd)
 {
   PetscFunctionBegin;
-  PetscCall(DDHarmonicDestroy(&((State *)dd->state)->harmonic));
+  PetscCall(DDHarmonicDestroy(&((DDWRAS *)dd->state)->harmonic));
   for (PetscInt l = 0; l < DD_MAX_LEVELS; l++) {
-    PetscCall(DDSweepDestroy(&((State *)dd->state)->sweeps[l]));
-    PetscCall(DDSchwarzDestroy(&((State *)dd->state)->schwarz[l]));
+    PetscCall(DDSweepDestroy(&((DDWRAS *)dd->state)->sweeps[l]));
+    PetscCall(DDSchwarzDestroy(&((DDWRAS *)dd->state)->schwarz[l]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -444,25 +309,25 @@ const DDMethod DDMethodWRAS = {
   .rescales         = PETSC_TRUE,
   .finds_modes      = PETSC_TRUE,
   .side             = {16, 4, 3},
-  .size             = sizeof(State),
+  .size             = sizeof(DDWRAS),
   .options          = &DDWRASGroup,
   .setup            = SetUp,
   .apply            = Apply,
   .reset            = Reset,
   .read_options     = DDWRASReadOptions,
   .view             = View,
-  .presolve         = PreSolve,
+  .presolve         = DDWRASPreSolve,
   .keeps_fixed_rows = KeepsFixedRows,
 };
 
 /* The settings of wras that dd chooses among: their names, their options, and what else differs. */
 #define PRESET(words, settings, ...)                                                                                   \
   {                                                                                                                    \
-    .name = PCWRAS words, .family = &DDFamilyMultilevel, .side = {16, 4, 3}, .size = sizeof(State),                    \
+    .name = PCWRAS words, .family = &DDFamilyMultilevel, .side = {16, 4, 3}, .size = sizeof(DDWRAS),                   \
     .options =                                                                                                         \
       &(const DDOptionGroup){sizeof(DDWRASOptions),                                                                    \
                              &(const DDWRASOptions){.weights = PC_WRAS_WEIGHTS_AUTO, .damping = 1, settings}},         \
-    .setup = SetUp, .apply = Apply, .reset = Reset, .view = View, .presolve = PreSolve, __VA_ARGS__                    \
+    .setup = SetUp, .apply = Apply, .reset = Reset, .view = View, .presolve = DDWRASPreSolve, __VA_ARGS__              \
   }
 
 const DDMethod DDMethodSymmetricWRAS =
