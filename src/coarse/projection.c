@@ -1,6 +1,5 @@
 /* Applying the coarse correction of the interface. */
 #include "coarse/projection.h"
-#include <petscblaslapack.h>
 
 static PetscErrorCode CreateTestVectors(DDProjection *q)
 {
@@ -101,19 +100,17 @@ static PetscErrorCode SubtractImage(const DDProjection *q, PetscInt b, PetscInt 
   const DDBatch         *batch = &sub->batches.items[b];
   const PetscInt         s = batch->subdomain[lane], w = batch->width, *outer = sub->outer[b] + lane;
   const PetscInt        *columns = q->columns.items + q->columns.start[s];
-  const PetscBLASInt     count = (PetscBLASInt)(q->columns.start[s + 1] - q->columns.start[s]), step = 1;
-  const PetscBLASInt     n   = (PetscBLASInt)(batch->shape->n - batch->shape->interior);
-  const PetscScalar      one = 1, zero = 0;
-  PetscScalar           *values = local + count;
+  const DDImage         *image   = &q->images[s];
+  const PetscInt         count = image->columns, n = image->rows;
+  PetscScalar           *values = local + DD_COLUMNS * count;
 
-  if (count == 0 || n == 0) return PETSC_SUCCESS;
   if (transposed) {
     for (PetscInt i = 0; i < n; i++) values[i] = *DDSpanAt(fine, outer[i * w]);
-    BLASgemv_("N", &count, &n, &one, q->images[s], &count, values, &step, &zero, local, &step);
+    DDImageMultiplyTranspose(image, values, local);
     for (PetscInt c = 0; c < count; c++) *DDSpanAt(coarse, columns[c]) -= local[c];
   } else {
     for (PetscInt c = 0; c < count; c++) local[c] = *DDSpanAt(coarse, columns[c]);
-    BLASgemv_("T", &count, &n, &one, q->images[s], &count, local, &step, &zero, values, &step);
+    DDImageMultiply(image, local, values);
     for (PetscInt i = 0; i < n; i++) *DDSpanAt(fine, outer[i * w]) -= values[i];
   }
   return PetscLogFlops(2 * (double)count * n);
@@ -129,7 +126,7 @@ static PetscErrorCode SubtractImages(DDProjection *q, PetscBool transposed, Vec 
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
-  PetscCall(DDCalloc1(q->halo.size + sub->batches.most_unknowns, &local));
+  PetscCall(DDMalloc1(DD_COLUMNS * q->halo.size + sub->batches.most_unknowns + DD_IMAGE_TILE, &local));
   PetscCall(DDHaloReadStart(in_halo, from, &in));
   PetscCall(DDHaloAddBegin(out_halo, to, &out));
   for (PetscInt k = 0; k < q->walk.count; k++) {

@@ -2,6 +2,7 @@
 #ifndef PCDD_PROJECTION_H
 #define PCDD_PROJECTION_H
 
+#include "coarse/projection_image.h"
 #include "coarse/solver.h"
 #include "operators/neumann.h"
 #include "operators/schur.h"
@@ -56,7 +57,7 @@ typedef struct {
   Vec              b, x;
   DDHalo           halo;    /* over the coarse unknowns that this rank's subdomains see */
   DDLists          columns; /* those of each subdomain, in the local numbering of that halo, ascending globally */
-  PetscScalar    **images;  /* by subdomain, if kept: S_i Z, row by row */
+  DDImage         *images;  /* by subdomain, if kept */
   DDWalk           walk;    /* over those, each as its batch times DD_MAX_WIDTH plus its lane */
   DDArena          storage;
 } DDProjection;

@@ -11,13 +11,16 @@
    An entry of its factor then takes as long as so many entries of a dense image. */
 static const PetscReal UNBATCHED_COST = 4;
 
+/* So many sums of a product stay in registers. */
+#define SUMS (2 * DD_COLUMNS)
+
 typedef struct {
   DDProjection *q;
   DDLists       rows;   /* of Z, for all local interface unknowns; columns in the local numbering of q->halo */
   PetscScalar  *values; /* of those rows */
   PetscInt     *slot;   /* by local coarse unknown: its place among the columns of the subdomain at hand */
   PetscInt     *global; /* room for the columns of a subdomain */
-  DDBuffer      dense;
+  DDBuffer      dense, sparse;
 } Assembly;
 
 /* Lists the coarse unknowns whose basis vectors do not vanish on each subdomain. */
@@ -113,23 +116,141 @@ static PetscInt AssignSlots(Assembly *a, PetscInt s)
   return count;
 }
 
-/* block += z^T row, for the sparse row z of the test vectors; if symmetric, on and below the diagonal. */
-DD_CLONED static double AddRow(const Assembly *a, PetscInt unknown, PetscInt count, PetscBool symmetric,
-                               const PetscScalar *restrict row, PetscScalar *restrict block)
-{
-  const PetscReal *scaling = a->q->schur->sub->interface.scaling;
-  double           flops   = 0;
+/* The columns of a sparse matrix in each lane. */
+typedef struct {
+  PetscInt    *start, *row;
+  PetscScalar *values; /* interleaved */
+} Columns;
 
-  for (PetscInt e = a->rows.start[unknown]; e < a->rows.start[unknown + 1]; e++) {
-    const PetscScalar z = a->values[e] * (scaling ? scaling[unknown] : 1);
-    const PetscInt    r = a->slot[a->rows.items[e]], end = symmetric ? r + 1 : count;
-    for (PetscInt c = 0; c < end; c++) block[r * count + c] += z * row[c];
-    flops += 2 * (double)end;
+static PetscErrorCode ReserveColumns(DDBuffer *buffer, PetscInt count, PetscInt entries, PetscInt width, Columns *c)
+{
+  const size_t items = (size_t)entries * (size_t)width;
+
+  PetscFunctionBegin;
+  PetscCall(DDBufferReserve(buffer, items * sizeof(PetscScalar) + (size_t)(entries + count + 1) * sizeof(PetscInt)));
+  c->values = buffer->data;
+  c->row    = (PetscInt *)(c->values + items);
+  c->start  = c->row + entries;
+  PetscCall(PetscArrayzero(c->start, count + 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The columns of the piece's matrix that belong to the interface: A_IG, and below it the part of A_GG. */
+static PetscErrorCode ListPiece(const DDBatch *batch, const DDPiece *piece, DDBuffer *buffer, Columns *c)
+{
+  const DDShape     *s = batch->shape;
+  const PetscInt     n = s->n - s->interior, w = batch->width;
+  const PetscScalar *above[2] = {piece->coupling[1].values, piece->outer[1].values}, *below = piece->outer[0].values;
+
+  PetscFunctionBegin;
+  PetscCall(ReserveColumns(buffer, n, 2 * s->entries - s->coupling[0] - s->outer[0], w, c));
+  for (PetscInt i = 0; i < n; i++)
+    c->start[i + 1] = s->coupling[i + 1] - s->coupling[i] + s->outer[i + 1] - s->outer[i];
+  for (PetscInt e = s->outer[0]; e < s->entries; e++) c->start[s->col[e] - s->interior + 1]++;
+  DDCountsToOffsets(n, c->start);
+  for (PetscInt part = 0; part < 3; part++) {
+    const PetscInt    *column = part < 2 ? s->row : s->col, *row = part < 2 ? s->col : s->row;
+    const PetscInt    *range  = part ? s->outer : s->coupling;
+    const PetscScalar *values = part < 2 ? above[part] : below;
+
+    for (PetscInt e = range[0], end = range[n]; e < end; e++, values += w) {
+      const PetscInt at = c->start[column[e] - s->interior]++;
+
+      c->row[at] = row[e];
+      if (w == 1) c->values[at] = *values;
+      else memcpy(c->values + at * w, values, (size_t)w * sizeof *values);
+    }
   }
+  DDRewindOffsets(n, c->start);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+DD_INLINE void ScatterRows(const Columns *A, PetscInt n, const char used[], const PetscScalar *restrict z,
+                           PetscScalar *restrict y, PetscInt w)
+{
+  for (PetscInt i = 0; i < n; i++) {
+    PetscScalar weights[DD_BLOCK * DD_MAX_WIDTH];
+
+    if (!used[i]) continue;
+    for (PetscInt k = 0; k < DD_BLOCK * w; k++) weights[k] = z[i * DD_BLOCK * w + k];
+    for (PetscInt e = A->start[i], end = A->start[i + 1]; e < end; e++) {
+      PetscScalar *row = y + A->row[e] * DD_BLOCK * w, entry[DD_MAX_WIDTH];
+
+#if !defined(PETSC_USE_COMPLEX)
+      if (w == 1) {
+        *(DDFourReals *)row += A->values[e] * *(DDFourReals *)weights;
+        continue;
+      }
+#endif
+      for (PetscInt l = 0; l < w; l++) entry[l] = A->values[e * w + l];
+      for (PetscInt c = 0; c < DD_BLOCK; c++)
+        for (PetscInt l = 0; l < w; l++) row[c * w + l] += entry[l] * weights[c * w + l];
+    }
+  }
+}
+
+/* y += A z for a block z, of which only the marked rows count: most basis vectors touch a small part of a subdomain. */
+DD_CLONED static void MultiplyMarked(const Columns *A, PetscInt n, PetscInt width, const char used[],
+                                     const PetscScalar z[], PetscScalar y[])
+{
+  if (width == 1) ScatterRows(A, n, used, z, y, 1);
+  else if (width == 4) ScatterRows(A, n, used, z, y, 4);
+  else if (width == DD_MAX_WIDTH) ScatterRows(A, n, used, z, y, DD_MAX_WIDTH);
+  else ScatterRows(A, n, used, z, y, width);
+}
+
+/* The test vectors of one subdomain, whose slots are assigned, over its interface. */
+static PetscErrorCode ListTestVectors(Assembly *a, PetscInt b, PetscInt lane, PetscInt count, Columns *c)
+{
+  const DDSubstructures *sub   = a->q->schur->sub;
+  const DDBatch         *batch = &sub->batches.items[b];
+  const PetscInt         n = batch->shape->n - batch->shape->interior, w = batch->width, *outer = sub->outer[b] + lane;
+  PetscInt               entries = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) entries += DDListLength(&a->rows, outer[i * w]);
+  PetscCall(ReserveColumns(&a->sparse, count, entries, 1, c));
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt e = a->rows.start[outer[i * w]], end = a->rows.start[outer[i * w] + 1]; e < end; e++)
+      c->start[a->slot[a->rows.items[e]] + 1]++;
+  DDCountsToOffsets(count, c->start);
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal scaling = sub->interface.scaling ? sub->interface.scaling[outer[i * w]] : 1;
+
+    for (PetscInt e = a->rows.start[outer[i * w]], end = a->rows.start[outer[i * w] + 1]; e < end; e++) {
+      const PetscInt at = c->start[a->slot[a->rows.items[e]]]++;
+
+      c->row[at]    = i;
+      c->values[at] = scaling * a->values[e];
+    }
+  }
+  DDRewindOffsets(count, c->start);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* block = Y^T image; if symmetric, at least on and below the diagonal. The stride is a multiple of SUMS. */
+DD_CLONED static double MultiplyTests(const Columns *Y, PetscInt count, PetscBool symmetric,
+                                      const PetscScalar *restrict image, PetscInt stride, PetscScalar *restrict block)
+{
+  double flops = 0;
+
+  for (PetscInt r = 0; r < count; r++)
+    for (PetscInt first = 0; first < (symmetric ? r + 1 : count); first += SUMS) {
+      DDBlockRow sums[2];
+
+      for (int h = 0; h < 2; h++) DDBlockClear(&sums[h]);
+      for (PetscInt e = Y->start[r]; e < Y->start[r + 1]; e++) {
+        const DDBlockRow *row = (const DDBlockRow *)(image + (size_t)Y->row[e] * (size_t)stride + first);
+        for (int h = 0; h < 2; h++) DDBlockAdd(&sums[h], Y->values[e], &row[h]);
+      }
+      /* The next row overwrites any excess. */
+      for (int h = 0; h < 2; h++) DDBlockScale((DDBlockRow *)(block + r * count + first) + h, 1, &sums[h]);
+      flops += 2 * (double)PetscMin(SUMS, count - first) * (double)(Y->start[r + 1] - Y->start[r]);
+    }
   return flops;
 }
 
-/* Adds Z_i^T Y to the matrix, where row i of Y starts at image + i * stride. */
+/* Adds Y_i^T times the image to the matrix, where row i of the image starts at image + i * stride. */
 static PetscErrorCode AddBlock(Assembly *a, PetscInt b, PetscInt lane, const PetscScalar *restrict image,
                                PetscInt stride, PetscScalar *restrict block)
 {
@@ -137,25 +258,22 @@ static PetscErrorCode AddBlock(Assembly *a, PetscInt b, PetscInt lane, const Pet
   const DDBatch         *batch = &sub->batches.items[b];
   const PetscInt  s = batch->subdomain[lane], count = AssignSlots(a, s), n = batch->shape->n - batch->shape->interior;
   const PetscBool symmetric = sub->problem->matrix.symmetric;
-  double          flops     = 0;
+  Columns         tests;
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(block, count * count));
-  for (PetscInt i = 0; i < n; i++)
-    flops += AddRow(a, sub->outer[b][i * batch->width + lane], count, symmetric, image + i * stride, block);
+  PetscCall(ListTestVectors(a, b, lane, count, &tests));
+  PetscCall(PetscLogFlops(MultiplyTests(&tests, count, symmetric, image, stride, block)));
   for (PetscInt r = 0; r < count && symmetric; r++)
     for (PetscInt c = 0; c < r; c++) block[c * count + r] = block[r * count + c];
   PetscCall(MatSetValues(a->q->A, count, a->global, count, a->global, block, ADD_VALUES));
-  if (a->q->images) {
-    PetscCall(DDArenaArray(&a->q->storage, n * count, &a->q->images[s]));
-    for (PetscInt i = 0; i < n; i++) PetscCall(PetscArraycpy(a->q->images[s] + i * count, image + i * stride, count));
-  }
-  PetscCall(PetscLogFlops(flops));
+  if (a->q->images)
+    PetscCall(
+      DDImageCreate(n, count, image, stride, a->q->schur->solver.options.single, &a->q->storage, &a->q->images[s]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Z_i for all lanes, as blocks of DD_BLOCK interleaved columns over the interface unknowns. */
-static void SpreadBasis(Assembly *a, PetscInt b, PetscScalar z[])
+/* Z_i for all lanes, as blocks of DD_BLOCK interleaved columns over the interface unknowns, and their rows in use. */
+static void SpreadBasis(Assembly *a, PetscInt b, PetscScalar z[], char *restrict used)
 {
   const DDSubstructures *sub   = a->q->schur->sub;
   const DDBatch         *batch = &sub->batches.items[b];
@@ -166,44 +284,60 @@ static void SpreadBasis(Assembly *a, PetscInt b, PetscScalar z[])
     for (PetscInt i = 0; i < n; i++)
       for (PetscInt unknown = sub->outer[b][i * w + l], e = a->rows.start[unknown]; e < a->rows.start[unknown + 1];
            e++) {
-        const PetscInt c                                                      = a->slot[a->rows.items[e]];
-        z[((size_t)(c / DD_BLOCK * n + i) * DD_BLOCK + c % DD_BLOCK) * w + l] = a->values[e];
+        const size_t c = (size_t)a->slot[a->rows.items[e]], row = c / DD_BLOCK * n + i;
+
+        z[(row * DD_BLOCK + c % DD_BLOCK) * w + l] = a->values[e];
+        used[row]                                  = 1;
       }
   }
+}
+
+/* From a block of interleaved vectors to DD_BLOCK columns of the images, which come lane after lane and row by row. */
+static void CopyBlock(const DDBatch *batch, const PetscScalar *restrict y, PetscInt stride,
+                      PetscScalar *restrict images)
+{
+  const PetscInt n = batch->shape->n - batch->shape->interior, w = batch->width;
+
+  for (PetscInt l = 0; l < batch->lanes; l++)
+    for (PetscInt i = 0; i < n; i++, images += stride)
+      for (PetscInt c = 0; c < DD_BLOCK; c++) images[c] = y[(i * DD_BLOCK + c) * w + l];
 }
 
 static PetscErrorCode VisitBatch(void *context, PetscInt b, const DDPiece *piece)
 {
   Assembly      *a     = context;
   const DDBatch *batch = &a->q->schur->sub->batches.items[b];
-  const PetscInt n = batch->shape->n - batch->shape->interior, w = batch->width, *start = a->q->columns.start;
-  const size_t   outer = (size_t)n * w * DD_BLOCK, inner = (size_t)batch->shape->interior * w * DD_BLOCK;
-  PetscInt       blocks = 0, stride;
-  PetscScalar   *x, *y, *z, *images;
+  const DDShape *s     = batch->shape;
+  const PetscInt n = s->n - s->interior, w = batch->width;
+  const size_t   outer = (size_t)n * w * DD_BLOCK, inner = (size_t)s->interior * w * DD_BLOCK;
+  PetscInt       count = 0;
+  Columns        A;
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
   for (PetscInt l = 0; l < batch->lanes; l++)
-    blocks = PetscMax(blocks, (start[batch->subdomain[l] + 1] - start[batch->subdomain[l]] + DD_BLOCK - 1) / DD_BLOCK);
-  stride = blocks * DD_BLOCK;
-  PetscCall(DDBufferReserve(&a->dense, (2 * (inner + outer) + 2 * blocks * outer + (size_t)stride * stride) *
-                                         sizeof(PetscScalar)));
-  x      = a->dense.data;
-  y      = x + inner + outer;
-  z      = y + inner + outer;
-  images = z + blocks * outer; /* lane after lane, row by row */
-  PetscCall(PetscArrayzero(z, blocks * outer));
-  SpreadBasis(a, b, z);
+    count = PetscMax(count, DDListLength(&a->q->columns, batch->subdomain[l]));
+  const PetscInt blocks = (count + DD_BLOCK - 1) / DD_BLOCK, stride = (count + SUMS - 1) / SUMS * SUMS;
+  const size_t   all = outer * (size_t)stride / DD_BLOCK, items = inner + outer + 2 * all + PetscSqr((size_t)stride);
+
+  PetscCall(DDBufferReserve(&a->dense, items * sizeof(PetscScalar) + (size_t)blocks * (size_t)n));
+  PetscScalar *x = a->dense.data, *z = x + inner + outer, *images = z + all;
+  char        *used = (char *)(x + items);
+
+  PetscCall(PetscArrayzero(z, 2 * all));
+  PetscCall(PetscArrayzero(used, blocks * n));
+  SpreadBasis(a, b, z, used);
+  PetscCall(ListPiece(batch, piece, &a->sparse, &A));
   for (PetscInt k = 0; k < blocks; k++) {
-    PetscCall(PetscArraycpy(x + inner, z + k * outer, outer));
-    PetscCall(DDPieceApply(a->q->schur, b, piece, PETSC_FALSE, DD_BLOCK, x, y));
-    for (PetscInt l = 0; l < batch->lanes; l++)
-      for (PetscInt i = 0; i < n; i++)
-        for (PetscInt c = 0; c < DD_BLOCK; c++)
-          images[(size_t)(l * n + i) * stride + k * DD_BLOCK + c] = y[inner + (size_t)((i * DD_BLOCK + c) * w + l)];
+    PetscCall(PetscArrayzero(x, inner + outer));
+    MultiplyMarked(&A, n, w, used + k * n, z + k * outer, x);
+    PetscCall(DDSolverSolve(&a->q->schur->solver, piece->interior, PETSC_FALSE, DD_BLOCK, x));
+    batch->kernel->multiply(&piece->coupling[0], PETSC_FALSE, -1, DD_BLOCK, x, x + inner);
+    CopyBlock(batch, x + inner, stride, images + k * DD_BLOCK);
   }
+  PetscCall(PetscLogFlops(2 * (double)(s->outer[0] - s->coupling[0]) * (double)(count * batch->lanes)));
   for (PetscInt l = 0; l < batch->lanes; l++)
-    PetscCall(AddBlock(a, b, l, images + (size_t)l * n * stride, stride, images + blocks * outer));
+    PetscCall(AddBlock(a, b, l, images + (size_t)l * n * stride, stride, images + all));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -279,6 +413,7 @@ PetscErrorCode DDProjectionAssemble(DDProjection *q, PetscBool keep_images)
   PetscCall(MatAssemblyBegin(q->A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(q->A, MAT_FINAL_ASSEMBLY));
   PetscCall(DDBufferFree(&a.dense));
+  PetscCall(DDBufferFree(&a.sparse));
   PetscCall(PetscFree2(a.slot, a.global));
   PetscCall(DDFree(a.values));
   PetscCall(DDListsDestroy(&a.rows));
