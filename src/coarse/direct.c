@@ -244,6 +244,7 @@ PetscErrorCode DDDirectInstall(PC pc, const DDProblem *problem, const DDArithmet
   }
   d->options           = DDSolverOptionsOf(problem, arithmetic, NULL);
   d->options.tolerance = SINGULAR;
+  d->options.sole      = PETSC_TRUE;
   d->kernel            = arithmetic->kernel->narrow;
   d->spread            = (PetscBool)(!d->root && rows > 0);
   PetscCall(DDAnyRank(problem->matrix.comm, &d->spread));

@@ -170,7 +170,7 @@ static void MergeCouplings(const Coupling sorted[], PetscInt start[], PetscInt s
 }
 
 static PetscErrorCode CreateShape(DDBatches *b, const DDPatch *patch, PetscInt s, PetscInt entry[], uint64_t tag[],
-                                  DDBuffer *work, DDShape *shape)
+                                  PetscBool symmetric, DDBuffer *work, DDShape *shape)
 {
   PetscInt  n, lines, *start = NULL, *slot, *col;
   Coupling *sorted = NULL;
@@ -184,7 +184,6 @@ static PetscErrorCode CreateShape(DDBatches *b, const DDPatch *patch, PetscInt s
   MergeCouplings(sorted, start, slot, col, places, shape);
   PetscCall(DDArenaArray(&b->storage, shape->entries, &shape->row));
   PetscCall(DDArenaArray(&b->storage, shape->entries, &shape->col));
-  PetscCall(DDArenaArray(&b->storage, 2 * shape->entries, &shape->guess));
   PetscCall(DDArenaArray(&b->storage, lines + 1, &shape->inner));
   PetscCall(PetscArraycpy(shape->col, col, shape->entries));
   PetscCall(PetscArraycpy(shape->inner, start, lines + 1));
@@ -192,8 +191,11 @@ static PetscErrorCode CreateShape(DDBatches *b, const DDPatch *patch, PetscInt s
   shape->outer    = shape->inner + n;
   for (PetscInt line = 0; line < lines; line++)
     for (PetscInt e = start[line]; e < start[line + 1]; e++) shape->row[e] = line < n ? line : line - (lines - n);
-  for (PetscInt e = 0; e < shape->entries; e++)
-    shape->guess[e] = places[e][0], shape->guess[shape->entries + e] = places[e][1];
+  for (int side = 0; side < (symmetric ? 1 : 2); side++) {
+    PetscCall(DDArenaArray(&b->storage, shape->entries, &shape->guess[side]));
+    for (PetscInt e = 0; e < shape->entries; e++) shape->guess[side][e] = places[e][side];
+  }
+  if (symmetric) shape->guess[1] = shape->guess[0];
   PetscCall(PetscFree3(slot, col, places));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -269,7 +271,7 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDArithmetic *ari
     if (k == 0 || keys[k].hash != keys[k - 1].hash) {
       shape  = &b->shapes[b->shape_count++];
       *shape = (DDShape){0};
-      PetscCall(CreateShape(b, patch, keys[k].subdomain, entry, tag, &work, shape));
+      PetscCall(CreateShape(b, patch, keys[k].subdomain, entry, tag, problem->matrix.symmetric, &work, shape));
       if (cover->boxes) PetscCall(Locate(b, cover, problem->grid->dof, keys[k].subdomain, entry, shape));
     }
     shape->uses += end - k;

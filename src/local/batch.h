@@ -13,8 +13,8 @@ typedef struct {
   PetscInt   *row, *col;
   PetscInt   *inner, *coupling, *outer; /* where each row of the three blocks starts */
   PetscInt   *position;                 /* on the grid, or NULL */
-  uint16_t   *guess;                    /* where in its row of the matrix an entry was last found; then its mirror */
-  DDSymbolic *dirichlet, *neumann;      /* of the interior block; of the whole, with a condensed interior */
+  uint16_t   *guess[2]; /* where in its row of the matrix an entry was last found, and its mirror; may be one array */
+  DDSymbolic *dirichlet, *neumann; /* of the interior block; of the whole, with a condensed interior */
 } DDShape;
 
 /* Lanes beyond the last subdomain repeat it. */

@@ -80,7 +80,7 @@ void DDBatchExtract(const DDPatch *patch, const DDBatch *batch, PetscInt from, P
 
   for (int side = 0; side < (values->upper == values->lower ? 1 : 2); side++)
     (batch->width == 1 ? ExtractAlone : ExtractTriangle)(patch, batch, side ? s->col : s->row, side ? s->row : s->col,
-                                                         s->guess + side * s->entries, from, to,
+                                                         s->guess[side], from, to,
                                                          side ? values->upper : values->lower);
 }
 

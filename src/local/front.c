@@ -26,6 +26,7 @@ typedef struct {
   const DDFrontKernel *kernel;
   DDFront              front;
   PetscInt            *where, *place; /* the front's row of each unknown; of each row of a remainder */
+  PetscInt            *last, *before; /* the last entry of each supernode, and the one before each entry; or -1 */
 } Walk;
 
 static void *Pop(DDPile *pile, size_t bytes)
@@ -50,6 +51,26 @@ static PetscErrorCode End(DDFronts *work)
   return work->front.bytes > LARGE_FRONT_BYTES ? DDFrontsFree(work) : PETSC_SUCCESS;
 }
 
+/* An entry belongs to the earlier of its unknowns' supernodes. One pass links them, which costs less than to keep them
+   sorted in memory. */
+static void LinkEntries(Walk *walk)
+{
+  const DDSymbolic *s      = walk->input->symbolic;
+  const DDPattern   p      = s->pattern;
+  PetscInt *restrict owner = walk->where, *restrict last = walk->last, *restrict before = walk->before;
+
+  for (PetscInt t = 0; t < s->supernode_count; t++) {
+    last[t] = -1;
+    for (PetscInt c = 0; c < s->supernodes[t].columns; c++) owner[s->supernodes[t].unknowns[c]] = t;
+  }
+  for (PetscInt e = 0; e < p.entries; e++) {
+    const PetscInt t = PetscMin(owner[p.row[e]], owner[p.col[e]]);
+
+    before[e] = last[t];
+    last[t]   = e;
+  }
+}
+
 static PetscErrorCode Begin(DDFronts *work, const DDFrontInput *input, Walk *walk)
 {
   const size_t n = (size_t)input->symbolic->pattern.n;
@@ -62,10 +83,14 @@ static PetscErrorCode Begin(DDFronts *work, const DDFrontInput *input, Walk *wal
   if (input->kernel->narrow == &DDKernelComplexAVX2Narrow) walk->kernel = &DDFrontsComplexAVX2;
 #endif
   work->remainders.used = work->children.used = work->delayed.used = 0;
-  PetscCall(DDBufferReserve(&work->indices, (2 * n + DD_STRIP) * sizeof(PetscInt)));
+  PetscCall(
+    DDBufferReserve(&work->indices, (3 * n + DD_STRIP + (size_t)input->symbolic->pattern.entries) * sizeof(PetscInt)));
   PetscCall(ReserveFront(work, input->symbolic->longest));
-  walk->where = work->indices.data;
-  walk->place = walk->where + n;
+  walk->where  = work->indices.data;
+  walk->place  = walk->where + n;
+  walk->last   = walk->place + n + DD_STRIP;
+  walk->before = walk->last + n;
+  LinkEntries(walk);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,9 +153,8 @@ static void AddEntries(const Walk *walk, PetscInt t)
   const size_t       stride = (size_t)walk->front.stride;
   PetscScalar       *values = walk->front.values;
 
-  for (PetscInt k = s->placement_start[t]; k < s->placement_start[t + 1]; k++) {
-    const PetscInt e = s->entries[k];
-    const size_t   i = (size_t)walk->where[s->pattern.row[e]], j = (size_t)walk->where[s->pattern.col[e]];
+  for (PetscInt e = walk->last[t]; e >= 0; e = walk->before[e]) {
+    const size_t i = (size_t)walk->where[s->pattern.row[e]], j = (size_t)walk->where[s->pattern.col[e]];
 
     if (in.symmetric) values[PetscMin(i, j) * stride + PetscMax(i, j)] += in.lower[e * in.step];
     else {
@@ -183,6 +207,26 @@ static PetscErrorCode Leave(Walk *walk, PetscInt t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The panel's strips, from the given entry of the factor on. Single precision takes a way through the work space. */
+static PetscErrorCode Emit(const Walk *walk, size_t at, DDStoredFactor *factor)
+{
+  const DDFront *f     = &walk->front;
+  const size_t   count = DDTiledEntries(f->count, f->size - f->first);
+  PetscScalar   *wide;
+
+  PetscFunctionBegin;
+  if (!factor->single) {
+    walk->kernel->emit(f, (PetscScalar *)factor->lower + at, (PetscScalar *)factor->upper + at);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(DDBufferReserve(&walk->work->strips, 2 * count * sizeof *wide));
+  wide = walk->work->strips.data;
+  walk->kernel->emit(f, wide, wide + count);
+  for (size_t k = 0; k < count; k++) ((DDSingle *)factor->lower)[at + k] = (DDSingle)wide[k];
+  for (size_t k = 0; k < count && !f->symmetric; k++) ((DDSingle *)factor->upper)[at + k] = (DDSingle)wide[count + k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDFrontsFactor(DDFronts *work, const DDFrontInput *input, DDPivots *pivots, DDStoredFactor *factor)
 {
   Walk     walk;
@@ -201,7 +245,7 @@ PetscErrorCode DDFrontsFactor(DDFronts *work, const DDFrontInput *input, DDPivot
       f->count = PetscMin(DD_PANEL, f->summed - f->first);
       walk.kernel->eliminate(f, node->unknowns, pivots);
       if (node->stored) {
-        walk.kernel->emit(f, (PetscScalar *)factor->lower + at, (PetscScalar *)factor->upper + at);
+        PetscCall(Emit(&walk, at, factor));
         memcpy(factor->inverse + node->pivots + f->first, f->inverse, (size_t)f->count * sizeof(PetscScalar));
       }
       if (f->first + f->count == f->summed) break;
@@ -353,6 +397,7 @@ PetscErrorCode DDFrontsFree(DDFronts *work)
   PetscFunctionBegin;
   PetscCall(DDBufferFree(&work->front));
   PetscCall(DDBufferFree(&work->indices));
+  PetscCall(DDBufferFree(&work->strips));
   PetscCall(DDBufferFree(&work->remainders.memory));
   PetscCall(DDBufferFree(&work->children.memory));
   PetscCall(DDBufferFree(&work->delayed.memory));

@@ -58,7 +58,7 @@ PetscErrorCode DDPileExtend(DDPile *pile, size_t bytes, void *pointer);
 
 /* The work space, which serves one matrix after another. All zeros is the empty one. */
 typedef struct {
-  DDBuffer front, indices;
+  DDBuffer front, indices, strips;
   DDPile   remainders, children, delayed;
 } DDFronts;
 
@@ -71,7 +71,7 @@ typedef struct {
   PetscBool          symmetric;
 } DDFrontInput;
 
-/* In the order of the symbolic factor, into the arrays of a factor in working precision. */
+/* In the order of the symbolic factor, into the arrays of a factor in either precision. */
 PetscErrorCode DDFrontsFactor(DDFronts *work, const DDFrontInput *input, DDPivots *pivots, DDStoredFactor *factor);
 
 /* With pivoting, into memory from the arena. A matrix that is singular or holds no numbers gets no factor. */

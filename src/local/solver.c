@@ -18,7 +18,7 @@ DDSolverOptions DDSolverOptionsOf(const DDProblem *p, const DDArithmetic *arithm
 {
   return (DDSolverOptions){
     arithmetic->single,    p->matrix.symmetric, p->relaxed, p->singular ? DD_ZERO_PIVOT : LEAST_TRUE_PIVOT,
-    arithmetic->condition, p->parent,           role};
+    arithmetic->condition, p->parent,           role,       PETSC_FALSE};
 }
 
 static size_t Bytes(const DDFactor *factor, size_t items, size_t size)
@@ -87,6 +87,7 @@ PetscErrorCode DDSolverRecall(DDSolver *solver, DDFactor *factor, const PetscSca
     solver->stored_last = &factor->stored;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (solver->options.sole) PetscFunctionReturn(PETSC_SUCCESS);
   solver->remembers_all = promising;
   PetscCall(DDBufferReserve(&solver->remembered, 2 * bytes));
   PetscCall(PetscMemcpy(solver->remembered.data, lower, promising ? bytes : head));
@@ -98,7 +99,9 @@ static PetscErrorCode PrepareScratch(DDSolver *solver, const DDFactor *factor)
 {
   const DDSymbolic *s = factor->symbolic;
   const size_t      n = (size_t)s->pattern.n, width = (size_t)factor->kernel->width,
-               panels  = width == 1 ? s->tiled : s->scratch * width;
+               panels  = solver->options.sole ? 0
+                         : width == 1         ? s->tiled
+                                              : s->scratch * width;
   const size_t copies  = solver->options.symmetric ? 1 : 2;
   DDScratch   *scratch = &solver->scratch;
 
@@ -168,7 +171,7 @@ PetscErrorCode DDSolverEliminate(DDSolver *solver, const DDFactor *factor, const
   if (zeros) ScaleZeroDiagonals(factor, lower, upper, scale);
   if (width == 1) {
     const DDFrontInput input  = LaneOf(solver, factor, 0, lower, upper);
-    DDStoredFactor     result = InScratch(solver);
+    DDStoredFactor     result = solver->options.sole ? factor->stored : InScratch(solver);
 
     PetscCall(DDFrontsFactor(&solver->fronts, &input, &solver->scratch.pivots, &result));
   } else factor->kernel->eliminate(s, lower, upper, &solver->scratch);
@@ -189,23 +192,31 @@ static size_t StoredBytes(const DDSolver *solver, const DDFactor *factor, PetscB
          (solver->options.symmetric ? 1 : 2) * TriangleBytes(factor, single);
 }
 
-static void StoreAt(const DDSolver *solver, DDFactor *factor, PetscBool single, void *memory)
+static void PlaceAt(const DDSolver *solver, DDFactor *factor, PetscBool single, void *memory)
 {
   DDStoredFactor *stored = &factor->stored;
 
   *stored       = (DDStoredFactor){.single = single, .inverse = memory};
   stored->lower = stored->inverse + factor->symbolic->pattern.n * factor->kernel->width;
   stored->upper = (char *)stored->lower + (solver->options.symmetric ? 0 : TriangleBytes(factor, single));
-  factor->kernel->store(factor->symbolic, &solver->scratch, stored);
 }
 
-PetscErrorCode DDSolverStore(DDSolver *solver, DDFactor *factor)
+static PetscErrorCode Place(DDSolver *solver, DDFactor *factor)
 {
   void *memory;
 
   PetscFunctionBegin;
   PetscCall(DDArenaTake(&solver->storage, StoredBytes(solver, factor, solver->options.single), &memory));
-  StoreAt(solver, factor, solver->options.single, memory);
+  PlaceAt(solver, factor, solver->options.single, memory);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSolverStore(DDSolver *solver, DDFactor *factor)
+{
+  PetscFunctionBegin;
+  if (solver->options.sole) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Place(solver, factor));
+  factor->kernel->store(factor->symbolic, &solver->scratch, &factor->stored);
   if (solver->stored_last) {
     solver->stored_last->next        = factor->stored.lower;
     solver->stored_last->next_strips = factor->symbolic->strips;
@@ -221,7 +232,8 @@ static PetscErrorCode Borrow(DDSolver *solver, DDFactor *exact)
   if (exact->kernel->width == 1) exact->stored = InScratch(solver);
   else {
     PetscCall(DDBufferReserve(&solver->exact, StoredBytes(solver, exact, PETSC_FALSE)));
-    StoreAt(solver, exact, PETSC_FALSE, solver->exact.data);
+    PlaceAt(solver, exact, PETSC_FALSE, solver->exact.data);
+    exact->kernel->store(exact->symbolic, &solver->scratch, &exact->stored);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -275,7 +287,7 @@ static PetscErrorCode NeedsPivoting(DDSolver *solver, const DDFactor *factor, Pe
   }
   /* A spring on a zero pivot with a nonzero column leaves a symmetric matrix with a negative pivot further on. */
   if (*needed || pins == 0 || (solver->options.symmetric && !negative)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Borrow(solver, &exact));
+  if (!solver->options.sole) PetscCall(Borrow(solver, &exact));
   PetscCall(DDBufferReserve(&solver->vector, Bytes(factor, (size_t)factor->symbolic->pattern.n, sizeof(PetscScalar))));
   for (PetscInt k = 0; k < pins && !*needed; k++) {
     PetscCall(DDSolverNullVector(solver, &exact, k, solver->vector.data, genuine));
@@ -321,6 +333,7 @@ static PetscErrorCode FactorPivoting(DDSolver *solver, DDFactor *factor, const P
 {
   PetscFunctionBegin;
   solver->pivoted += factor->lanes;
+  if (solver->options.sole) PetscCall(DDArenaFree(&solver->storage));
   PetscCall(DDArenaArray(&solver->storage, factor->lanes, &factor->pivoted));
   PetscCall(DDBufferReserve(&solver->lane, (size_t)factor->symbolic->pattern.n * DD_BLOCK * sizeof(PetscScalar)));
   for (PetscInt l = 0; l < factor->lanes && !solver->failed; l++) {
@@ -342,6 +355,7 @@ PetscErrorCode DDSolverFactor(DDSolver *solver, DDFactor *factor, const PetscSca
     PetscCall(DDExternalCreate(solver, factor, lower, upper));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (solver->options.sole) PetscCall(Place(solver, factor));
   PetscCall(DDSolverEliminate(solver, factor, lower, upper));
   PetscCall(NeedsPivoting(solver, factor, &needs_pivoting));
   PetscCall(needs_pivoting ? FactorPivoting(solver, factor, lower, upper) : DDSolverStore(solver, factor));

@@ -28,6 +28,7 @@ typedef struct {
   PetscReal  *condition; /* as in DDArithmetic */
   PetscObject parent;    /* supplies the options database and the start of the prefix */
   const char *role;      /* the rest of the prefix under which the user may ask for KSPs, as "dd_local_"; or NULL */
+  PetscBool   sole;      /* there is one matrix, of width 1, which is factored straight into its storage */
 } DDSolverOptions;
 
 typedef struct {

@@ -4,7 +4,7 @@
    2. For a pattern that only one matrix has, also join supernodes whose rows differ a little.
    3. Number the supernodes so that each subtree is contiguous.
    4. Lay out the strips in the order in which the solves take them, and list their rows.
-   5. Sort the entries of the matrix by supernode. For the lanes, also list which supernodes update which. */
+   5. For the lanes, sort the entries of the matrix by supernode, and list which supernodes update which. */
 #include "local/ordering.h"
 
 /* In the solves of one matrix, a strip and each row below it take as long as so many entries. */
@@ -178,6 +178,17 @@ static void ListRows(const DDGraph *graph, const DDOrdering *o, const Grouping *
     for (PetscInt r = 0; r < DD_STRIP - 1; r++) node->unknowns[node->rows + r] = node->unknowns[0];
 }
 
+static PetscErrorCode FindDiagonal(DDSymbolic *s)
+{
+  const DDPattern p = s->pattern;
+
+  PetscFunctionBegin;
+  PetscCall(DDMalloc1(p.n + DD_STRIP, &s->diagonal));
+  for (PetscInt e = 0; e < p.entries; e++) /* the other entries go to spare places, without a branch */
+    s->diagonal[p.row[e] + (p.row[e] != p.col[e]) * (p.n + (e & (DD_STRIP - 1)) - p.row[e])] = e;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Here and below, owner is by unknown. */
 static PetscErrorCode SortEntries(const PetscInt owner[], DDSymbolic *s)
 {
@@ -186,16 +197,11 @@ static PetscErrorCode SortEntries(const PetscInt owner[], DDSymbolic *s)
 
   PetscFunctionBegin;
   PetscCall(DDCalloc1(s->supernode_count + 1, &s->placement_start));
-  PetscCall(DDMalloc1(p.entries, &s->entries));
-  PetscCall(DDMalloc1(p.n + 1, &s->diagonal));
+  PetscCall(DDMalloc1(p.entries, &s->placements));
   start = s->placement_start;
   for (PetscInt e = 0; e < p.entries; e++) start[PetscMin(owner[p.row[e]], owner[p.col[e]]) + 1]++;
   DDCountsToOffsets(s->supernode_count, start);
-  for (PetscInt e = 0; e < p.entries; e++) {
-    const PetscInt i = p.row[e], j = p.col[e];
-    s->entries[start[PetscMin(owner[i], owner[j])]++] = e;
-    s->diagonal[i + (i != j) * (p.n - i)]             = e; /* the others go to a spare place, without a branch */
-  }
+  for (PetscInt e = 0; e < p.entries; e++) s->placements[start[PetscMin(owner[p.row[e]], owner[p.col[e]])]++].entry = e;
   DDRewindOffsets(s->supernode_count, start);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -229,13 +235,12 @@ static PetscErrorCode PlaceEntries(DDSymbolic *s)
   PetscInt        *where;
 
   PetscFunctionBegin;
-  PetscCall(DDMalloc1(p->entries, &s->placements));
   PetscCall(DDMalloc1(p->n, &where));
   for (PetscInt t = 0; t < s->supernode_count; t++) {
     const DDSupernode *node = &s->supernodes[t];
     for (PetscInt r = 0; r < node->rows; r++) where[node->unknowns[r]] = r;
     for (PetscInt k = s->placement_start[t]; k < s->placement_start[t + 1]; k++) {
-      const PetscInt e = s->entries[k], i = where[p->row[e]], j = where[p->col[e]];
+      const PetscInt e = s->placements[k].entry, i = where[p->row[e]], j = where[p->col[e]];
       s->placements[k] = (DDPlacement){e, PetscMax(i, j) * node->columns + PetscMin(i, j), i < j};
     }
   }
@@ -266,8 +271,9 @@ PetscErrorCode DDSymbolicCreate(const DDPattern *pattern, PetscInt uses, DDSymbo
   PetscCall(LayOut(alone, s));
   ListRows(&graph, &ordering, &g, s);
   PetscCall(DDGraphFreeLists(&graph));
-  for (PetscInt j = 0; j < n; j++) g.top[ordering.unknown[j]] = g.owner[j];
-  PetscCall(SortEntries(g.top, s));
+  PetscCall(FindDiagonal(s));
+  for (PetscInt j = 0; j < n && !alone; j++) g.top[ordering.unknown[j]] = g.owner[j];
+  if (!alone) PetscCall(SortEntries(g.top, s));
   if (!alone) PetscCall(FindUpdates(g.top, s));
   if (!alone) PetscCall(PlaceEntries(s));
   PetscCall(PetscFree4(g.top, g.columns, g.owner, g.tops));
@@ -284,7 +290,6 @@ PetscErrorCode DDSymbolicDestroy(DDSymbolic **symbolic)
   PetscCall(DDFree(s->diagonal));
   PetscCall(DDFree(s->supernodes));
   PetscCall(DDFree(s->strips));
-  PetscCall(DDFree(s->entries));
   PetscCall(DDFree(s->update_start));
   PetscCall(DDFree(s->updates));
   PetscCall(DDFree(s->placement_start));

@@ -69,8 +69,7 @@ typedef struct {
   PetscInt     supernode_count, strip_count, longest; /* longest: the most rows of any supernode */
   DDSupernode *supernodes;                            /* each subtree is contiguous, and ends with its root */
   DDStrip     *strips;                                /* in one array with the unknowns, of index_bytes */
-  PetscInt    *placement_start, *entries;             /* the entries of the matrix, by supernode */
-  PetscInt    *update_start;                          /* this and the next two only for lanes */
+  PetscInt    *placement_start, *update_start;        /* by supernode; these and the next two only for lanes */
   DDUpdate    *updates;
   DDPlacement *placements;
   size_t       scratch, stored, tiled; /* entries of all panels; of all strips; of these with their padding */
