@@ -393,7 +393,7 @@ PetscErrorCode PCDDGetStrength(PC pc, PetscReal *theta)
 
   Note:
   Eigenvectors below it join the coarse space of bdd, or the constraints of dd_bddc and fetidp. A larger one buys fewer
-  iterations with a larger coarse problem. The default is 0.2 for bdd, and 0 for the others.
+  iterations with a larger coarse problem. The default is 0.3 for bdd, and 0 for the others.
 
 .seealso: `PCDDGetAdaptiveThreshold()`, `PCDDSetCellMatrices()`, `PCDDSetConstraints()`
 @*/

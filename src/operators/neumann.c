@@ -8,6 +8,7 @@
    An application weighs the residual, removes its part along the basis, solves, removes that part again, weighs the
    result and adds it up. */
 #include "operators/neumann.h"
+#include "partition/graph.h"
 #include "problem/rounding.h"
 
 /* The tolerance of the pivots where the basis becomes a coarse space. It also catches the parts that nearly float, such
@@ -253,6 +254,24 @@ static PetscErrorCode FactorBatches(DDNeumann *nn)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Where the couplings of a row cancel, as at high order, the strongest of them tells little of the material. Uneven
+   shares then cost more eigenvectors than a moderate jump would. So it takes two jumps to make them differ. */
+static void EvenShares(const DDSubstructures *sub)
+{
+  const DDLists *members = &sub->interface.members.lists;
+  PetscReal     *share   = sub->interface.share;
+
+  if (sub->neumann->exact || sub->cover.boxes || sub->problem->matrix.dominant || sub->problem->modes.count > 1) return;
+  for (PetscInt i = 0; i < members->n; i++) {
+    PetscReal largest = 0, sum = 0;
+
+    for (PetscInt k = members->start[i]; k < members->start[i + 1]; k++) largest = PetscMax(largest, share[k]);
+    for (PetscInt k = members->start[i]; k < members->start[i + 1]; k++)
+      sum += share[k] = DDMuchSmaller(DD_JUMP * share[k], largest) ? share[k] : largest;
+    for (PetscInt k = members->start[i]; k < members->start[i + 1]; k++) share[k] /= sum;
+  }
+}
+
 PetscErrorCode DDNeumannSetUp(DDSubstructures *sub, const DDNeumannOptions *options, DDNeumann *nn)
 {
   DDSolverOptions solver = DDSolverOptionsOf(sub->problem, sub->request.arithmetic, "dd_neumann_");
@@ -269,6 +288,7 @@ PetscErrorCode DDNeumannSetUp(DDSubstructures *sub, const DDNeumannOptions *opti
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_FACTOR));
   PetscCall(DDProblemFindModes(sub->problem));
   PetscCall(DDModesSpread(&sub->problem->modes, &sub->patch.halo, &nn->modes));
+  if (DDNeumannIsAdaptive(nn)) EvenShares(sub);
   PetscCall(DDFree(nn->coefficients));
   PetscCall(DDCalloc1(sub->cover.sets.n * PetscSqr(sub->problem->modes.count), &nn->coefficients));
   PetscCall(DDArenaFree(&nn->storage));

@@ -2,7 +2,7 @@
 
    1. Take its Neumann matrix N: the exact one, or one that is shared out from the assembled matrix and may be
    indefinite.
-   2. Blend it with the principal submatrix A, to (1 - beta) N + beta A. Mostly beta starts at 0.
+   2. Blend it with the principal submatrix A, to (1 - beta) N + beta A, or add beta times a Laplacian on the interface.
    3. Factor it. If a pivot is unstable, or negative where the matrix must be definite, double beta and go back to 2.
 
    The eigenproblem of neumann_spectrum.c deals with an indefinite N better, by giving its negative eigenvectors to the
@@ -19,11 +19,8 @@
 static const PetscReal LIGHT_BLEND = 0.1;
 
 /* A matrix that is only just definite gives the preconditioner large eigenvalues. Where nothing else removes those,
-   the blend starts well above the 0.15 that elasticity needs. */
+   the blend starts well above the 0.15 that elasticity needs, and that leaves P2 subdomains nearly singular. */
 static const PetscReal SAFE_BLEND = 0.4;
-
-/* The weight of the Laplacian that stands for a blend of 1. Less leaves P2 subdomains nearly singular. */
-static const PetscReal LAPLACIAN_BLEND = 4;
 
 /* A subdomain floats, for the purpose of the mass, if its own zero-order term is below this fraction of the mass. */
 static const PetscReal NEARLY_FLOATING = 0.01;
@@ -125,19 +122,25 @@ static void AddLaplacian(const DDBatch *batch, PetscInt lane, PetscReal factor, 
   }
 }
 
-/* Outside the interface block the two matrices agree. Without eigenvectors to make up for it, the principal submatrix
-   would hold a stiff inclusion that the interface cuts. So constrained diffusion gets the Laplacian in its place, which
-   leaves every constant free, until the blend is 1. */
+/* Without eigenvectors to make up for it, the principal submatrix would hold a stiff inclusion that the interface cuts.
+   So constrained diffusion gets the Laplacian in its place, which leaves every constant free. Beside eigenvectors it
+   would save many of them on quadratic elements, but hide the soft motions of stretched ones. */
+static PetscBool BlendsLaplacian(const DDNeumann *nn)
+{
+  const DDProblem *p = nn->sub->problem;
+
+  return (PetscBool)(nn->options.constrained && p->matrix.symmetric && p->modes.count == 1);
+}
+
+/* Outside the interface block the two matrices agree. A blend of 1 is always the principal submatrix. */
 static void Blend(const DDNeumann *nn, const DDBatch *batch, const PetscReal beta[], const PetscScalar principal[],
                   PetscScalar values[])
 {
-  const DDProblem *p         = nn->sub->problem;
-  const PetscInt   w         = batch->width;
-  const PetscBool  diffusion = (PetscBool)(nn->options.constrained && p->matrix.symmetric && p->modes.count == 1);
+  const PetscInt w = batch->width;
 
   for (PetscInt l = 0; l < w; l++) {
     if (beta[l] == 0) continue;
-    if (diffusion && beta[l] < 1) AddLaplacian(batch, l, LAPLACIAN_BLEND * beta[l], principal, values);
+    if (BlendsLaplacian(nn) && beta[l] < 1) AddLaplacian(batch, l, beta[l], principal, values);
     else
       for (PetscInt k = batch->shape->outer[0] * w + l; k < batch->shape->entries * w; k += w)
         values[k] += beta[l] * (principal[k] - values[k]);
@@ -162,10 +165,10 @@ static void AddMass(DDNeumann *nn, const DDBatch *batch, DDNeumannLanes *lanes, 
   }
 }
 
-/* Eigenvectors or constraints take over the softest motions of a subdomain. */
+/* Eigenvectors take over the softest motions of a subdomain, and so do constraints if those are its modes. */
 static PetscReal LeastBlend(const DDNeumann *nn)
 {
-  return DDNeumannIsAdaptive(nn) || nn->options.constrained ? LIGHT_BLEND : SAFE_BLEND;
+  return DDNeumannIsAdaptive(nn) || (nn->options.constrained && !BlendsLaplacian(nn)) ? LIGHT_BLEND : SAFE_BLEND;
 }
 
 /* Neumann matrices are semidefinite if they are exact, or shared out from a dominant matrix. On a grid the two sides of

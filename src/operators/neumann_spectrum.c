@@ -15,8 +15,9 @@
 
 /* With the orthonormal polynomials p_k of a run, an eigenvector at mu that it has missed has a squared component of at
    most 1 / sum p_k(mu)^2 in the starting vector, where 1 / n is to be expected. A run ends when that is this many times
-   less at the threshold. The sum grows exponentially with the distance from the Ritz values. */
-static const PetscReal CONFIDENCE = 100;
+   less at a margin beyond the threshold. The sum grows exponentially with the distance from the Ritz values, and
+   without the margin most steps would go into eigenvalues that hardly matter. */
+static const PetscReal CONFIDENCE = 100, MARGIN = 1.2;
 
 /* The negative Ritz pairs are taken when their residuals are below this fraction of their values. The error of the
    vectors lowers the preconditioner's smallest eigenvalue, by its square. */
@@ -40,7 +41,7 @@ typedef struct {
   PetscScalar *Q, *P, *components;
   PetscReal    sign, limit, removed; /* of the matrix; 1 / threshold; the squared norm that orthogonalization took */
   PetscReal    alpha[LONGEST_RUN], beta[LONGEST_RUN];
-  PetscReal    p[2], sum; /* the last two polynomials at the limit, and the sum of the squares of all */
+  PetscReal    p[2], sum; /* the last two polynomials beyond the limit, and the sum of the squares of all */
   DDBasis     *basis;
   const PetscReal *weight; /* D, interleaved */
 } Lanczos;
@@ -231,7 +232,8 @@ static PetscErrorCode Accept(Lanczos *z, PetscInt width, PetscInt lane, PetscSca
   ends = (PetscBool)(z->columns == z->n || !(square > DD_DEPENDENT * DD_DEPENDENT * z->removed));
   norm = ends ? 1 : PetscSqrtReal(square);
   if (z->phase == ITERATING) {
-    const PetscReal next = ((z->limit - z->alpha[k]) * z->p[1] - (k > 0 ? z->beta[k - 1] * z->p[0] : 0)) / norm;
+    const PetscReal next =
+      ((MARGIN * z->limit - z->alpha[k]) * z->p[1] - (k > 0 ? z->beta[k - 1] * z->p[0] : 0)) / norm;
 
     z->beta[k] = norm;
     z->p[0]    = z->p[1];
@@ -255,6 +257,24 @@ static PetscErrorCode Accept(Lanczos *z, PetscInt width, PetscInt lane, PetscSca
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* y += B x for one lane, in one pass. The branch predictor learns the lengths of the rows from the steps before. */
+DD_CLONED static void MultiplyAlone(const DDLaneMatrix B[2], const PetscScalar *restrict x, PetscScalar *restrict y)
+{
+  const PetscScalar *lower = B[0].values, *upper = B[1].values;
+  const PetscInt    *start = B->start, *col = B->col + start[0], first = B->first_row;
+
+  for (PetscInt i = 0, e = 0; i < B->rows; i++) {
+    const PetscScalar own = x[first + i];
+    PetscScalar       sum = 0;
+
+    for (const PetscInt end = start[i + 1] - start[0]; e < end; e++) {
+      sum += lower[e] * x[col[e]];
+      y[col[e]] += upper[e] * own;
+    }
+    y[first + i] += sum;
+  }
+}
+
 /* One step of every lane. x and y span the batch's unknowns, and B is B[0] + B[1]^T. */
 static PetscErrorCode Step(DDNeumann *nn, PetscInt b, const DDLaneMatrix B[2], Lanczos lanes[], PetscScalar x[],
                            PetscScalar y[])
@@ -274,8 +294,11 @@ static PetscErrorCode Step(DDNeumann *nn, PetscInt b, const DDLaneMatrix B[2], L
   if (solve) PetscCall(DDSolverSolve(&nn->solver, &nn->factors[b], PETSC_FALSE, 1, x));
   for (PetscInt l = 0; l < batch->lanes; l++)
     if (lanes[l].phase != DONE) PetscCall(Propose(&lanes[l], B, w, l, x + inner));
-  batch->kernel->multiply(&B[0], PETSC_FALSE, 1, 1, x, y + inner);
-  batch->kernel->multiply(&B[1], PETSC_TRUE, 1, 1, x + inner, y);
+  if (w == 1) MultiplyAlone(B, x, y);
+  else {
+    batch->kernel->multiply(&B[0], PETSC_FALSE, 1, 1, x, y + inner);
+    batch->kernel->multiply(&B[1], PETSC_TRUE, 1, 1, x + inner, y);
+  }
   for (PetscInt l = 0; l < batch->lanes; l++) {
     if (lanes[l].phase == DONE) continue;
     PetscCall(PetscLogFlops(4 * (double)(B->start[n] - B->start[0]) + 8 * (double)n * (double)lanes[l].columns));

@@ -28,7 +28,7 @@ static const char *const   COARSE_SPACES[] = {"all", "floating", "dryja_widlund"
 static const PetscReal DRYJA_WIDLUND_MASS = 10;
 
 /* A square or a cube has no eigenvalue below 0.5 but those of its modes. */
-static const PetscReal DEFAULT_THRESHOLD = 0.2;
+static const PetscReal DEFAULT_THRESHOLD = 0.3;
 
 /* Near incompressibility a large part of the interface's motions lies below that, and the coarse problem would be
    nearly as large as the whole. */
