@@ -50,8 +50,8 @@ typedef struct {
   PetscBool            single, symmetric; /* a symmetric matrix has one side */
   DDDenseRecord       *records;
   DDArena              storage;
-  double               flops;   /* of one pass over the records */
-  size_t               fetched; /* the bytes that are prefetched of a record */
+  double               flops; /* of one pass over the records */
+  ptrdiff_t            ahead; /* the bytes between what is read and what is prefetched: over two records */
 } DDDenseSet;
 
 static inline PetscInt DDDensePadded(PetscInt n)

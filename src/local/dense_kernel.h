@@ -118,24 +118,39 @@ FUNCTION void Invert(DDDenseMatrix *a)
   else InvertSides(a, 2);
 }
 
+/* Records are short and a backward sweep reads each forwards, so the processor does not foresee what comes next. Each
+   read therefore fetches what lies a fixed number of bytes ahead in the stream. All of a record at once would stall. */
+INLINE void Fetch(const void *values, size_t item, size_t size, ptrdiff_t ahead)
+{
+  __builtin_prefetch((const void *)((uintptr_t)values + item * size + (uintptr_t)ahead));
+}
+
+#define VALUE_SIZE(single) ((single) ? sizeof(DDSingle) : sizeof(PetscScalar))
+
 /* t = U^-1 D^-1 L^-1 t, where first is L^-1 and second is U^-T. Where padded is a constant, no loop remains. */
 INLINE void Solve(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], PetscInt padded,
-                  int single)
+                  ptrdiff_t ahead, int single)
 {
   Quad   y[DD_DENSE_LARGEST / DD_QUAD];
   size_t at = 0;
 
   for (PetscInt i = 0; i < padded; i += DD_QUAD) {
     Quad sums[2] = {ZeroQuad(), ZeroQuad()};
-    for (PetscInt j = 0; j <= i; j += DD_QUAD)
+    for (PetscInt j = 0; j <= i; j += DD_QUAD) {
+      for (size_t line = 0; line < DD_QUAD * DD_QUAD * VALUE_SIZE(single); line += 64)
+        Fetch(first, at, VALUE_SIZE(single), ahead + (ptrdiff_t)line);
       for (int c = 0; c < DD_QUAD; c++, at += DD_QUAD)
         sums[c % 2] = AddScaled(sums[c % 2], LoadQuad(first, at, single), t[j + c]);
+    }
+    Fetch(v->inverse, (size_t)i, sizeof *v->inverse, ahead);
+    Fetch(v->index, (size_t)i, sizeof *v->index, ahead);
     y[i / DD_QUAD] = AddProduct(ZeroQuad(), AddScaled(sums[0], sums[1], 1), LoadQuad(v->inverse, (size_t)i, 0));
   }
   for (PetscInt j = 0; j < padded; j += DD_QUAD) {
     Quad sums[DD_QUAD] = {ZeroQuad(), ZeroQuad(), ZeroQuad(), ZeroQuad()};
     for (PetscInt i = j; i < padded; i += DD_QUAD) {
       at = (size_t)(i * (i + DD_QUAD) / 2 + j * DD_QUAD);
+      if (second != first) Fetch(second, at, VALUE_SIZE(single), ahead);
       for (int c = 0; c < DD_QUAD; c++, at += DD_QUAD)
         sums[c] = AddProduct(sums[c], LoadQuad(second, at, single), y[i / DD_QUAD]);
     }
@@ -145,7 +160,7 @@ INLINE void Solve(const DDDenseView *v, const void *first, const void *second, P
 
 /* sums += the couplings times x, with tiles of 1. */
 INLINE void GatherSteps(const DDDenseView *v, const DDDenseSide *side, const PetscScalar *restrict x,
-                        PetscScalar *restrict sums, int narrow, int single)
+                        PetscScalar *restrict sums, int narrow, ptrdiff_t ahead, int single)
 {
   const DDDenseView origin = {0};
 
@@ -156,20 +171,23 @@ INLINE void GatherSteps(const DDDenseView *v, const DDDenseSide *side, const Pet
       MakeQuad(x + DDDenseColumn(&origin, side, e, narrow), x + DDDenseColumn(&origin, side, e + 1, narrow),
                x + DDDenseColumn(&origin, side, e + 2, narrow), x + DDDenseColumn(&origin, side, e + 3, narrow));
 
+    Fetch(side->values, e, VALUE_SIZE(single), ahead);
     StoreQuad(AddProduct(LoadQuad(to, 0, 0), LoadQuad(side->values, e, single), from), to);
   }
 }
 
 /* r += the transposed couplings times t. */
 INLINE void ScatterSteps(const DDDenseView *v, const DDDenseSide *side, const PetscScalar *restrict t,
-                         PetscScalar *restrict r, int narrow, int single)
+                         PetscScalar *restrict r, int narrow, ptrdiff_t ahead, int single)
 {
   const DDDenseView origin = {0};
 
   if (narrow) r += v->base;
+  __asm__("" : "+r"(r)); /* or GCC adds the base to each column */
   for (size_t s = 0, e = 0; s < (size_t)side->couplings / DD_QUAD; s++, e += DD_QUAD) {
     const Quad terms = Product(LoadQuad(side->values, e, single), LoadQuad(t, side->row[s], 0));
 
+    Fetch(side->col, e, narrow ? sizeof(uint16_t) : sizeof(uint32_t), ahead);
     for (int c = 0; c < DD_QUAD; c++) r[DDDenseColumn(&origin, side, e + (size_t)c, narrow)] += Item(terms, c);
   }
 }
@@ -177,7 +195,7 @@ INLINE void ScatterSteps(const DDDenseView *v, const DDDenseSide *side, const Pe
 /* The padding repeats the last unknown, whose own value is stored after it. */
 INLINE void SolveScalars(const DDDenseView *v, const DDDenseSide *lower, const DDDenseSide *upper,
                          const PetscScalar b[], PetscScalar x[], PetscScalar r[], PetscScalar sums[], PetscScalar t[],
-                         PetscInt padded, int single)
+                         PetscInt padded, ptrdiff_t ahead, int single)
 {
   const PetscReal factor = -*v->scale;
   const int32_t  *i      = v->index;
@@ -188,7 +206,7 @@ INLINE void SolveScalars(const DDDenseView *v, const DDDenseSide *lower, const D
       t + k);
     StoreQuad(ZeroQuad(), sums + k);
   }
-  Solve(v, lower->factor, upper->factor, t, padded, single);
+  Solve(v, lower->factor, upper->factor, t, padded, ahead, single);
   for (PetscInt k = 0; k < padded; k += DD_QUAD) {
     const Quad solution = LoadQuad(t, (size_t)k, 0);
 
@@ -200,25 +218,26 @@ INLINE void SolveScalars(const DDDenseView *v, const DDDenseSide *lower, const D
 /* Either way a subdomain reads x of those before it, and subtracts its own solution from their r. sums is zero before
    and after. */
 INLINE void VisitScalars(const DDDenseView *v, const DDDenseSide *lower, const DDDenseSide *upper,
-                         const PetscScalar b[], PetscScalar x[], PetscScalar r[], PetscScalar sums[], int single)
+                         const PetscScalar b[], PetscScalar x[], PetscScalar r[], PetscScalar sums[], ptrdiff_t ahead,
+                         int single)
 {
   _Alignas(32) PetscScalar t[DD_DENSE_LARGEST];
 
-  if (v->base >= 0) GatherSteps(v, lower, x, sums, 1, single);
-  else GatherSteps(v, lower, x, sums, 0, single);
-  if (single && v->padded == 8) SolveScalars(v, lower, upper, b, x, r, sums, t, 8, single);
-  else if (single && v->padded == 12) SolveScalars(v, lower, upper, b, x, r, sums, t, 12, single);
-  else if (single && v->padded == 16) SolveScalars(v, lower, upper, b, x, r, sums, t, 16, single);
-  else if (single && v->padded == 4) SolveScalars(v, lower, upper, b, x, r, sums, t, 4, single);
-  else SolveScalars(v, lower, upper, b, x, r, sums, t, v->padded, single);
-  if (v->base >= 0) ScatterSteps(v, upper, t, r, 1, single);
-  else ScatterSteps(v, upper, t, r, 0, single);
+  if (v->base >= 0) GatherSteps(v, lower, x, sums, 1, ahead, single);
+  else GatherSteps(v, lower, x, sums, 0, ahead, single);
+  if (single && v->padded == 8) SolveScalars(v, lower, upper, b, x, r, sums, t, 8, ahead, single);
+  else if (single && v->padded == 12) SolveScalars(v, lower, upper, b, x, r, sums, t, 12, ahead, single);
+  else if (single && v->padded == 16) SolveScalars(v, lower, upper, b, x, r, sums, t, 16, ahead, single);
+  else if (single && v->padded == 4) SolveScalars(v, lower, upper, b, x, r, sums, t, 4, ahead, single);
+  else SolveScalars(v, lower, upper, b, x, r, sums, t, v->padded, ahead, single);
+  if (v->base >= 0) ScatterSteps(v, upper, t, r, 1, ahead, single);
+  else ScatterSteps(v, upper, t, r, 0, ahead, single);
 }
 
 /* With larger tiles, each has a Quad of the sums, whose further items mean nothing. Successive couplings mostly have
    one row, and would wait for each other; so they are taken from two runs in turn. */
 INLINE void GatherTiles(const DDDenseSide *side, const PetscScalar *restrict x, PetscScalar *restrict sums, int tile,
-                        int single)
+                        ptrdiff_t ahead, int single)
 {
   const size_t half = (size_t)side->couplings / 2;
 
@@ -228,6 +247,7 @@ INLINE void GatherTiles(const DDDenseSide *side, const PetscScalar *restrict x, 
       PetscScalar       *to   = sums + side->row[e] * DD_QUAD;
       Quad               sum  = LoadQuad(to, 0, 0);
 
+      Fetch(side->values, e * (size_t)(tile * tile), VALUE_SIZE(single), ahead);
       for (int j = 0; j < tile; j++)
         sum = AddScaled(sum, LoadQuad(side->values, (e * (size_t)tile + (size_t)j) * (size_t)tile, single), from[j]);
       StoreQuad(sum, to);
@@ -236,7 +256,7 @@ INLINE void GatherTiles(const DDDenseSide *side, const PetscScalar *restrict x, 
 
 /* Here the further items of each Quad of t are zero. */
 INLINE void ScatterTiles(const DDDenseSide *side, const PetscScalar *restrict t, PetscScalar *restrict r, int tile,
-                         int single)
+                         ptrdiff_t ahead, int single)
 {
   for (size_t e = 0; e < (size_t)side->couplings; e++) {
     const Quad   from           = LoadQuad(t, (size_t)side->row[e] * DD_QUAD, 0);
@@ -247,23 +267,24 @@ INLINE void ScatterTiles(const DDDenseSide *side, const PetscScalar *restrict t,
       terms[j] = Product(LoadQuad(side->values, (e * (size_t)tile + (size_t)j) * (size_t)tile, single), from);
     const Quad sums = SumEach(terms);
 
+    Fetch(side->col, e, sizeof(uint32_t), ahead);
     for (int j = 0; j < tile; j++) to[j] += Item(sums, j);
   }
 }
 
 INLINE void VisitTiles(const DDDenseView *v, const DDDenseSide *lower, const DDDenseSide *upper, const PetscScalar b[],
-                       PetscScalar x[], PetscScalar r[], PetscScalar sums[], int tile, int single)
+                       PetscScalar x[], PetscScalar r[], PetscScalar sums[], int tile, ptrdiff_t ahead, int single)
 {
   const PetscReal          scale = *v->scale;
   const PetscInt           tiles = v->n / tile;
   const PetscScalar        zero  = 0;
   _Alignas(32) PetscScalar t[DD_DENSE_LARGEST];
 
-  GatherTiles(lower, x, sums, tile, single);
+  GatherTiles(lower, x, sums, tile, ahead, single);
   if (tiles > 0) StoreQuad(ZeroQuad(), t + v->padded - DD_QUAD);
   for (PetscInt k = 0; k < tiles; k++)
     for (int c = 0; c < tile; c++) t[k * tile + c] = b[v->index[k] + c] - scale * sums[k * DD_QUAD + c];
-  Solve(v, lower->factor, upper->factor, t, v->padded, single);
+  Solve(v, lower->factor, upper->factor, t, v->padded, ahead, single);
   for (PetscInt k = 0; k < tiles; k++) {
     const PetscScalar *own = t + k * tile;
 
@@ -271,44 +292,55 @@ INLINE void VisitTiles(const DDDenseView *v, const DDDenseSide *lower, const DDD
     StoreQuad(AddScaled(ZeroQuad(), MakeQuad(own, own + 1, tile > 2 ? own + 2 : &zero, &zero), -scale),
               sums + k * DD_QUAD);
   }
-  ScatterTiles(upper, sums, r, tile, single);
+  ScatterTiles(upper, sums, r, tile, ahead, single);
   for (PetscInt k = 0; k < tiles; k++) StoreQuad(ZeroQuad(), sums + k * DD_QUAD);
-}
-
-/* Records are short and a backward sweep reads each forwards, so the processor does not foresee what comes next. */
-#define RECORDS_AHEAD 3
-
-/* As many bytes for each, so that the branch can be predicted. */
-INLINE void PrefetchRecord(const DDDenseSet *set, PetscInt s)
-{
-  const char *bytes = set->records[PetscClipInterval(s, 0, set->count - 1)].bytes;
-
-  for (size_t at = 0; at < set->fetched; at += 64) __builtin_prefetch(bytes + at);
 }
 
 FUNCTION void SolveRecord(const DDDenseSet *set, PetscInt s, PetscBool transpose, PetscScalar t[])
 {
   const DDDenseView v     = DDDenseOpen(set->records + s, set->tile, set->single, set->symmetric);
   const void       *first = v.sides[transpose ? 1 : 0].factor, *second = v.sides[transpose ? 0 : 1].factor;
+  const ptrdiff_t   ahead = set->ahead;
 
-  PrefetchRecord(set, s + RECORDS_AHEAD);
-  if (set->single) Solve(&v, first, second, t, v.padded, 1);
-  else Solve(&v, first, second, t, v.padded, 0);
+  if (set->single) Solve(&v, first, second, t, v.padded, ahead, 1);
+  else Solve(&v, first, second, t, v.padded, ahead, 0);
+}
+
+/* A forward sweep first meets an unknown in its own record, and a backward one among the lowest columns of another. */
+INLINE void FetchVectors(const DDDenseRecord *record, PetscBool backwards, const PetscScalar b[], const PetscScalar x[],
+                         const PetscScalar r[], int tile, int single, int symmetric)
+{
+  const DDDenseView v = DDDenseOpen(record, tile, single, symmetric);
+
+  for (PetscInt k = 0; k < (tile == 1 ? v.padded : v.n / tile); k++) {
+    __builtin_prefetch(b + v.index[k]);
+    __builtin_prefetch(x + v.index[k]);
+    __builtin_prefetch(r + v.index[k]);
+  }
+  if (!backwards || v.sides[0].couplings == 0) return;
+  const size_t lowest = v.base >= 0 ? (size_t)v.base : DDDenseColumn(&v, v.sides, 0, 0);
+
+  for (ptrdiff_t line = 2; line < 5; line++) {
+    Fetch(x, lowest, sizeof *x, -64 * line);
+    Fetch(r, lowest, sizeof *r, -64 * line);
+  }
 }
 
 INLINE void SweepAs(const DDDenseSet *set, PetscBool backwards, PetscBool transpose, const PetscScalar b[],
                     PetscScalar x[], PetscScalar r[], int tile, int single, int symmetric)
 {
   const PetscInt           step                       = backwards ? -1 : 1;
+  const ptrdiff_t          ahead                      = step * set->ahead;
   _Alignas(32) PetscScalar sums[2 * DD_DENSE_LARGEST] = {0};
 
   for (PetscInt k = 0, s = backwards ? set->count - 1 : 0; k < set->count; k++, s += step) {
     const DDDenseView v     = DDDenseOpen(set->records + s, tile, single, symmetric);
     const DDDenseSide lower = transpose ? v.sides[1] : v.sides[0], upper = transpose ? v.sides[0] : v.sides[1];
 
-    PrefetchRecord(set, s + step * RECORDS_AHEAD);
-    if (tile == 1) VisitScalars(&v, &lower, &upper, b, x, r, sums, single);
-    else VisitTiles(&v, &lower, &upper, b, x, r, sums, tile, single);
+    Fetch(lower.row, 0, 1, ahead);
+    if (k + 1 < set->count) FetchVectors(set->records + s + step, backwards, b, x, r, tile, single, symmetric);
+    if (tile == 1) VisitScalars(&v, &lower, &upper, b, x, r, sums, ahead, single);
+    else VisitTiles(&v, &lower, &upper, b, x, r, sums, tile, ahead, single);
   }
 }
 

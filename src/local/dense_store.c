@@ -232,7 +232,7 @@ PetscErrorCode DDDenseEnd(DDDenseWriter *w)
   PetscFunctionBegin;
   for (DDDenseCouplings *c = w->couplings; c < w->couplings + 2; c++) PetscCall(PetscFree3(c->values, c->col, c->row));
   PetscCall(DDFree(w->matrix.sides[0]));
-  w->set->fetched = w->bytes / (size_t)PetscMax(w->total, 1) * 5 / 4;
+  w->set->ahead = (ptrdiff_t)(w->bytes / (size_t)PetscMax(w->total, 1) * 5 / 2 + 1024);
   PetscCall(PetscLogFlops(w->flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
