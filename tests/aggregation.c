@@ -324,6 +324,44 @@ static void TestTurns(void)
   CheckAtMost(Asymmetry(Times(Adjoint(probes), PCTimes(PCOf(ksp), probes))), 1e-11, "the asymmetry:");
 }
 
+/* A record's columns have 16 bits unless they lie too far apart. Here the two sweeps leave an error of the second
+   order in the couplings over the diagonal, and a coupling in the wrong place one of the first. */
+static void TestDistantColumns(const char kernel[], PetscInt distance)
+{
+  const PetscInt n = distance + 1000, offsets[] = {-distance, -1, 0, 1, distance};
+  PetscReal      norms[2];
+  Mat            A;
+  Vec            b, x, r;
+  PC             pc;
+
+  if (!Case("sweeps with couplings %d rows apart, kernel %s", (int)distance, kernel)) return;
+  TRY(MatCreateSeqAIJ(PETSC_COMM_SELF, n, n, COUNT(offsets), NULL, &A));
+  TRY(MatCreateVecs(A, &x, &b));
+  TRY(VecDuplicate(b, &r));
+  for (PetscInt i = 0; i < n; i++) {
+    for (const PetscInt *d = offsets; d < offsets + COUNT(offsets); d++)
+      if (i + *d >= 0 && i + *d < n) TRY(MatSetValue(A, i, i + *d, *d ? -1 : 1e4, INSERT_VALUES));
+    TRY(VecSetValue(b, i, PetscSinReal((PetscReal)i), INSERT_VALUES));
+  }
+  TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  TRY(PCCreate(PETSC_COMM_SELF, &pc));
+  TRY(PCSetOperators(pc, A, A));
+  TRY(PCSetType(pc, PCMLMS));
+  TRY(PCDDSetLevels(pc, 1));
+  TRY(PCDDSetKernel(pc, strcmp(kernel, "auto") ? PC_DD_KERNEL_REFERENCE : PC_DD_KERNEL_AUTO));
+  TRY(PCApply(pc, b, x));
+  TRY(MatResidual(A, b, x, r));
+  TRY(VecNorm(b, NORM_INFINITY, &norms[0]));
+  TRY(VecNorm(r, NORM_INFINITY, &norms[1]));
+  CheckAtMost(norms[1] / norms[0], 1e-6, "the residual:");
+  TRY(PCDestroy(&pc));
+  TRY(VecDestroy(&b));
+  TRY(VecDestroy(&x));
+  TRY(VecDestroy(&r));
+  TRY(MatDestroy(&A));
+}
+
 int main(int argc, char **argv)
 {
   const char *variants[] = {"-pc_wras_composition symmetric", "-pc_wras_type wrash",
@@ -348,6 +386,9 @@ int main(int argc, char **argv)
     TestSubdomainsFollowLines("wras", (PetscBool)onGrid);
     TestSubdomainsFollowLines("mlas", (PetscBool)onGrid);
   }
+  TestDistantColumns("auto", 65536);
+  TestDistantColumns("auto", 65537);
+  TestDistantColumns("reference", 70000);
   TestStrengthOption();
   TestKeptLevels();
   TestTurns();

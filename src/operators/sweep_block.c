@@ -26,24 +26,42 @@ DD_INLINE void Solve(const DDDenseView *v, DDBlockRow t[], int single)
   }
 }
 
-DD_INLINE void Visit(const DDDenseView *v, const DDBlockRow b[], DDBlockRow x[], DDBlockRow r[], int tile, int single)
+/* t += the couplings times x, or r += their transposes times t. With tiles of 1 it goes a step at a time. */
+DD_INLINE void Couple(const DDDenseView *v, const DDDenseSide *side, int transposed, DDBlockRow t[],
+                      DDBlockRow vector[], int narrow, int tile, int single)
 {
-  const DDDenseSide lower = v->sides[0], upper = v->sides[1];
-  const PetscReal   scale = *v->scale;
-  DDBlockRow        t[DD_DENSE_LARGEST], sum;
+  const DDDenseSide s = *side;
 
-  for (PetscInt k = 0; k < v->n; k++) DDBlockScale(t + k, 1, b + v->index[k / tile] + k % tile);
-  for (PetscInt k = v->n; k < v->padded; k++) DDBlockClear(t + k);
-  for (PetscInt e = 0; e < lower.couplings; e++) {
-    const DDBlockRow *from = x + DDDenseColumn(v, &lower, (size_t)e, v->base >= 0);
-    DDBlockRow       *to   = t + DDDenseRow(&lower, (size_t)e, tile);
+  for (size_t step = 0; step < (size_t)s.couplings / DD_QUAD; step++)
+    for (size_t u = 0; u < DD_QUAD; u++) {
+      const size_t e     = step * DD_QUAD + u;
+      DDBlockRow  *here  = t + DDDenseRow(&s, e, tile);
+      DDBlockRow  *there = vector + DDDenseColumn(v, &s, e, narrow);
+      DDBlockRow  *to = transposed ? there : here, *from = transposed ? here : there, sum;
 
-    for (int i = 0; i < tile; i++) {
-      DDBlockScale(&sum, 1, to + i);
-      for (int j = 0; j < tile; j++)
-        DDBlockAdd(&sum, -scale * DDDenseValue(lower.values, (size_t)((e * tile + j) * tile + i), single), from + j);
-      DDBlockScale(to + i, 1, &sum);
+      for (int i = 0; i < tile; i++) {
+        DDBlockScale(&sum, 1, to + i);
+        for (int j = 0; j < tile; j++) {
+          const size_t item = e * (size_t)(tile * tile) + (size_t)(transposed ? i * tile + j : j * tile + i);
+
+          DDBlockAdd(&sum, DDDenseValue(s.values, item, single), from + j);
+        }
+        DDBlockScale(to + i, 1, &sum);
+      }
     }
+}
+
+DD_INLINE void Visit(const DDDenseView *v, const DDBlockRow b[], DDBlockRow x[], DDBlockRow r[], int narrow, int tile,
+                     int single)
+{
+  const PetscReal         factor = -*v->scale;
+  _Alignas(64) DDBlockRow t[DD_DENSE_LARGEST];
+
+  for (PetscInt k = 0; k < v->padded; k++) DDBlockClear(t + k);
+  Couple(v, &v->sides[0], 0, t, x, narrow, tile, single);
+  for (PetscInt k = 0; k < v->n; k++) {
+    DDBlockScale(t + k, factor, t + k);
+    DDBlockAdd(t + k, 1, b + v->index[k / tile] + k % tile);
   }
   Solve(v, t, single);
   for (PetscInt k = 0; k < v->n; k++) {
@@ -51,19 +69,9 @@ DD_INLINE void Visit(const DDDenseView *v, const DDBlockRow b[], DDBlockRow x[],
 
     DDBlockScale(x + i, 1, t + k);
     DDBlockClear(r + i);
-    DDBlockScale(t + k, -scale, t + k);
+    DDBlockScale(t + k, factor, t + k);
   }
-  for (PetscInt e = 0; e < upper.couplings; e++) {
-    const DDBlockRow *from = t + DDDenseRow(&upper, (size_t)e, tile);
-    DDBlockRow       *to   = r + DDDenseColumn(v, &upper, (size_t)e, v->base >= 0);
-
-    for (int j = 0; j < tile; j++) {
-      DDBlockScale(&sum, 1, to + j);
-      for (int i = 0; i < tile; i++)
-        DDBlockAdd(&sum, DDDenseValue(upper.values, (size_t)((e * tile + j) * tile + i), single), from + i);
-      DDBlockScale(to + j, 1, &sum);
-    }
-  }
+  Couple(v, &v->sides[1], 1, t, r, narrow, tile, single);
 }
 
 DD_INLINE void VisitAll(const DDDenseSet *set, PetscBool backwards, const DDBlockRow b[], DDBlockRow x[],
@@ -79,10 +87,16 @@ DD_INLINE void VisitAll(const DDDenseSet *set, PetscBool backwards, const DDBloc
       const DDDenseView w = DDDenseOpen(set->records + next, set->tile, single, set->symmetric);
 
       for (size_t at = 0; at < w.bytes; at += 64) __builtin_prefetch(set->records[next].bytes + at);
+      for (PetscInt i = 0; i < w.n && set->tile == 1; i++) {
+        __builtin_prefetch(b + w.index[i]);
+        __builtin_prefetch(x + w.index[i]);
+        __builtin_prefetch(r + w.index[i]);
+      }
     }
-    if (set->tile == 1) Visit(&v, b, x, r, 1, single);
-    else if (set->tile == 2) Visit(&v, b, x, r, 2, single);
-    else Visit(&v, b, x, r, 3, single);
+    if (v.base >= 0) Visit(&v, b, x, r, 1, 1, single);
+    else if (set->tile == 1) Visit(&v, b, x, r, 0, 1, single);
+    else if (set->tile == 2) Visit(&v, b, x, r, 0, 2, single);
+    else Visit(&v, b, x, r, 0, 3, single);
   }
 }
 
