@@ -12,16 +12,6 @@
 /* The harmonic vectors of a subdomain, by default. */
 static const PetscInt VECTORS = 30;
 
-const DDWRASWeighted DDWRASVariants[] = {
-  [PC_WRAS_WRAS]           = {PETSC_FALSE, PETSC_TRUE, PETSC_FALSE},
-  [PC_WRAS_WASH]           = {PETSC_TRUE, PETSC_FALSE, PETSC_FALSE},
-  [PC_WRAS_WRASH]          = {PETSC_TRUE, PETSC_TRUE, PETSC_FALSE},
-  [PC_WRAS_RAS]            = {PETSC_FALSE, PETSC_TRUE, PETSC_TRUE},
-  [PC_WRAS_RASH]           = {PETSC_TRUE, PETSC_TRUE, PETSC_TRUE},
-  [PC_WRAS_AS]             = {PETSC_FALSE, PETSC_FALSE, PETSC_FALSE},
-  [PC_WRAS_MULTIPLICATIVE] = {PETSC_FALSE, PETSC_FALSE, PETSC_FALSE},
-};
-
 static PetscReal Safeguard(const DD *dd, PetscInt l)
 {
   return DDWRASComposition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC ? ((DDWRAS *)dd->state)->safeguard[l] : 1;
@@ -206,7 +196,7 @@ static PetscErrorCode Smooth(DD *dd, PetscInt l, PetscBool adjoint, PetscBool tr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDWRASSolveSubdomains(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x)
+static PetscErrorCode SolveSubdomains(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x)
 {
   DDSweep  *sweep = &((DDWRAS *)dd->state)->sweeps[l];
   const Vec r     = ((DDMultilevel *)dd->data)->hierarchy.levels[l].r;
@@ -250,9 +240,14 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
   PetscFunctionBegin;
   if (DDWRASComposition(dd) != PC_WRAS_COMPOSITION_ADDITIVE) PetscFunctionReturn(Cycle(dd, 0, transpose, b, x));
-  PetscCall(DDMultilevelAdditive(dd, DDWRASSolveSubdomains, transpose, b, x));
+  PetscCall(DDMultilevelAdditive(dd, SolveSubdomains, transpose, b, x));
   if (IsHarmonic(dd)) PetscCall(DDHarmonicCorrect(&((DDWRAS *)dd->state)->harmonic, transpose, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PreSolve(DD *dd, KSP ksp)
+{
+  return DDWRASPreSolve(dd, ksp, SolveSubdomains);
 }
 
 static PetscErrorCode View(DD *dd, PetscViewer viewer)
@@ -316,7 +311,7 @@ const DDMethod DDMethodWRAS = {
   .reset            = Reset,
   .read_options     = DDWRASReadOptions,
   .view             = View,
-  .presolve         = DDWRASPreSolve,
+  .presolve         = PreSolve,
   .keeps_fixed_rows = KeepsFixedRows,
 };
 
@@ -327,7 +322,7 @@ const DDMethod DDMethodWRAS = {
     .options =                                                                                                         \
       &(const DDOptionGroup){sizeof(DDWRASOptions),                                                                    \
                              &(const DDWRASOptions){.weights = PC_WRAS_WEIGHTS_AUTO, .damping = 1, settings}},         \
-    .setup = SetUp, .apply = Apply, .reset = Reset, .view = View, .presolve = DDWRASPreSolve, __VA_ARGS__              \
+    .setup = SetUp, .apply = Apply, .reset = Reset, .view = View, .presolve = PreSolve, __VA_ARGS__                    \
   }
 
 const DDMethod DDMethodSymmetricWRAS =

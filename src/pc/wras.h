@@ -25,14 +25,11 @@ typedef struct {
 
 extern const DDWRASWeighted DDWRASVariants[];
 
-/* x = M b on level l. */
-PetscErrorCode DDWRASSolveSubdomains(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x);
-
 /* Those in use, which depend on the Krylov method. */
 PCWRASType        DDWRASVariant(const DD *dd);
 PCWRASComposition DDWRASComposition(const DD *dd);
 
-/* Makes the symmetric composition definite if the Krylov method needs that. */
-PetscErrorCode DDWRASPreSolve(DD *dd, KSP ksp);
+/* Makes the symmetric composition definite if the Krylov method needs that. solve is M on a level. */
+PetscErrorCode DDWRASPreSolve(DD *dd, KSP ksp, DDLevelOperator *solve);
 
 #endif

@@ -6,6 +6,16 @@
    is this, which leaves room for the estimate's error. */
 static const PetscReal SAFE_RADIUS = 1.6;
 
+const DDWRASWeighted DDWRASVariants[] = {
+  [PC_WRAS_WRAS]           = {PETSC_FALSE, PETSC_TRUE, PETSC_FALSE},
+  [PC_WRAS_WASH]           = {PETSC_TRUE, PETSC_FALSE, PETSC_FALSE},
+  [PC_WRAS_WRASH]          = {PETSC_TRUE, PETSC_TRUE, PETSC_FALSE},
+  [PC_WRAS_RAS]            = {PETSC_FALSE, PETSC_TRUE, PETSC_TRUE},
+  [PC_WRAS_RASH]           = {PETSC_TRUE, PETSC_TRUE, PETSC_TRUE},
+  [PC_WRAS_AS]             = {PETSC_FALSE, PETSC_FALSE, PETSC_FALSE},
+  [PC_WRAS_MULTIPLICATIVE] = {PETSC_FALSE, PETSC_FALSE, PETSC_FALSE},
+};
+
 static PetscBool IsSymmetric(PCWRASType type)
 {
   return (PetscBool)(DDWRASVariants[type].input == DDWRASVariants[type].output && type != PC_WRAS_MULTIPLICATIVE);
@@ -39,7 +49,7 @@ PCWRASComposition DDWRASComposition(const DD *dd)
   return WantsSymmetry(dd) ? PC_WRAS_COMPOSITION_SYMMETRIC : PC_WRAS_COMPOSITION_MULTIPLICATIVE;
 }
 
-static PetscErrorCode FindSafeguards(DD *dd)
+static PetscErrorCode FindSafeguards(DD *dd, DDLevelOperator *solve)
 {
   DDWRAS   *w = dd->state;
   PetscReal radius;
@@ -47,7 +57,7 @@ static PetscErrorCode FindSafeguards(DD *dd)
   PetscFunctionBegin;
   for (PetscInt l = 0; l < DDMultilevelSmoothed(dd->data); l++) {
     if (w->sweeps[l].matrix) continue;
-    PetscCall(DDMultilevelRadius(dd, DDWRASSolveSubdomains, l, &radius));
+    PetscCall(DDMultilevelRadius(dd, solve, l, &radius));
     if (radius > SAFE_RADIUS) w->safeguard[l] *= SAFE_RADIUS / radius;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -56,7 +66,7 @@ static PetscErrorCode FindSafeguards(DD *dd)
 /* The symmetric composition is definite if M reduces the energy of every error. Weights that vary where the local
    solutions differ can spoil that: across a wide overlap, or inside a stiff inclusion. A short run of CG finds out, and
    unless the user chose the damping, more of it is the cure. Irregular subdomains mostly need some. */
-static PetscErrorCode MakeDefinite(DD *dd)
+static PetscErrorCode MakeDefinite(DD *dd, DDLevelOperator *solve)
 {
   const DDWRASOptions *o        = dd->options;
   DDWRAS              *w        = dd->state;
@@ -72,10 +82,10 @@ static PetscErrorCode MakeDefinite(DD *dd)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (boxes && !w->schwarz[0].robin.on) PetscCall(DDGridSuits(&dd->problem, &DDEvenGrid, &even));
   if (even) PetscFunctionReturn(PETSC_SUCCESS);
-  if (may_damp && dd->cover->irregular) PetscCall(FindSafeguards(dd));
+  if (may_damp && dd->cover->irregular) PetscCall(FindSafeguards(dd, solve));
   PetscCall(DDMultilevelTest(dd, &verdict));
   if (may_damp && verdict == DD_METHOD_INDEFINITE) {
-    PetscCall(FindSafeguards(dd));
+    PetscCall(FindSafeguards(dd, solve));
     PetscCall(DDMultilevelTest(dd, &verdict));
   }
   w->verdict = verdict;
@@ -84,7 +94,7 @@ static PetscErrorCode MakeDefinite(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDWRASPreSolve(DD *dd, KSP ksp)
+PetscErrorCode DDWRASPreSolve(DD *dd, KSP ksp, DDLevelOperator *solve)
 {
   const DDWRASOptions *o     = dd->options;
   const MPI_Comm       comm  = dd->problem.matrix.comm;
@@ -98,7 +108,7 @@ PetscErrorCode DDWRASPreSolve(DD *dd, KSP ksp)
   if (dd->krylov == DD_KRYLOV_GENERAL) PetscFunctionReturn(PETSC_SUCCESS);
   if (!w->fitted && DDWRASComposition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC &&
       (needs || o->composition != PC_WRAS_COMPOSITION_AUTO))
-    PetscCall(MakeDefinite(dd));
+    PetscCall(MakeDefinite(dd, solve));
   if (w->verdict == DD_METHOD_INDEFINITE && DDWRASComposition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC)
     PetscCall(DDFail(dd, PC_FACTOR_OTHER,
                      "the symmetric composition is indefinite: use a smaller -pc_wras_damping, -pc_wras_weights "
