@@ -74,8 +74,10 @@ void DDDenseSort(DDDenseWriter *w, int32_t order[])
   const PetscInt n = w->matrix.n, stride = DDDensePadded(n);
   const int      sides = w->set->symmetric ? 1 : 2;
   PetscScalar   *old   = w->matrix.sides[0] + 2 * SIDE;
+  int32_t        from[DD_DENSE_LARGEST];
 
   OrderRows(n, w->couplings[0].length, w->couplings[sides - 1].length, order);
+  for (PetscInt k = 0; k < stride; k++) from[k] = k < n ? order[k] : (int32_t)k;
   for (int side = 0; side < sides; side++)
     memcpy(old + (size_t)side * SIDE, w->matrix.sides[side], (size_t)(n * stride) * sizeof *old);
   for (int side = 0; side < sides; side++) {
@@ -84,11 +86,13 @@ void DDDenseSort(DDDenseWriter *w, int32_t order[])
 
     for (PetscInt k = 0; k < n; k++) first[k] = c->first[k], length[k] = c->length[k];
     for (PetscInt k = 0; k < n; k++) {
-      const PetscScalar *row = old + (size_t)side * SIDE + order[k] * stride;
+      const PetscScalar *row   = old + (size_t)side * SIDE + order[k] * stride;
+      PetscScalar *restrict to = w->matrix.sides[side] + k * stride;
 
       c->first[k]  = first[order[k]];
       c->length[k] = length[order[k]];
-      for (PetscInt j = 0; j < n; j++) w->matrix.sides[side][k * stride + j] = row[order[j]];
+      for (PetscInt j = 0; j <= k; j += DD_QUAD)
+        for (int u = 0; u < DD_QUAD; u++) to[j + u] = row[from[j + u]];
     }
   }
 }

@@ -78,32 +78,40 @@ static PetscErrorCode ReserveCouplings(const Builder *b, const DDRows *rows, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sorts the entries of a row, which is the subdomain's k-th, into its dense row and its couplings. With tiles of 1 this
-   needs no branch: an entry is written to both, and stays where it belongs. */
+/* Sorts the entries of row i into its dense row and its couplings, without a branch: an entry is written
+   to both, and stays where it belongs. The subdomain has n places from top on. Returns the new number of couplings.
+   Inlined, it would run out of registers. */
+static __attribute__((noinline)) size_t SplitEntries(const DDRows *rows, PetscInt i, const int32_t *restrict place,
+                                                     int32_t top, uint32_t n, PetscScalar *restrict dense,
+                                                     const DDDenseCouplings *c)
+{
+  const PetscInt *restrict from_col = rows->col;
+  const PetscScalar *restrict from  = rows->values;
+  int32_t *restrict col             = c->col;
+  PetscScalar *restrict values      = c->values;
+  size_t count                      = (size_t)c->count;
+
+  for (size_t e = (size_t)rows->start[i], end = (size_t)rows->start[i + 1]; e < end; e++) {
+    const int32_t     j = (int32_t)from_col[e], at = place[j] - top;
+    const PetscScalar a = from[e];
+
+    dense[PetscMin((uint32_t)at, n)] = a;
+    col[count]                       = j;
+    values[count]                    = a;
+    count += (at < 0) & (a != 0);
+  }
+  dense[n] = 0;
+  return count;
+}
+
+/* The subdomain's k-th row, with tiles of 1. */
 static inline void SplitRow(const Builder *b, const DDRows *rows, PetscInt first, PetscInt k, PetscScalar dense[],
                             DDDenseCouplings *c)
 {
-  const PetscInt i = b->sets->items[first + k] - b->m->halo.first, end = rows->start[i + 1];
-  const uint32_t unused         = (uint32_t)b->writer.matrix.n; /* just beyond the row */
-  PetscInt       count          = c->count;
-  const int32_t *restrict place = b->place;
-  int32_t *restrict col         = c->col;
-  PetscScalar *restrict values  = c->values;
-
-  for (PetscInt e = rows->start[i]; e < end; e++) {
-    const PetscInt    j  = rows->col[e];
-    const PetscScalar a  = rows->values[e];
-    const int32_t     at = place[j] - (int32_t)first;
-
-    dense[PetscMin((uint32_t)at, unused)] = a;
-    col[count]                            = (int32_t)j;
-    values[count]                         = a;
-    count += (at < 0) & (a != 0);
-  }
-  dense[unused] = 0;
-  c->first[k]   = (int32_t)c->count;
-  c->length[k]  = (int32_t)(count - c->count);
-  c->count      = count;
+  c->first[k]  = (int32_t)c->count;
+  c->count     = (PetscInt)SplitEntries(rows, b->sets->items[first + k] - b->m->halo.first, b->place, (int32_t)first,
+                                        (uint32_t)b->writer.matrix.n, dense, c);
+  c->length[k] = (int32_t)c->count - c->first[k];
 }
 
 /* Takes the tile whose first entry is the e-th of the given row. Its rows have the same columns. */
