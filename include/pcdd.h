@@ -98,6 +98,11 @@ typedef enum {
 } PCSaddleSchur;
 
 typedef enum {
+  PC_CPR_COARSE_ELLIPTIC,
+  PC_CPR_COARSE_AGGREGATES
+} PCCPRCoarseSpace;
+
+typedef enum {
   PC_BDD_COARSE_ALL,
   PC_BDD_COARSE_FLOATING,
   PC_BDD_COARSE_DRYJA_WIDLUND
@@ -250,6 +255,7 @@ PCDD_EXTERN PetscErrorCode PCDDSetAdaptiveThreshold(PC pc, PetscReal tau);
 PCDD_EXTERN PetscErrorCode PCWRASSetHarmonicVectors(PC pc, PetscInt count);            /* -pc_wras_harmonic_vectors */
 PCDD_EXTERN PetscErrorCode PCSaddleSetSchur(PC pc, PCSaddleSchur form);                /* -pc_saddle_schur */
 PCDD_EXTERN PetscErrorCode PCCPRSetFields(PC pc, PetscInt n, const PetscInt fields[]); /* -pc_cpr_fields */
+PCDD_EXTERN PetscErrorCode PCCPRSetCoarseSpace(PC pc, PCCPRCoarseSpace space);         /* -pc_cpr_coarse_space */
 
 PCDD_EXTERN PetscErrorCode PCSchurNNSetMass(PC pc, PetscReal mass);                    /* -pc_schurnn_mass */
 PCDD_EXTERN PetscErrorCode PCBDDSetCoarseSpace(PC pc, PCBDDCoarseSpace space);         /* -pc_bdd_coarse_space */
@@ -315,6 +321,7 @@ PCDD_EXTERN PetscErrorCode PCDDGetLoadFile(PC pc, const char *path[]);
 PCDD_EXTERN PetscErrorCode PCWRASGetHarmonicVectors(PC pc, PetscInt *count);
 PCDD_EXTERN PetscErrorCode PCSaddleGetSchur(PC pc, PCSaddleSchur *form);
 PCDD_EXTERN PetscErrorCode PCCPRGetFields(PC pc, PetscInt *n, const PetscInt *fields[]);
+PCDD_EXTERN PetscErrorCode PCCPRGetCoarseSpace(PC pc, PCCPRCoarseSpace *space);
 PCDD_EXTERN PetscErrorCode PCSchurNNGetMass(PC pc, PetscReal *mass);
 PCDD_EXTERN PetscErrorCode PCBDDGetCoarseSpace(PC pc, PCBDDCoarseSpace *space);
 PCDD_EXTERN PetscErrorCode PCBPSGetSymbol(PC pc, PCBPSSymbol *symbol);

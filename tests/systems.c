@@ -263,6 +263,76 @@ static void TestExchangedEquations(void)
   CheckTranspose(PCOf(Solver(NewCoupled(model), "-pc_type cpr -pc_cpr_fields 0,1")), 2 * model.side * model.side);
 }
 
+#define AGGREGATES "-pc_type cpr -pc_cpr_coarse_space aggregates "
+
+static void TestAggregates(void)
+{
+  Coupled  model = {.side = 32, .fields = 3, .coupling = 1e-4, .peclet = 0.1, .upwind = PETSC_TRUE};
+  PetscInt small, large, partitions;
+  Problem *problem;
+  KSP      ksp;
+
+  if (!Case("cpr with aggregates, on a finer grid and in other units")) return;
+  small         = Iterations(model, AGGREGATES, 14);
+  model.side    = 96;
+  large         = Iterations(model, AGGREGATES, small + 6 * small / 10);
+  model.swapped = PETSC_TRUE, model.rowUnit = 1e-30;
+  Iterations(model, AGGREGATES, large + 2);
+  if (!Case("cpr with aggregates, as the time step grows")) return;
+  model   = (Coupled){.side = 104, .fields = 2, .coupling = 1e-4, .peclet = 0.1, .mass = 1};
+  problem = NewCoupled(model);
+  ksp     = Solver(problem, AGGREGATES "-pc_dd_rebuild never");
+  CheckViewSays(ksp, "fields: 2; unknowns on the levels of aggregates: none");
+  for (int step = 0; step < 2; step++) {
+    partitions = EventCount("DDPartition");
+    model.mass /= 100;
+    RefillCoupled(model, problem->A);
+    CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), large + 2);
+  }
+  Check(EventCount("DDPartition") == partitions, "new values keep the levels");
+  CheckTranspose(PCOf(ksp), 2 * model.side * model.side);
+  CHECK_ERROR("leave out -pc_cpr_fields",
+              ConfigureAndSolve((UseOptions(AGGREGATES "-pc_cpr_fields 0"), NewKSP(problem))));
+}
+
+/* Some nodes have a Dirichlet row in one field, and so have whole aggregates. Without a block size, the ranks split
+ * nodes. */
+static void TestAggregatesWithFixedRows(void)
+{
+  const PetscInt side = 91, n = 3 * side * side;
+  PetscInt      *rows, count  = 0, first, end;
+  Problem       *problem;
+  Mat            A;
+  KSP            ksp;
+
+  if (!Case("cpr with aggregates, Dirichlet rows in one field")) return;
+  rows = Scratch((size_t)n * sizeof(PetscInt));
+  TRY(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n, n, 15, NULL, 15, NULL, &A));
+  OWN(A);
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt i = first; i < end; i++) {
+    const PetscInt node = i / 3, x = node % side, y = node / side;
+    const PetscInt nodes[] = {node, x > 0 ? node - 1 : -1, x + 1 < side ? node + 1 : -1, y > 0 ? node - side : -1,
+                              y + 1 < side ? node + side : -1};
+
+    for (PetscInt k = 0; k < 15; k++)
+      TRY(MatSetValue(A, i, nodes[k / 3] < 0 ? -1 : 3 * nodes[k / 3] + k % 3,
+                      (k < 3 ? 4 : -1) * (k % 3 == i % 3  ? 1
+                                          : k % 3 > i % 3 ? 0.3
+                                                          : -0.1),
+                      INSERT_VALUES));
+    if (i % 3 == 1 && x < 9) rows[count++] = i;
+  }
+  TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatZeroRows(A, count, rows, 1, NULL, NULL));
+  problem = ProblemOfMat(A);
+  ksp     = Solver(problem, AGGREGATES);
+  CheckViewSays(ksp, "fields: 3; unknowns on the levels of aggregates: 6");
+  CheckSolve(ksp, problem, 21);
+  CheckTranspose(PCOf(ksp), n);
+}
+
 static void TestSaddleForm(const char form[], Coupled model, PetscInt ceiling)
 {
   const PetscInt unknowns = model.side * model.side * (model.flow ? 3 : 1) + model.multipliers;
@@ -385,10 +455,11 @@ static void TestHarmonic(void)
 
 static void TestSettings(void)
 {
-  const PetscInt *fields;
-  PetscInt        fill, vectors, count;
-  PCSaddleSchur   form;
-  PC              pc;
+  const PetscInt  *fields;
+  PetscInt         fill, vectors, count;
+  PCSaddleSchur    form;
+  PCCPRCoarseSpace space;
+  PC               pc;
 
   if (!Case("the setters and getters of these methods")) return;
   pc = PCOf(NewKSP(NewCoupled((Coupled){.side = 4})));
@@ -399,14 +470,16 @@ static void TestSettings(void)
   Check(fill == PETSC_DECIDE && vectors == PETSC_DECIDE && count == 0 && form == PC_SADDLE_SCHUR_AUTO, "the defaults");
   TRY(PCDDSetLocalFill(pc, PC_DD_FILL_EXACT));
   TRY(PCWRASSetHarmonicVectors(pc, 7));
+  TRY(PCCPRSetCoarseSpace(pc, PC_CPR_COARSE_AGGREGATES));
   TRY(PCCPRSetFields(pc, 2, (PetscInt[]){3, 1}));
   TRY(PCSaddleSetSchur(pc, PC_SADDLE_SCHUR_AUGMENTED));
   TRY(PCDDGetLocalFill(pc, &fill));
   TRY(PCWRASGetHarmonicVectors(pc, &vectors));
   TRY(PCCPRGetFields(pc, &count, &fields));
   TRY(PCSaddleGetSchur(pc, &form));
-  Check(fill == PC_DD_FILL_EXACT && vectors == 7 && count == 2 && fields[0] == 3 && fields[1] == 1 &&
-          form == PC_SADDLE_SCHUR_AUGMENTED,
+  TRY(PCCPRGetCoarseSpace(pc, &space));
+  Check(fill == PC_DD_FILL_EXACT && space == PC_CPR_COARSE_AGGREGATES && vectors == 7 && count == 2 && fields[0] == 3 &&
+          fields[1] == 1 && form == PC_SADDLE_SCHUR_AUGMENTED,
         "what was set");
   CHECK_ERROR("give at least 0", PCDDSetLocalFill(pc, -7));
   CHECK_ERROR("give 1 to 1000", PCWRASSetHarmonicVectors(pc, 0));
@@ -423,6 +496,8 @@ int main(int argc, char **argv)
   TestReservoir();
   TestIndexSets();
   TestExchangedEquations();
+  TestAggregates();
+  TestAggregatesWithFixedRows();
   TestSaddleForm("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE}, 40);
   TestSaddleForm("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 2, .upwind = PETSC_TRUE}, 38);
   TestSaddleForm("augmented", (Coupled){.side = 48, .multipliers = 30, .insulated = PETSC_TRUE}, 16);

@@ -2,26 +2,46 @@
 
    1. x = P V W b. P injects the elliptic fields, W combines the equations of each node so that the node's other fields
       drop out, and V is a cycle for W A P.
-   2. x += M (b - A x), where M is restricted Schwarz with incomplete factors. */
+   2. x += M (b - A x), where M is restricted Schwarz with incomplete factors.
+
+   With the coarse space of aggregates, step 1 is for all the fields, on lumped levels. */
+#include "driver/coarse_cycle.h"
 #include "driver/composite.h"
 #include "driver/overlapping.h"
+#include "multilevel/lumped_cycle.h"
 #include "pc/citations.h"
 #include "problem/elliptic.h"
 #include <petsc/private/petscimpl.h>
 
-/* By component or field: the user's choice, if there is any. */
 typedef struct {
-  PetscInt count, fields[DD_LARGEST_NODE];
+  PetscInt         count, fields[DD_LARGEST_NODE]; /* by component or field: the user's choice, if there is any */
+  PCCPRCoarseSpace space;
 } Options;
 
-static const DDOptionGroup GROUP = {sizeof(Options), &(const Options){0}};
+static const DDOptionGroup GROUP    = {sizeof(Options), &(const Options){0}};
+static const char *const   SPACES[] = {"elliptic", "aggregates"};
 
 typedef struct {
-  DDElliptic elliptic;
-  DDSchwarz  schwarz;
-  KSP        cycle;
-  Vec        b, x, r; /* the first two are of the elliptic fields */
+  DDElliptic    elliptic;
+  DDSchwarz     schwarz;
+  DDLumpedCycle lumped;
+  PetscBool     aggregates; /* that is in use, and not the rest */
+  KSP           cycle;
+  Vec           b, x, r; /* the first two are of the elliptic fields */
 } State;
+
+/* A level of fill about adds as many neighbours as a node has, and factors serve best with some 20 in a row. So cells
+   that meet only at faces get up to three levels, and the vertices of tetrahedra none. */
+static PetscErrorCode ChooseFill(const DDProblem *p, PetscInt *fill)
+{
+  PetscInt size;
+
+  PetscFunctionBegin;
+  PetscCall(DDProblemNodeSize(p, &size));
+  *fill = (PetscInt)PetscClipInterval(20 * (double)size * (double)p->matrix.map->N / PetscMax(p->matrix.entries, 1) - 1,
+                                      0, 3);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode Create(DD *dd)
 {
@@ -29,9 +49,14 @@ static PetscErrorCode Create(DD *dd)
   State         *s = dd->state;
 
   PetscFunctionBegin;
-  PetscCall(DDEllipticCreate(&dd->problem, o->count, o->fields, &s->elliptic));
-  PetscCall(DDCreateVec(dd->problem.matrix.map, &s->r));
+  s->aggregates = (PetscBool)(o->space == PC_CPR_COARSE_AGGREGATES);
+  PetscCheck(!s->aggregates || o->count == 0, dd->problem.matrix.comm, PETSC_ERR_ARG_INCOMP,
+             "-pc_cpr_coarse_space aggregates takes all the fields: leave out -pc_cpr_fields");
+  if (!s->aggregates) PetscCall(DDEllipticCreate(&dd->problem, o->count, o->fields, &s->elliptic));
+  if (!s->aggregates) PetscCall(DDCreateVec(dd->problem.matrix.map, &s->r));
   PetscCall(DDChooseLocalFactors(dd, &s->schwarz));
+  if (s->aggregates && dd->settings->options.fill == PETSC_DECIDE)
+    PetscCall(ChooseFill(&dd->problem, &s->schwarz.incomplete.fill));
   if (!s->schwarz.cover.sets.start)
     PetscCall(DDCoverCreate(&dd->problem, &(DDCoverRequest){.user = &dd->prescription, .side = {64, 16, 6}},
                             &s->schwarz.cover));
@@ -45,11 +70,12 @@ static PetscErrorCode SetUp(DD *dd)
   State *s = dd->state;
 
   PetscFunctionBegin;
-  if (!s->r) PetscCall(Create(dd));
+  if (!s->schwarz.problem) PetscCall(Create(dd));
   dd->cover = &s->schwarz.cover;
   DDChoosePrecision(dd, PETSC_FALSE);
   PetscCall(DDSchwarzFactor(&s->schwarz));
   DDEnlistSolver(dd, &s->schwarz.solver);
+  if (s->aggregates) PetscFunctionReturn(DDLumpedCycleSetUp(&s->schwarz, DD_COARSE_CYCLE, &s->lumped, &dd->failed));
   PetscCall(DDEllipticReduce(&dd->problem, &s->elliptic));
   if (!s->x) PetscCall(MatCreateVecs(s->elliptic.reduced, &s->x, &s->b));
   PetscCall(DDInnerSetUp(dd, "dd_elliptic_", s->elliptic.reduced, PETSC_DECIDE, &s->cycle));
@@ -97,9 +123,14 @@ static PetscErrorCode SmoothAndCorrect(DD *dd, Vec b, Vec x)
 
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
+  State *s = dd->state;
+
   PetscFunctionBegin;
-  PetscCall(VecZeroEntries(x));
-  PetscCall(transpose ? SmoothAndCorrect(dd, b, x) : CorrectAndSmooth(dd, b, x));
+  if (s->aggregates) PetscCall(DDLumpedCycleApply(&s->schwarz, &s->lumped, transpose, b, x, &dd->failed));
+  else {
+    PetscCall(VecZeroEntries(x));
+    PetscCall(transpose ? SmoothAndCorrect(dd, b, x) : CorrectAndSmooth(dd, b, x));
+  }
   if (dd->failed) PetscCall(DDFail(dd, PC_SUBPC_ERROR, "an inner solver failed: -ksp_view shows them"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,9 +152,9 @@ static PetscErrorCode View(DD *dd, PetscViewer viewer)
   const State *s = dd->state;
 
   PetscFunctionBegin;
-  PetscCall(DDEllipticView(&s->elliptic, viewer));
+  PetscCall(s->aggregates ? DDLumpedCycleView(&s->lumped, viewer) : DDEllipticView(&s->elliptic, viewer));
   PetscCall(DDSchwarzViewIncomplete(&s->schwarz, viewer));
-  PetscCall(DDInnerView(s->cycle, "solver of the elliptic fields", viewer));
+  if (!s->aggregates) PetscCall(DDInnerView(s->cycle, "solver of the elliptic fields", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,6 +165,7 @@ static PetscErrorCode Reset(DD *dd)
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&s->cycle));
   PetscCall(DDEllipticDestroy(&s->elliptic));
+  PetscCall(DDLumpedCycleDestroy(&s->lumped));
   PetscCall(DDSchwarzDestroy(&s->schwarz));
   PetscCall(VecDestroy(&s->b));
   PetscCall(VecDestroy(&s->x));
@@ -163,7 +195,7 @@ static PetscErrorCode Reset(DD *dd)
 @*/
 PetscErrorCode PCCPRSetFields(PC pc, PetscInt n, const PetscInt fields[])
 {
-  Options *o, chosen = {n, {0}};
+  Options *o, chosen = {.count = n};
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
@@ -175,7 +207,8 @@ PetscErrorCode PCCPRSetFields(PC pc, PetscInt n, const PetscInt fields[])
     chosen.fields[k] = fields[k];
   }
   PetscCall(DDGroupEdit(pc, &GROUP, &o));
-  *o = chosen;
+  chosen.space = o->space;
+  *o           = chosen;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -206,6 +239,51 @@ PetscErrorCode PCCPRGetFields(PC pc, PetscInt *n, const PetscInt *fields[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+  PCCPRSetCoarseSpace - Sets what cpr corrects before its Schwarz step
+
+  Logically Collective
+
+  Input Parameters:
++ pc    - the preconditioner
+- space - `PC_CPR_COARSE_ELLIPTIC`, which is the default, or `PC_CPR_COARSE_AGGREGATES`
+
+  Options Database Key:
+. -pc_cpr_coarse_space <elliptic,aggregates> - the same
+
+  Level: intermediate
+
+  Note:
+  The first is the elliptic fields. The second is the constants of all fields on aggregates of nodes, level after level,
+  which suits flow and phase fields.
+
+.seealso: `PCCPRGetCoarseSpace()`, `PCCPRSetFields()`
+@*/
+PetscErrorCode PCCPRSetCoarseSpace(PC pc, PCCPRCoarseSpace space)
+{
+  return DDSetChoice(pc, __func__, space, PC_CPR_COARSE_AGGREGATES, &GROUP, offsetof(Options, space));
+}
+
+/*@
+  PCCPRGetCoarseSpace - Gets what cpr corrects before its Schwarz step
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. space - `PC_CPR_COARSE_ELLIPTIC` or `PC_CPR_COARSE_AGGREGATES`
+
+  Level: intermediate
+
+.seealso: `PCCPRSetCoarseSpace()`
+@*/
+PetscErrorCode PCCPRGetCoarseSpace(PC pc, PCCPRCoarseSpace *space)
+{
+  return DDGetSetting(pc, &GROUP, offsetof(Options, space), sizeof *space, space);
+}
+
 static PetscErrorCode ReadOptions(PC pc, void *options, DDOptionItems PetscOptionsObject)
 {
   Options   typed = *(Options *)options;
@@ -218,6 +296,8 @@ static PetscErrorCode ReadOptions(PC pc, void *options, DDOptionItems PetscOptio
   PetscCheck(!set || n > 0, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
              "-pc_cpr_fields has no value: give numbers such as 0 or 0,2");
   if (set) PetscCall(PCCPRSetFields(pc, n, typed.fields));
+  PetscCall(DDOptionsChoice("-pc_cpr_coarse_space", "What is corrected before the Schwarz step", "PCCPRSetCoarseSpace",
+                            SPACES, &((Options *)options)->space));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -243,5 +323,14 @@ const DDMethod DDMethodCPRFilled = {
   .fill       = 1,
   .size       = sizeof(State),
   .options    = &GROUP,
+  .presolve   = PreSolve,
+};
+
+const DDMethod DDMethodCPRAggregates = {
+  .name       = PCCPR " -pc_cpr_coarse_space aggregates",
+  .family     = &FAMILY,
+  .incomplete = PETSC_TRUE,
+  .size       = sizeof(State),
+  .options    = &(const DDOptionGroup){sizeof(Options), &(const Options){.space = PC_CPR_COARSE_AGGREGATES}},
   .presolve   = PreSolve,
 };

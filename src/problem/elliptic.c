@@ -3,11 +3,9 @@
 #include "problem/elliptic.h"
 #include "problem/refill.h"
 
-/* The two defects, each between 0 and 1, add up to less than this in an elliptic field. */
+/* The two defects, each between 0 and 1, add up to less than this in an elliptic field. In a transported one the first
+   is as close to 1. */
 static const PetscReal DEFECT = 0.25;
-
-/* The first is beyond this in a field that is transported. */
-static const PetscReal ONE_WAY = 0.75;
 
 /* The owned rows of the node of unknown i, as first .. end - 1; top is where the node would start. */
 typedef struct {
@@ -93,7 +91,7 @@ static PetscErrorCode FindFields(const DDMatrix *m, DDElliptic *e, DDCensus *cen
 
     e->chosen[f] = (char)(defect < DEFECT);
     census->elliptic += e->chosen[f];
-    census->transported += sums[f].one_way > ONE_WAY * sums[f].rows;
+    census->transported += sums[f].one_way > (1 - DEFECT) * sums[f].rows;
     if (defect < least) least = defect, best = f;
   }
   e->chosen[best] = 1;
@@ -149,6 +147,13 @@ PetscErrorCode DDEllipticCensus(const DDProblem *p, DDCensus *census)
   PetscCall(FindFields(&p->matrix, &e, census));
   for (PetscInt c = 0; c < e.node; c++)
     if (e.equation[c] != c) census->exchanged = PETSC_TRUE;
+  /* A transported field beside an elliptic one shows a reservoir, and several elliptic ones a displacement. */
+  census->lumped =
+    (PetscBool)(e.node > 1 && (census->elliptic == 0 || (census->elliptic == 1 && census->transported == 0) ||
+                               (census->elliptic == census->count && census->exchanged)));
+  PetscCall(PetscInfo(p->parent,
+                      "Of %" PetscInt_FMT " fields, %" PetscInt_FMT " are elliptic and %" PetscInt_FMT " transported\n",
+                      census->count, census->elliptic, census->transported));
   PetscCall(DDEllipticDestroy(&e));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

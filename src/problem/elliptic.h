@@ -24,6 +24,7 @@ PetscErrorCode DDEllipticDestroy(DDElliptic *elliptic);
 typedef struct {
   PetscInt  count, elliptic, transported; /* of the fields. The last kind acts mostly one way. */
   PetscBool exchanged;                    /* the equations are in another order than they are */
+  PetscBool lumped;                       /* coarse levels had better take them all together */
 } DDCensus;
 
 PetscErrorCode DDEllipticCensus(const DDProblem *problem, DDCensus *census);

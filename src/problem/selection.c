@@ -1,5 +1,6 @@
 /* One pass over the rows writes the selected entries into the arrays that the new matrix keeps. */
 #include "problem/selection.h"
+#include "problem/nodes.h"
 
 static PetscErrorCode FreeRows(DDContainerArgument argument)
 {
@@ -17,12 +18,14 @@ static PetscErrorCode FreeRows(DDContainerArgument argument)
 
 PetscErrorCode DDNewRowsCreate(const DDCsr *most, PetscInt times, DDNewRows **rows)
 {
+  const size_t n = (size_t)most->n + 2 * DD_LARGEST_NODE;
+
   PetscFunctionBegin;
   PetscCall(PetscNew(rows));
   for (int part = 0; part < DDCsrParts(most); part++) {
-    const size_t room = (size_t)times * ((size_t)DDCsrPart(most, part)->start[most->n] + (size_t)most->n) + 1;
+    const size_t room = (size_t)times * ((size_t)DDCsrPart(most, part)->start[most->n] + n);
 
-    PetscCall(DDCalloc1(most->n + 1, &(*rows)->start[part]));
+    PetscCall(DDCalloc1(n, &(*rows)->start[part]));
     PetscCall(DDMalloc1(room, &(*rows)->col[part]));
     PetscCall(DDMalloc1(room, &(*rows)->values[part]));
   }

@@ -20,7 +20,7 @@ typedef struct {
   PetscScalar *values[2];
 } DDNewRows;
 
-/* Makes room for as many rows as a matrix has, and for so many times its entries and its diagonal. */
+/* Makes room for as many rows as a matrix has in whole nodes, and for so many times its entries and its diagonal. */
 PetscErrorCode DDNewRowsCreate(const DDCsr *most, PetscInt times, DDNewRows **rows);
 
 /* The matrix takes the arrays over, and gives back the room that was not used. A block size of 0 is none. */
