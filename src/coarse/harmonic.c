@@ -4,11 +4,9 @@
    2. Replace it by the error that its own subdomain's solve leaves there, for the data of all the cores together.
    3. Make the vectors of each core orthonormal, and repeat. */
 #include "coarse/harmonic.h"
+#include "problem/rounding.h"
 
 static const int STEPS = 2;
-
-/* The range of sizes among the extensions that rounding leaves meaningful. */
-static const PetscReal SMALLEST = 1e-9;
 
 /* Vector v has the value values[v * entries + k] at entry k of the patch's sets, which is zero outside the cores. */
 typedef struct {
@@ -89,7 +87,7 @@ static void Orthonormalize(const Basis *z, PetscInt first, PetscInt n)
       for (PetscInt k = 0; k < n; k++) y[k] -= part * q[k];
     }
     const PetscReal after = PetscSqrtReal(PetscRealPart(Dot(n, y, y)));
-    const PetscReal scale = after > SMALLEST * PetscMax(before, 1) && !PetscIsInfReal(after) ? 1 / after : 0;
+    const PetscReal scale = after > DD_ZERO_PIVOT * PetscMax(before, 1) && !PetscIsInfReal(after) ? 1 / after : 0;
     for (PetscInt k = 0; k < n; k++) y[k] = scale > 0 ? y[k] * scale : 0;
   }
 }

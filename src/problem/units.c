@@ -8,11 +8,9 @@
 #include "problem/units.h"
 #include "problem/balance.h"
 
-/* Components whose factors lie within this ratio of each other need no copy. The directions of a displacement do. */
+/* Components whose factors lie within this ratio of each other need no copy. The directions of a displacement do.
+   A coupling that goes only one way can be given any size, and gets the smallest that is alike to its diagonal. */
 static const PetscReal ALIKE = 32;
-
-/* A coupling that goes only one way can be given any size. This one neither vanishes nor rules its rows. */
-static const PetscReal ONE_WAY = 0.1;
 
 /* Larger blocks are the unknowns of an element, and not fields. */
 #define MOST_COMPONENTS 16
@@ -52,7 +50,7 @@ static void FitShifts(PetscInt count, const Sums *sums, PetscReal shift[])
 
   for (PetscInt p = 0; p < count; p++)
     for (PetscInt q = 0; q < count; q++)
-      excess[p][q] = sums->couplings[p][q] > 0 ? PetscLog2Real(sums->couplings[p][q] / sums->rows[p] / ONE_WAY) : 0;
+      excess[p][q] = sums->couplings[p][q] > 0 ? PetscLog2Real(sums->couplings[p][q] / sums->rows[p] * ALIKE) : 0;
   for (PetscInt step = 0; step < SWEEPS * count; step++) {
     const PetscInt p   = step % count;
     PetscReal      sum = 0, terms = 0;
