@@ -374,6 +374,38 @@ static void TestSlowWithoutTrial(void)
   Check(EventCount("DDTrial") > trials, "but in the solve");
 }
 
+/* Each cell passes this share of what it gets on to the next. */
+static void FillPipe(PetscReal share, Mat A)
+{
+  PetscInt first, end;
+
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt i = first; i < end; i++)
+    TRY(MatSetValues(A, 1, &i, 2, (PetscInt[]){i - 1, i}, (PetscScalar[]){-share, 1}, INSERT_VALUES));
+  TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+}
+
+/* A smooth error leaves the pipe by one subdomain in each step, and hardly falls before it reaches the end. */
+static void TestLongTrial(void)
+{
+  Problem *problem;
+  KSP      ksp;
+  Mat      A;
+
+  if (!Case("a deferred trial waits for the flow to carry the error out")) return;
+  TRY(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 960, 960, 2, NULL, 1, NULL, &A));
+  OWN(A);
+  FillPipe(0.5, A);
+  problem = ProblemOfMat(A);
+  ksp     = Solver(problem, "-pc_type dd -pc_dd_local_fill 0 -pc_dd_levels 1 -pc_dd_subdomains 40 -pc_dd_fallback none "
+                                "-pc_dd_rebuild always -ksp_type gmres -ksp_gmres_restart 100");
+  CheckSolve(ksp, problem, 10);
+  FillPipe(1, A);
+  CheckSolve(ksp, problem, 60);
+  CheckViewSays(ksp, "tried wras -pc_dd_local_fill 1: passed");
+}
+
 static void TestPlane(void)
 {
   const Coupled dense = {.side = 48, .fields = 5, .coupling = 0.1, .peclet = 0.2};
@@ -419,6 +451,7 @@ int main(int argc, char **argv)
   TestLostIterations();
   TestDeferredTrial();
   TestSlowWithoutTrial();
+  TestLongTrial();
   TestPlane();
   return TestsEnd();
 }

@@ -20,18 +20,15 @@ static const double SEARCH_PRODUCTS = 400;
 /* And so many operations more, for their messages and objects. */
 static const double SEARCH_OVERHEAD = 1e7;
 
-/* A factorization is preferred up to this multiple of an iteration's cost. The rate of a trial is optimistic, since
-   GMRES has not yet restarted, and any further solve with a factor is nearly free. */
-static const double PREFERENCE = 2;
-
 /* Whatever its fronts, a factorization spends so many operations on each unknown, mostly to order it. */
 static const double UNKNOWN_OVERHEAD = 1e4;
 
 /* A slender domain takes as little as this fraction of the guess for a square or a cube. */
 static const double SLENDER = 0.1;
 
-/* A search pays only against a factorization that costs so many times as much: a good solve adds half. In place of a
-   direct solver, a search that fails must add no more than a third to it, even if the guess is 60% too high. */
+/* What is sure is given up only for something that promises to be so many times cheaper. A search is followed by a
+   solve, and a good one adds half to it; the rate of a trial is optimistic, since GMRES has not yet restarted. In place
+   of a direct solver, a search that fails must add no more than a third to it, even if the guess is 60% too high. */
 static const double STAKE = 1.5, WARY_STAKE = 5;
 
 /* An iteration costs about so many products. */
@@ -158,6 +155,12 @@ static PetscBool IsOpen(const DDCandidate *direct)
   return (PetscBool)(direct && (direct->verdict == DD_UNTRIED || direct->verdict == DD_DEARER));
 }
 
+/* The cost of a solve that is worth a look at this candidate. If that loses, the best one is set up again. */
+static double Hurdle(const DD *dd, const DDCandidate *c)
+{
+  return SearchCost(dd) * (STAKE + c->method->dearer);
+}
+
 /* Step 2. best is the cheapest that has passed, or NULL. */
 static PetscErrorCode TryIterations(DD *dd, DDCandidate *direct, DDCandidate **best)
 {
@@ -169,7 +172,7 @@ static PetscErrorCode TryIterations(DD *dd, DDCandidate *direct, DDCandidate **b
   for (DDCandidate *c = choice->items; c < choice->items + choice->count && c != direct; c++) {
     const double price = SearchCost(dd) * (1 + c->method->dearer);
 
-    if (c->verdict == DD_UNTRIED && !(*best && (*best)->cost <= price)) {
+    if (c->verdict == DD_UNTRIED && !(*best && (*best)->cost <= Hurdle(dd, c))) {
       if (spent > 0 && IsOpen(direct)) PetscCall(Compare(dd, spent + price, direct));
       if (spent == 0 || !direct || direct->verdict != DD_UNTRIED) PetscCall(Run(dd, c, PETSC_TRUE));
     }
@@ -191,7 +194,7 @@ static PetscErrorCode Search(DD *dd, PetscBool *found)
   PetscCall(TryIterations(dd, direct, &best));
   if (IsOpen(direct) && (!best || best->cost > SearchCost(dd))) {
     direct->verdict = DD_UNTRIED;
-    if (best) PetscCall(Compare(dd, PREFERENCE * best->cost - Overhead(dd), direct));
+    if (best) PetscCall(Compare(dd, STAKE * best->cost - Overhead(dd), direct));
     if (direct->verdict == DD_UNTRIED) PetscCall(Run(dd, direct, PETSC_FALSE));
     if (direct->verdict == DD_PASSED) PetscFunctionReturn(PETSC_SUCCESS);
     if (!best) PetscCall(TryIterations(dd, direct, &best));
@@ -202,13 +205,20 @@ static PetscErrorCode Search(DD *dd, PetscBool *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The candidates for GMRES become symmetric when CG asks for that, unless there is a dual field. */
+static PetscBool IsGeneral(const DD *dd)
+{
+  return (PetscBool)(dd->krylov == DD_KRYLOV_UNKNOWN || dd->krylov == DD_KRYLOV_GENERAL ||
+                     (dd->krylov == DD_KRYLOV_SYMMETRIC && dd->problem.matrix.duals == 0));
+}
+
 static PetscErrorCode Propose(DD *dd, DDChoice *choice)
 {
-  *choice = (DDChoice){.general = (PetscBool)(dd->krylov == DD_KRYLOV_UNKNOWN || dd->krylov == DD_KRYLOV_GENERAL)};
+  *choice = (DDChoice){.general = IsGeneral(dd)};
   return dd->type->propose(dd, choice);
 }
 
-PetscErrorCode DDChoose(DD *dd)
+static PetscErrorCode ChooseAmong(DD *dd, const DDChoice *proposed)
 {
   const PCDDTrial trial  = dd->settings->options.trial;
   DDChoice       *choice = &dd->choice;
@@ -217,12 +227,8 @@ PetscErrorCode DDChoose(DD *dd)
   PetscBool       found;
 
   PetscFunctionBegin;
-  if (!dd->type->propose) {
-    PetscCall(DDSetUpMethod(dd, dd->type));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(Propose(dd, choice));
-  direct = Factorization(choice);
+  *choice = *proposed;
+  direct  = Factorization(choice);
   if (trial == PC_DD_TRIAL_ALWAYS) first->verdict = DD_UNTRIED;
   if (direct && FactorsAtOnce(dd, first)) {
     PetscCall(Run(dd, direct, PETSC_FALSE));
@@ -237,6 +243,17 @@ PetscErrorCode DDChoose(DD *dd)
   }
   PetscCall(Search(dd, &found));
   if (!found) dd->failed = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDChoose(DD *dd)
+{
+  DDChoice proposed;
+
+  PetscFunctionBegin;
+  if (!dd->type->propose) PetscFunctionReturn(DDSetUpMethod(dd, dd->type));
+  PetscCall(Propose(dd, &proposed));
+  PetscCall(ChooseAmong(dd, &proposed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -278,11 +295,11 @@ PetscErrorCode DDChooseForKrylov(DD *dd)
 
   PetscFunctionBegin;
   if (!dd->type->propose || dd->problem.relaxed) PetscFunctionReturn(PETSC_SUCCESS);
-  if (dd->choice.general && dd->krylov == DD_KRYLOV_GENERAL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (dd->choice.general && IsGeneral(dd)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Propose(dd, &now));
   for (PetscInt k = 0; k < now.count; k++)
     if (now.items[k].method == dd->method) allowed = PETSC_TRUE;
-  if (now.items[0].method != dd->choice.items[0].method || !allowed) PetscFunctionReturn(DDChoose(dd));
+  if (now.items[0].method != dd->choice.items[0].method || !allowed) PetscFunctionReturn(ChooseAmong(dd, &now));
   for (PetscInt k = 0; k < now.count; k++) {
     for (PetscInt old = 0; old < dd->choice.count; old++)
       if (now.items[k].method == dd->choice.items[old].method) now.items[k] = dd->choice.items[old];

@@ -35,7 +35,7 @@ typedef struct {
 typedef struct {
   PetscInt    count, chosen;
   PetscBool   prescribed; /* the user asked for what only an iterative method has, so speed is no reason to factor */
-  PetscBool   general;    /* the candidates are those for a method such as GMRES, as they are before any solve */
+  PetscBool   general;    /* the candidates are those for most Krylov methods, as they are before any solve */
   PetscBool   deferred;   /* the first candidate is in use, and its trial is still to come */
   PetscBool   watched;    /* by a solve that sees the true residual, and so needs no trial */
   DDCandidate items[DD_MAX_CANDIDATES];
