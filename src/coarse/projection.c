@@ -38,6 +38,8 @@ static PetscErrorCode ListImages(DDProjection *q)
 
       for (PetscInt i = 0; i < batch->shape->n - batch->shape->interior; i++)
         if (sub->outer[b][i * batch->width + l] >= sub->interface.halo.n) ghosts = PETSC_TRUE;
+      if (q->interiors && DDHaloHasGhosts(&sub->patch.halo, batch->shape->interior * batch->width, batch->index))
+        ghosts = PETSC_TRUE;
       PetscCall(DDWalkAppend(&q->walk, b * DD_MAX_WIDTH + l, ghosts));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -63,12 +65,65 @@ PetscErrorCode DDProjectionSetUp(DDSchur *schur, PetscBool keep_images, DDProjec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One subdomain of fine -= image coarse or, if transposed, of coarse -= image^T fine. local is scratch. */
+static PetscErrorCode SubtractImage(const DDProjection *q, const DDImage images[], PetscInt b, PetscInt lane,
+                                    PetscBool transposed, const DDSpan *fine, const DDSpan *coarse, PetscScalar local[])
+{
+  const DDSubstructures *sub   = q->schur->sub;
+  const DDBatch         *batch = &sub->batches.items[b];
+  const PetscInt         s = batch->subdomain[lane], w = batch->width,
+                 *rows    = (images == q->images ? sub->outer[b] : batch->index) + lane;
+  const PetscInt *columns = q->columns.items + q->columns.start[s];
+  const DDImage  *image   = &images[s];
+  const PetscInt  count = image->columns, n = image->rows;
+  PetscScalar    *values = local + DD_COLUMNS * count;
+
+  if (transposed) {
+    for (PetscInt i = 0; i < n; i++) values[i] = *DDSpanAt(fine, rows[i * w]);
+    DDImageMultiplyTranspose(image, values, local);
+    for (PetscInt c = 0; c < count; c++) *DDSpanAt(coarse, columns[c]) -= local[c];
+  } else {
+    for (PetscInt c = 0; c < count; c++) local[c] = *DDSpanAt(coarse, columns[c]);
+    DDImageMultiply(image, local, values);
+    for (PetscInt i = 0; i < n; i++) *DDSpanAt(fine, rows[i * w]) -= values[i];
+  }
+  return PetscLogFlops(2 * (double)count * n);
+}
+
+static PetscErrorCode SubtractImages(DDProjection *q, const DDImage images[], PetscBool transposed, Vec from, Vec to)
+{
+  const DDSubstructures *sub     = q->schur->sub;
+  const DDHalo          *fine    = images == q->images ? &sub->interface.halo : &sub->patch.halo;
+  const DDHalo          *in_halo = transposed ? fine : &q->halo, *out_halo = transposed ? &q->halo : fine;
+  PetscScalar           *local;
+  DDSpan                 in, out;
+
+  PetscFunctionBegin;
+  PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
+  PetscCall(DDMalloc1(DD_COLUMNS * q->halo.size + sub->batches.most_unknowns + DD_IMAGE_TILE, &local));
+  PetscCall(DDHaloReadStart(in_halo, from, &in));
+  PetscCall(DDHaloAddBegin(out_halo, to, &out));
+  for (PetscInt k = 0; k < q->walk.count; k++) {
+    const PetscInt piece = DDWalkPiece(&q->walk, k);
+
+    PetscCall(DDWalkReach(&q->walk, k, &in, &out));
+    PetscCall(SubtractImage(q, images, piece / DD_MAX_WIDTH, piece % DD_MAX_WIDTH, transposed, transposed ? &in : &out,
+                            transposed ? &out : &in, local));
+  }
+  PetscCall(DDHaloReadEnd(from, &in));
+  PetscCall(DDHaloAddEnd(out_halo, to, &out));
+  PetscCall(DDFree(local));
+  PetscCall(DDLogEnd(DD_EVENT_TRANSFER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Restrict(DDProjection *q, PetscBool transpose, Vec r)
 {
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
   PetscCall(MatMultTranspose(transpose ? q->basis.Z : q->Y, r, q->b));
   PetscCall(DDLogEnd(DD_EVENT_TRANSFER));
+  if (q->interiors) PetscCall(SubtractImages(q, q->interiors, PETSC_TRUE, q->load, q->b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,57 +147,6 @@ PetscErrorCode DDProjectionAdd(DDProjection *q, PetscBool transpose, Vec r, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One subdomain of fine -= (S Z) coarse or, if transposed, of coarse -= (S Z)^T fine. local is scratch. */
-static PetscErrorCode SubtractImage(const DDProjection *q, PetscInt b, PetscInt lane, PetscBool transposed,
-                                    const DDSpan *fine, const DDSpan *coarse, PetscScalar local[])
-{
-  const DDSubstructures *sub   = q->schur->sub;
-  const DDBatch         *batch = &sub->batches.items[b];
-  const PetscInt         s = batch->subdomain[lane], w = batch->width, *outer = sub->outer[b] + lane;
-  const PetscInt        *columns = q->columns.items + q->columns.start[s];
-  const DDImage         *image   = &q->images[s];
-  const PetscInt         count = image->columns, n = image->rows;
-  PetscScalar           *values = local + DD_COLUMNS * count;
-
-  if (transposed) {
-    for (PetscInt i = 0; i < n; i++) values[i] = *DDSpanAt(fine, outer[i * w]);
-    DDImageMultiplyTranspose(image, values, local);
-    for (PetscInt c = 0; c < count; c++) *DDSpanAt(coarse, columns[c]) -= local[c];
-  } else {
-    for (PetscInt c = 0; c < count; c++) local[c] = *DDSpanAt(coarse, columns[c]);
-    DDImageMultiply(image, local, values);
-    for (PetscInt i = 0; i < n; i++) *DDSpanAt(fine, outer[i * w]) -= values[i];
-  }
-  return PetscLogFlops(2 * (double)count * n);
-}
-
-static PetscErrorCode SubtractImages(DDProjection *q, PetscBool transposed, Vec from, Vec to)
-{
-  const DDSubstructures *sub     = q->schur->sub;
-  const DDHalo          *in_halo = transposed ? &sub->interface.halo : &q->halo,
-               *out_halo         = transposed ? &q->halo : &sub->interface.halo;
-  PetscScalar *local;
-  DDSpan       in, out;
-
-  PetscFunctionBegin;
-  PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
-  PetscCall(DDMalloc1(DD_COLUMNS * q->halo.size + sub->batches.most_unknowns + DD_IMAGE_TILE, &local));
-  PetscCall(DDHaloReadStart(in_halo, from, &in));
-  PetscCall(DDHaloAddBegin(out_halo, to, &out));
-  for (PetscInt k = 0; k < q->walk.count; k++) {
-    const PetscInt piece = DDWalkPiece(&q->walk, k);
-
-    PetscCall(DDWalkReach(&q->walk, k, &in, &out));
-    PetscCall(SubtractImage(q, piece / DD_MAX_WIDTH, piece % DD_MAX_WIDTH, transposed, transposed ? &in : &out,
-                            transposed ? &out : &in, local));
-  }
-  PetscCall(DDHaloReadEnd(from, &in));
-  PetscCall(DDHaloAddEnd(out_halo, to, &out));
-  PetscCall(DDFree(local));
-  PetscCall(DDLogEnd(DD_EVENT_TRANSFER));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode DDProjectionBalance(DDProjection *q, PetscBool transpose, Vec g, Vec r, Vec work)
 {
   PetscFunctionBegin;
@@ -151,7 +155,7 @@ PetscErrorCode DDProjectionBalance(DDProjection *q, PetscBool transpose, Vec g, 
   PetscCall(Restrict(q, transpose, g));
   if (q->images) {
     PetscCall(DDCoarseSolve(&q->solver, transpose, q->b, q->x));
-    PetscCall(SubtractImages(q, PETSC_FALSE, q->x, r));
+    PetscCall(SubtractImages(q, q->images, PETSC_FALSE, q->x, r));
   } else {
     PetscCall(VecZeroEntries(work));
     PetscCall(SolveAndAdd(q, transpose, work));
@@ -165,13 +169,31 @@ PetscErrorCode DDProjectionCorrect(DDProjection *q, PetscBool transpose, Vec g, 
 {
   PetscFunctionBegin;
   if (!q->solver.ksp) PetscFunctionReturn(PETSC_SUCCESS);
-  if (q->images) PetscCall(SubtractImages(q, PETSC_TRUE, u, q->b)); /* b still holds Z^T g from the balancing */
+  if (q->images)
+    PetscCall(SubtractImages(q, q->images, PETSC_TRUE, u, q->b)); /* b still holds Z^T g from the balancing */
   else {
     PetscCall(DDSchurApply(q->schur, transpose, u, work));
     PetscCall(VecAYPX(work, -1, g));
     PetscCall(Restrict(q, transpose, work));
   }
   PetscCall(SolveAndAdd(q, transpose, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDProjectionCondense(DDProjection *q, PetscBool transpose, Vec b, Vec g)
+{
+  q->load = b;
+  return q->interiors ? DDInterfaceRestrict(&q->schur->sub->interface, b, g)
+                      : DDSchurCondense(q->schur, transpose, b, g);
+}
+
+PetscErrorCode DDProjectionExtend(DDProjection *q, PetscBool transpose, Vec zero, Vec u, Vec x)
+{
+  PetscFunctionBegin;
+  if (q->interiors) {
+    PetscCall(DDInterfaceExtend(&q->schur->sub->interface, u, x));
+    PetscCall(SubtractImages(q, q->interiors, PETSC_FALSE, q->x, x));
+  } else PetscCall(DDSchurExtend(q->schur, transpose, zero, u, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,6 +218,7 @@ PetscErrorCode DDProjectionDestroy(DDProjection *q)
   PetscCall(DDHaloDestroy(&q->halo));
   PetscCall(DDListsDestroy(&q->columns));
   PetscCall(DDFree(q->images));
+  PetscCall(DDFree(q->interiors));
   PetscCall(DDWalkDestroy(&q->walk));
   PetscCall(DDArenaFree(&q->storage));
   PetscCall(DDCoarseSolverDestroy(&q->solver));

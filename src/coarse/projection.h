@@ -55,11 +55,14 @@ typedef struct {
   PetscObjectId    basis_id;      /* of the Z that A and the columns were laid out for, */
   PetscObjectState basis_pattern; /* and its nonzero state */
   Vec              b, x;
-  DDHalo           halo;    /* over the coarse unknowns that this rank's subdomains see */
-  DDLists          columns; /* those of each subdomain, in the local numbering of that halo, ascending globally */
-  DDImage         *images;  /* by subdomain, if kept */
-  DDWalk           walk;    /* over those, each as its batch times DD_MAX_WIDTH plus its lane */
-  DDArena          storage;
+  DDHalo           halo;      /* over the coarse unknowns that this rank's subdomains see */
+  DDLists          columns;   /* those of each subdomain, in the local numbering of that halo, ascending globally */
+  DDImage         *images;    /* by subdomain, if kept */
+  DDImage         *interiors; /* likewise A_II^-1 A_IG Z. Then the Schur complement keeps no factors */
+  PetscBool coarse_only;      /* set by the owner: it solves in the interiors only through Condense and Extend below */
+  Vec       load;             /* of the last Condense, borrowed */
+  DDWalk    walk;             /* over those, each as its batch times DD_MAX_WIDTH plus its lane */
+  DDArena   storage;
 } DDProjection;
 
 /* Factors the Schur complement and builds the coarse matrix of projection->basis on the way. With keep_images, it
@@ -75,6 +78,12 @@ PetscErrorCode DDProjectionAdd(DDProjection *projection, PetscBool transpose, Ve
    Balance: r = (I - S Q) g. Correct: u += Q (g - S u). */
 PetscErrorCode DDProjectionBalance(DDProjection *projection, PetscBool transpose, Vec g, Vec r, Vec work);
 PetscErrorCode DDProjectionCorrect(DDProjection *projection, PetscBool transpose, Vec g, Vec u, Vec work);
+
+/* Around a coarse correction of all unknowns. Condense makes the g for one Add or Balance, and Extend continues the
+   u = Z x of the last coarse solve into the interiors. They stand for those of the Schur complement, with zero for the
+   load of the second, but g is right only as far as Z sees it. */
+PetscErrorCode DDProjectionCondense(DDProjection *projection, PetscBool transpose, Vec b, Vec g);
+PetscErrorCode DDProjectionExtend(DDProjection *projection, PetscBool transpose, Vec zero, Vec u, Vec x);
 
 /* projection->A from the subdomains' pieces, made while the Schur complement is factored. */
 PetscErrorCode DDProjectionAssemble(DDProjection *projection, PetscBool keep_images);

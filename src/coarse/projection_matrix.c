@@ -293,10 +293,10 @@ static void SpreadBasis(Assembly *a, PetscInt b, PetscScalar z[], char *restrict
 }
 
 /* From a block of interleaved vectors to DD_BLOCK columns of the images, which come lane after lane and row by row. */
-static void CopyBlock(const DDBatch *batch, const PetscScalar *restrict y, PetscInt stride,
+static void CopyBlock(const DDBatch *batch, PetscInt n, const PetscScalar *restrict y, PetscInt stride,
                       PetscScalar *restrict images)
 {
-  const PetscInt n = batch->shape->n - batch->shape->interior, w = batch->width;
+  const PetscInt w = batch->width;
 
   for (PetscInt l = 0; l < batch->lanes; l++)
     for (PetscInt i = 0; i < n; i++, images += stride)
@@ -308,7 +308,7 @@ static PetscErrorCode VisitBatch(void *context, PetscInt b, const DDPiece *piece
   Assembly      *a     = context;
   const DDBatch *batch = &a->q->schur->sub->batches.items[b];
   const DDShape *s     = batch->shape;
-  const PetscInt n = s->n - s->interior, w = batch->width;
+  const PetscInt n = s->n - s->interior, w = batch->width, kept = a->q->interiors ? s->interior : 0;
   const size_t   outer = (size_t)n * w * DD_BLOCK, inner = (size_t)s->interior * w * DD_BLOCK;
   PetscInt       count = 0;
   Columns        A;
@@ -318,11 +318,13 @@ static PetscErrorCode VisitBatch(void *context, PetscInt b, const DDPiece *piece
   for (PetscInt l = 0; l < batch->lanes; l++)
     count = PetscMax(count, DDListLength(&a->q->columns, batch->subdomain[l]));
   const PetscInt blocks = (count + DD_BLOCK - 1) / DD_BLOCK, stride = (count + SUMS - 1) / SUMS * SUMS;
-  const size_t   all = outer * (size_t)stride / DD_BLOCK, items = inner + outer + 2 * all + PetscSqr((size_t)stride);
+  const size_t   all = outer * (size_t)stride / DD_BLOCK,
+               items = inner + outer + 2 * all + (size_t)stride * (size_t)(stride + kept * w);
 
   PetscCall(DDBufferReserve(&a->dense, items * sizeof(PetscScalar) + (size_t)blocks * (size_t)n));
-  PetscScalar *x = a->dense.data, *z = x + inner + outer, *images = z + all;
-  char        *used = (char *)(x + items);
+  PetscScalar *x = a->dense.data, *z = x + inner + outer, *images = z + all,
+              *interiors = images + all + (size_t)stride * (size_t)stride;
+  char *used             = (char *)(x + items);
 
   PetscCall(PetscArrayzero(z, 2 * all));
   PetscCall(PetscArrayzero(used, blocks * n));
@@ -333,34 +335,45 @@ static PetscErrorCode VisitBatch(void *context, PetscInt b, const DDPiece *piece
     MultiplyMarked(&A, n, w, used + k * n, z + k * outer, x);
     PetscCall(DDSolverSolve(&a->q->schur->solver, piece->interior, PETSC_FALSE, DD_BLOCK, x));
     batch->kernel->multiply(&piece->coupling[0], PETSC_FALSE, -1, DD_BLOCK, x, x + inner);
-    CopyBlock(batch, x + inner, stride, images + k * DD_BLOCK);
+    CopyBlock(batch, n, x + inner, stride, images + k * DD_BLOCK);
+    CopyBlock(batch, kept, x, stride, interiors + k * DD_BLOCK);
   }
   PetscCall(PetscLogFlops(2 * (double)(s->outer[0] - s->coupling[0]) * (double)(count * batch->lanes)));
   for (PetscInt l = 0; l < batch->lanes; l++)
     PetscCall(AddBlock(a, b, l, images + (size_t)l * n * stride, stride, images + all));
+  for (PetscInt l = 0; l < batch->lanes && a->q->interiors; l++)
+    PetscCall(DDImageCreate(kept, DDListLength(&a->q->columns, batch->subdomain[l]),
+                            interiors + (size_t)l * kept * stride, stride, a->q->schur->solver.options.single,
+                            &a->q->storage, &a->q->interiors[batch->subdomain[l]]));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The images replace two products with S in each application. They pay if they are smaller than its factors. */
-static PetscErrorCode ImagesPay(const DDProjection *q, PetscBool *pay)
+/* The images replace two products with S in each application. They pay if they are smaller than its factors. If the
+   extensions of the basis into the interiors are smaller too, they may take the place of those factors, unless these
+   are in lanes, where equal ones share their storage. */
+static PetscErrorCode ReserveImages(DDProjection *q)
 {
-  const DDSubstructures *sub      = q->schur->sub;
-  PetscReal              sizes[2] = {0, 0};
+  const DDSubstructures *sub        = q->schur->sub;
+  PetscReal              savings[2] = {0, 0};
 
   PetscFunctionBegin;
-  for (PetscInt b = 0; b < sub->batches.count; b++) {
-    const DDBatch *batch  = &sub->batches.items[b];
-    const size_t   stored = batch->shape->dirichlet->stored,
-                 entries  = (size_t)(batch->shape->entries - batch->shape->coupling[0]);
+  for (const DDBatch *batch = sub->batches.items; batch < sub->batches.items + sub->batches.count; batch++) {
+    const DDShape  *s      = batch->shape;
+    const PetscReal stored = (PetscReal)s->dirichlet->stored, entries = (PetscReal)(s->entries - s->coupling[0]);
+
     for (PetscInt l = 0; l < batch->lanes; l++) {
-      sizes[0] += (PetscReal)(batch->shape->n - batch->shape->interior) *
-                  (PetscReal)(q->columns.start[batch->subdomain[l] + 1] - q->columns.start[batch->subdomain[l]]);
-      sizes[1] += batch->width > 1 ? (PetscReal)stored : UNBATCHED_COST * (PetscReal)(stored + entries);
+      const PetscReal columns = (PetscReal)DDListLength(&q->columns, batch->subdomain[l]);
+
+      savings[0] +=
+        (batch->width > 1 ? stored : UNBATCHED_COST * (stored + entries)) - columns * (PetscReal)(s->n - s->interior);
+      savings[1] += (batch->width > 1 ? 0 : stored + entries) - columns * (PetscReal)s->interior;
     }
   }
-  PetscCall(DDReduceReals(q->halo.comm, MPIU_SUM, 2, sizes));
-  *pay = (PetscBool)(sub->problem->matrix.symmetric && sizes[0] < sizes[1]);
+  PetscCall(DDReduceReals(q->halo.comm, MPIU_SUM, 2, savings));
+  if (!sub->problem->matrix.symmetric || savings[0] <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDCalloc1(q->columns.n + 1, &q->images));
+  if (q->coarse_only && savings[1] > 0) PetscCall(DDCalloc1(q->columns.n + 1, &q->interiors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -406,10 +419,10 @@ PetscErrorCode DDProjectionAssemble(DDProjection *q, PetscBool keep_images)
   PetscCall(Prepare(&a));
   PetscCall(DDFree(q->images));
   PetscCall(DDArenaFree(&q->storage));
-  if (keep_images) PetscCall(ImagesPay(q, &keep_images));
-  if (keep_images) PetscCall(DDCalloc1(q->columns.n, &q->images));
+  PetscCall(DDFree(q->interiors));
+  if (keep_images) PetscCall(ReserveImages(q));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
-  PetscCall(DDSchurFactor(q->schur, &(DDPieceVisitor){VisitBatch, &a}));
+  PetscCall(DDSchurFactor(q->schur, &(DDPieceVisitor){VisitBatch, &a, (PetscBool)(q->interiors != NULL)}));
   PetscCall(MatAssemblyBegin(q->A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(q->A, MAT_FINAL_ASSEMBLY));
   PetscCall(DDBufferFree(&a.dense));

@@ -90,6 +90,14 @@ static PetscErrorCode KeepPiece(DDSchur *schur, PetscInt b, const DDPiece *fresh
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Frees the factors so far. */
+static PetscErrorCode Forget(DDSolver *solver)
+{
+  solver->last        = NULL;
+  solver->stored_last = NULL;
+  return DDArenaFree(&solver->storage);
+}
+
 PetscErrorCode DDSchurFactor(DDSchur *schur, const DDPieceVisitor *visitor)
 {
   const DDSubstructures *sub     = schur->sub;
@@ -113,7 +121,7 @@ PetscErrorCode DDSchurFactor(DDSchur *schur, const DDPieceVisitor *visitor)
     piece = DDPieceOfValues(batch, &exact, &values);
     PetscCall(DDLogEnd(DD_EVENT_LOCAL_FACTOR));
     if (visitor) PetscCall(visitor->visit(visitor->context, b, &piece));
-    PetscCall(KeepPiece(schur, b, &piece));
+    PetscCall(visitor && visitor->only ? Forget(&schur->solver) : KeepPiece(schur, b, &piece));
   }
   PetscCall(DDSolverEnd(&schur->solver));
   PetscCall(DDBufferFree(&values.memory));

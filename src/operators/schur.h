@@ -26,7 +26,8 @@ DDPiece DDPieceOfValues(const DDBatch *batch, const DDFactor *interior, DDValues
 /* Sees each batch while it is being factored, when its piece is still at hand in working precision. */
 typedef struct {
   PetscErrorCode (*visit)(void *context, PetscInt batch, const DDPiece *piece);
-  void *context;
+  void     *context;
+  PetscBool only; /* nothing else needs the factors and the pieces, and they are not kept */
 } DDPieceVisitor;
 
 PetscErrorCode DDSchurCreate(DDSubstructures *sub, DDSchur *schur);

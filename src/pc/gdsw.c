@@ -41,6 +41,9 @@ static const char *const TYPES[] = {"full", "reduced"}, *const COMPOSITIONS[] = 
 /* Off the grid no lanes are lost with larger subdomains, and their overlap and their many classes cost less. */
 static const PetscReal RAGGED_SIDES[3] = {256, 16, 10};
 
+/* Near incompressibility the iterations fall faster with the number of subdomains than their cost grows. */
+static const PetscReal INCOMPRESSIBLE_SIDE = 13;
+
 static PCGDSWType TypeOf(const DD *dd)
 {
   const PCGDSWType type = ((const Options *)dd->options)->type;
@@ -81,7 +84,7 @@ static PetscErrorCode GrowSubdomains(const DDSubstructures *sub, PetscInt overla
 
 /* A local problem with only a part of a constraint's row might be singular. So a dual unknown is interior only if all
    its row is, and stays in a grown subdomain only if all its row does. */
-static PetscErrorCode CreateStructure(DD *dd, PetscBool saddle)
+static PetscErrorCode CreateStructure(DD *dd, PetscBool saddle, PetscBool incompressible)
 {
   State                 *s       = dd->data;
   DDSubstructuresRequest request = {
@@ -97,6 +100,7 @@ static PetscErrorCode CreateStructure(DD *dd, PetscBool saddle)
   s->user         = dd->prescription;
   s->user.neumann = (DDObjects){0};
   PetscCall(PetscArraycpy(request.cover.side, dd->problem.grid && !saddle ? dd->method->side : RAGGED_SIDES, 3));
+  if (incompressible && !dd->problem.grid) request.cover.side[2] = INCOMPRESSIBLE_SIDE;
   if (saddle) PetscCall(DDMatrixMarkDuals(&dd->problem.matrix, &duals));
   request.cover.duals = duals;
   PetscCall(DDSubstructuresCreate(&dd->problem, &request, &s->sub));
@@ -136,14 +140,15 @@ static PetscErrorCode SetUp(DD *dd)
   const Options *options  = dd->options;
   State         *s        = dd->data;
   PetscBool      outdated = PETSC_FALSE, saddle = DDMatrixIsSaddlePoint(&dd->problem.matrix);
-  PetscReal      moduli;
+  PetscReal      moduli = 0;
 
   PetscFunctionBegin;
   PetscCheck(!saddle || options->type != PC_GDSW_FULL, dd->problem.matrix.comm, PETSC_ERR_SUP,
              "The full coarse space of gdsw is not stable for a saddle point problem: use -pc_gdsw_type reduced");
   if (s->sub.cover.matis) PetscCall(DDCoverIsOutdated(&dd->problem, &s->sub.request.cover, &s->sub.cover, &outdated));
   if (outdated || saddle) PetscCall(Reset(dd));
-  if (!s->zero) PetscCall(CreateStructure(dd, saddle));
+  if (!saddle) PetscCall(DDProblemModulusRatio(&dd->problem, &moduli));
+  if (!s->zero) PetscCall(CreateStructure(dd, saddle, (PetscBool)(moduli > DD_STIFF_VOLUME)));
   dd->cover = &s->schwarz.cover;
   if (saddle) PetscCall(DDSubstructuresRelax(&s->sub));
   if (saddle) PetscCall(DDPatchDropRows(&s->schwarz.patch));
@@ -151,8 +156,8 @@ static PetscErrorCode SetUp(DD *dd)
   PetscCall(DDSubstructuresWeigh(&s->sub));
   PetscCall((TypeOf(dd) == PC_GDSW_FULL ? DDBasisOfClasses : DDBasisOfRoots)(&s->sub, &s->classes, &s->coarse.basis));
   /* The coarse problem of a nearly incompressible body is one too, and a few cycles are far from solving it. */
-  PetscCall(DDProblemModulusRatio(&dd->problem, &moduli));
   s->coarse.solver.spectral = (PetscBool)(saddle || moduli > DD_STIFF_VOLUME);
+  s->coarse.coarse_only     = PETSC_TRUE;
   PetscCall(DDProjectionSetUp(&s->schur, (PetscBool)(options->composition == PC_GDSW_MULTIPLICATIVE), &s->coarse));
   PetscCall(DDPatchDropRows(&s->sub.patch));
   PetscCall(DDSchwarzFactor(&s->schwarz));
@@ -190,10 +195,10 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
   PetscCall(VecZeroEntries(x));
   if (!multiplicative) PetscCall(DDSchwarzAdd(&s->schwarz, &step, b, x));
   if (!s->coarse.solver.ksp) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDSchurCondense(&s->schur, transpose, b, s->g));
+  PetscCall(DDProjectionCondense(&s->coarse, transpose, b, s->g));
   PetscCall(VecZeroEntries(s->u));
   PetscCall(multiplicative ? SolveBalanced(s, &step, b, x) : DDProjectionAdd(&s->coarse, transpose, s->g, s->u));
-  PetscCall(DDSchurExtend(&s->schur, transpose, s->zero, s->u, s->r));
+  PetscCall(DDProjectionExtend(&s->coarse, transpose, s->zero, s->u, s->r));
   PetscCall(VecAXPY(x, 1, s->r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
