@@ -4,12 +4,10 @@
    2. Subdomains with one hash share a shape, and with it an ordering and a symbolic factor.
    3. Deal the subdomains of a shape out to batches, one for each lane of the kernel. The few that are left over are
       solved one by one. */
-#include "local/batch.h"
+#include "local/batch_shape.h"
 
 /* So few subdomains are solved one by one rather than in a batch of mostly idle lanes. */
 static const PetscInt FEWEST_LANES = 2;
-
-static const PetscInt ROWS_AHEAD = 8;
 
 typedef struct {
   uint64_t hash;
@@ -77,127 +75,11 @@ static uint64_t Hash(const DDPatch *patch, PetscInt n, PetscInt interior, const 
   for (PetscInt k = 0; k < n; k++) tag[items[entry[k]]] = DDMix((uint64_t)k);
   for (PetscInt k = 0; k < n; k++) {
     const PetscInt i = items[entry[k]];
-    DDPatchPrefetch(patch, items[entry[PetscMin(k + ROWS_AHEAD, n - 1)]], PETSC_FALSE);
+    DDPatchPrefetch(patch, items[entry[PetscMin(k + DD_ROWS_AHEAD, n - 1)]], PETSC_FALSE);
     hash = DDMix(hash + (i < patch->halo.n ? SumTags(&patch->own, i, tag) : 0) + SumTags(&patch->extra, i, tag));
   }
   for (PetscInt k = 0; k < n; k++) tag[items[entry[k]]] = 0;
   return hash;
-}
-
-/* An entry of the matrix, as one of the lower triangle. A line is a row of one of the shape's three blocks. */
-typedef struct {
-  PetscInt line, col;
-  uint16_t place, mirrored; /* in its row of the matrix; whether it lies above the diagonal */
-} Coupling;
-
-/* Appends row k of the subdomain. An entry outside it is overwritten by the next, which spares a branch. */
-static inline Coupling *AppendRow(const DDRows *rows, PetscInt i, PetscInt k, const DDShape *shape,
-                                  const uint64_t tag[], Coupling *next)
-{
-  const PetscInt interior = shape->interior, outer = shape->n - interior;
-
-  for (PetscInt begin = rows->start[i], end = rows->start[i + 1], e = begin; e < end; e++) {
-    const PetscInt j = (PetscInt)tag[rows->col[e]] - 1, low = PetscMin(j, k);
-
-    *next = (Coupling){j + k - low + (low >= interior) * outer, low, (uint16_t)(e - begin), j > k};
-    next += j >= 0;
-  }
-  return next;
-}
-
-/* The subdomain's entries, line by line; start[line] becomes the end of each. Both arrays are in work. */
-static PetscErrorCode SortCouplings(const DDPatch *patch, const DDShape *shape, const PetscInt entry[], uint64_t tag[],
-                                    DDBuffer *work, Coupling *sorted[], PetscInt *start[])
-{
-  const PetscInt n = shape->n, lines = 2 * n - shape->interior, *items = patch->sets.items;
-  size_t         room = 1;
-  Coupling      *found, *end;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < n; k++) {
-    const PetscInt i = items[entry[k]];
-    tag[i]           = (uint64_t)k + 1;
-    room += (size_t)(patch->extra.start[i + 1] - patch->extra.start[i]);
-    if (i < patch->halo.n) room += (size_t)(patch->own.start[i + 1] - patch->own.start[i]);
-  }
-  PetscCall(DDBufferReserve(work, 2 * room * sizeof(Coupling) + (size_t)(lines + 1) * sizeof(PetscInt)));
-  end = found = work->data;
-  *sorted     = found + room;
-  *start      = (PetscInt *)(found + 2 * room);
-  for (PetscInt k = 0; k < n; k++) {
-    const PetscInt i = items[entry[k]];
-    DDPatchPrefetch(patch, items[entry[PetscMin(k + ROWS_AHEAD, n - 1)]], PETSC_FALSE);
-    if (i < patch->halo.n) end = AppendRow(&patch->own, i, k, shape, tag, end);
-    end = AppendRow(&patch->extra, i, k, shape, tag, end);
-  }
-  for (PetscInt k = 0; k < n; k++) tag[items[entry[k]]] = 0;
-  PetscCall(PetscArrayzero(*start, lines + 1));
-  for (const Coupling *c = found; c < end; c++) (*start)[c->line + 1]++;
-  DDCountsToOffsets(lines, *start);
-  for (const Coupling *c = found; c < end; c++) (*sorted)[(*start)[c->line]++] = *c;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Merges each entry with its mirror image, and gives each row a diagonal. On return start has the lines' entries. */
-static void MergeCouplings(const Coupling sorted[], PetscInt start[], PetscInt slot[], PetscInt col[],
-                           uint16_t places[][2], DDShape *shape)
-{
-  const PetscInt n = shape->n, outer = n - shape->interior;
-  PetscInt       count = 0;
-
-  for (PetscInt j = 0; j < n; j++) slot[j] = -1;
-  for (PetscInt line = 0, k = 0; line < n + outer; line++) {
-    const PetscInt i = line < n ? line : line - outer, first = count, end = start[line];
-    uint16_t       diagonal = 0;
-
-    for (; k < end; k++) {
-      const Coupling c     = sorted[k];
-      const PetscInt fresh = slot[c.col] < first, e = slot[c.col] + fresh * (count - slot[c.col]);
-
-      places[count][0] = places[count][1] = 0;
-      places[e][c.mirrored]               = c.place;
-      col[e]                              = c.col;
-      slot[c.col]                         = c.col == i ? -1 : e;
-      diagonal                            = c.col == i ? c.place : diagonal;
-      count += fresh & (c.col != i);
-    }
-    col[count]       = i;
-    places[count][0] = places[count][1] = diagonal;
-    count += line < shape->interior || line >= n;
-    start[line] = first;
-  }
-  shape->entries = start[n + outer] = count;
-}
-
-static PetscErrorCode CreateShape(DDBatches *b, const DDPatch *patch, PetscInt s, PetscInt entry[], uint64_t tag[],
-                                  PetscBool symmetric, DDBuffer *work, DDShape *shape)
-{
-  PetscInt  n, lines, *start = NULL, *slot, *col;
-  Coupling *sorted = NULL;
-  uint16_t(*places)[2];
-
-  PetscFunctionBegin;
-  shape->n = n = Order(&patch->sets, b->interface, s, entry, &shape->interior);
-  lines        = 2 * n - shape->interior;
-  PetscCall(SortCouplings(patch, shape, entry, tag, work, &sorted, &start));
-  PetscCall(PetscMalloc3(n, &slot, start[lines] + n + 1, &col, start[lines] + n + 1, &places));
-  MergeCouplings(sorted, start, slot, col, places, shape);
-  PetscCall(DDArenaArray(&b->storage, shape->entries, &shape->row));
-  PetscCall(DDArenaArray(&b->storage, shape->entries, &shape->col));
-  PetscCall(DDArenaArray(&b->storage, lines + 1, &shape->inner));
-  PetscCall(PetscArraycpy(shape->col, col, shape->entries));
-  PetscCall(PetscArraycpy(shape->inner, start, lines + 1));
-  shape->coupling = shape->inner + shape->interior;
-  shape->outer    = shape->inner + n;
-  for (PetscInt line = 0; line < lines; line++)
-    for (PetscInt e = start[line]; e < start[line + 1]; e++) shape->row[e] = line < n ? line : line - (lines - n);
-  for (int side = 0; side < (symmetric ? 1 : 2); side++) {
-    PetscCall(DDArenaArray(&b->storage, shape->entries, &shape->guess[side]));
-    for (PetscInt e = 0; e < shape->entries; e++) shape->guess[side][e] = places[e][side];
-  }
-  if (symmetric) shape->guess[1] = shape->guess[0];
-  PetscCall(PetscFree3(slot, col, places));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Locate(DDBatches *b, const DDCover *cover, PetscInt dof, PetscInt s, const PetscInt entry[],
@@ -250,6 +132,8 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDArithmetic *ari
   uint64_t      *tag;
   Key           *keys;
   DDBuffer       work = {0};
+  /* Cell matrices are added by a search in sorted rows. */
+  const PetscBool quick = (PetscBool)(problem->matrix.symmetric && !cover->cells.start);
 
   PetscFunctionBegin;
   b->interface  = interface;
@@ -269,9 +153,10 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDArithmetic *ari
   for (PetscInt k = 0, end; k < count; k = end) {
     for (end = k + 1; end < count && keys[end].hash == keys[k].hash && keys[end].colour == keys[k].colour;) end++;
     if (k == 0 || keys[k].hash != keys[k - 1].hash) {
-      shape  = &b->shapes[b->shape_count++];
-      *shape = (DDShape){0};
-      PetscCall(CreateShape(b, patch, keys[k].subdomain, entry, tag, problem->matrix.symmetric, &work, shape));
+      shape    = &b->shapes[b->shape_count++];
+      *shape   = (DDShape){0};
+      shape->n = Order(sets, interface, keys[k].subdomain, entry, &shape->interior);
+      PetscCall(DDShapeCreate(b, patch, entry, quick, tag, &work, shape));
       if (cover->boxes) PetscCall(Locate(b, cover, problem->grid->dof, keys[k].subdomain, entry, shape));
     }
     shape->uses += end - k;
