@@ -60,17 +60,13 @@ static PetscErrorCode InheritNullSpace(const DD *dd, Mat S)
   const DDInterface *f = &((DDSubstructuring *)dd->data)->sub.interface;
   MatNullSpace       null, inherited;
   DDModes            modes;
-  PetscReal         *whole;
 
   PetscFunctionBegin;
   PetscCall(MatGetNullSpace(dd->problem.system, &null));
   if (!null) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDModesFromNullSpace(null, dd->problem.matrix.n, 0, &modes));
-  whole = modes.values;
-  PetscCall(DDMalloc1(f->halo.n * modes.count + 1, &modes.values));
   for (PetscInt k = 0; k < f->halo.n * modes.count; k++)
-    modes.values[k] = whole[f->unknown[k / modes.count] * modes.count + k % modes.count];
-  PetscCall(DDFree(whole));
+    modes.values[k] = modes.values[f->unknown[k / modes.count] * modes.count + k % modes.count];
   PetscCall(DDModesToNullSpace(&modes, S, &inherited));
   PetscCall(MatSetNullSpace(S, inherited));
   PetscCall(MatNullSpaceDestroy(&inherited));

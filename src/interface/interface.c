@@ -4,23 +4,8 @@
 /* A class without a rim that lies in more subdomains than an edge of boxes does is a thick vertex. */
 static const PetscInt BOXES_AT_EDGE = 4;
 
-/* Turns the counts of the owned unknowns into global numbers, or -1. Those of a mesh lie scattered over the rows, so
-   they are numbered subdomain by subdomain, and the data of each comes in a few runs of memory. */
-static void NumberOwned(const DDCover *cover, const DDPatch *patch, PetscInt next, PetscInt of[])
-{
-  const PetscInt n = patch->halo.n, entries = cover->boxes || cover->given ? 0 : patch->sets.start[patch->sets.n];
-
-  for (PetscInt i = 0; i < n; i++) of[i] = of[i] > 1 ? -2 : -1;
-  for (PetscInt k = 0; k < entries; k++) {
-    const PetscInt i = patch->sets.items[k];
-    if (i >= 0 && i < n && of[i] == -2) of[i] = next++;
-  }
-  for (PetscInt i = 0; i < n; i++)
-    if (of[i] == -2) of[i] = next++;
-}
-
 /* Numbers the unknowns of the patch that lie in several subdomains. of[] holds global interface numbers at first. */
-static PetscErrorCode Number(const DDCover *cover, const DDPatch *patch, DDInterface *f)
+static PetscErrorCode Number(const DDPatch *patch, DDInterface *f)
 {
   const DDHalo *halo = &patch->halo;
   PetscInt      n    = 0;
@@ -29,7 +14,7 @@ static PetscErrorCode Number(const DDCover *cover, const DDPatch *patch, DDInter
   PetscCall(DDPatchCount(patch, &f->of));
   for (PetscInt i = 0; i < halo->n; i++) n += f->of[i] > 1;
   PetscCall(PetscLayoutCreateFromSizes(halo->comm, n, PETSC_DECIDE, 1, &f->map));
-  NumberOwned(cover, patch, f->map->rstart, f->of);
+  for (PetscInt i = 0, next = f->map->rstart; i < halo->n; i++) f->of[i] = f->of[i] > 1 ? next++ : -1;
   PetscCall(DDHaloSpread(halo, MPIU_INT, f->of));
   PetscCall(DDHaloCreate(f->map, halo->ghost_count, f->of + halo->n, &f->halo));
   PetscCall(DDMalloc1(f->halo.size, &f->unknown));
@@ -45,7 +30,7 @@ PetscErrorCode DDInterfaceCreate(const DDCover *cover, const DDPatch *patch, DDI
   DDLists        sets    = patch->sets;
 
   PetscFunctionBegin;
-  PetscCall(Number(cover, patch, f));
+  PetscCall(Number(patch, f));
   PetscCall(DDMalloc1(entries, &sets.items));
   for (PetscInt k = 0; k < entries; k++) sets.items[k] = patch->sets.items[k] < 0 ? -1 : f->of[patch->sets.items[k]];
   PetscCall(DDMembersCreate(&f->halo, &sets, cover->first, &f->members));
