@@ -1,5 +1,6 @@
 /* Applying the coarse correction of the interface. */
 #include "coarse/projection.h"
+#include "problem/rounding.h"
 
 static PetscErrorCode CreateTestVectors(DDProjection *q)
 {
@@ -45,6 +46,57 @@ static PetscErrorCode ListImages(DDProjection *q)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One step of inverse iteration with Q, from noise with a mean of 1: a lower bound on the condition number of the
+   matrix with a unit diagonal, whatever the basis of the coarse space. */
+static PetscErrorCode EstimateCondition(DDProjection *q, PetscReal *condition)
+{
+  const DDInterface *f = &q->schur->sub->interface;
+  PetscScalar       *values;
+  Vec                v;
+
+  PetscFunctionBegin;
+  PetscCall(DDCreateVec(f->map, &v));
+  PetscCall(VecGetArrayWrite(v, &values));
+  for (PetscInt i = 0; i < f->halo.n; i++)
+    values[i] = (1 + DDNoise((uint64_t)(f->halo.first + i))) * PetscSqrtReal(PetscAbsScalar(f->diagonal[i]));
+  PetscCall(VecRestoreArrayWrite(v, &values));
+  PetscCall(MatMultTranspose(q->Y, v, q->b));
+  PetscCall(DDCoarseSolve(&q->solver, PETSC_FALSE, q->b, q->x));
+  PetscCall(MatMult(q->basis.Z, q->x, v));
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt i = 0; i < f->halo.n; i++)
+    values[i] *= PetscSqrtReal(PetscAbsScalar(f->diagonal[i]) / (PetscReal)f->map->N);
+  PetscCall(VecRestoreArray(v, &values));
+  PetscCall(VecNorm(v, NORM_2, condition));
+  PetscCall(VecDestroy(&v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An ill-conditioned coarse matrix asks for double precision everywhere, unless only its basis is to blame: where the
+   interface cuts a stiff part, both sides bring nearly the same eigenvector. Then the coarse solutions are large and
+   cancel in Z x, which the coarse factor and the images must bear, and nothing else. */
+static PetscErrorCode SetUpSolver(DDProjection *q, const DDCoarseHints *hints)
+{
+  const DDSubstructures *sub        = q->schur->sub;
+  DDArithmetic           arithmetic = *sub->request.arithmetic;
+  PetscReal             *reported   = arithmetic.condition;
+
+  PetscFunctionBegin;
+  q->condition = 0;
+  if (reported && q->solver.spectral && !q->coarse_only) arithmetic.condition = &q->condition;
+  PetscCall(DDCoarseSolverSetUp(sub->problem, &arithmetic, q->A, hints, &q->solver));
+  if (arithmetic.condition == reported) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDReduceReals(q->halo.comm, MPIU_MAX, 1, &q->condition));
+  if (q->condition * DD_ZERO_PIVOT < 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(sub->problem->parent, "Factoring the coarse matrix again in double precision\n"));
+  PetscCall(DDFree(q->images));
+  PetscCall(DDArenaFree(&q->storage));
+  PetscCall(DDCoarseSolverSetUp(sub->problem, &(DDArithmetic){.kernel = arithmetic.kernel}, q->A, hints, &q->solver));
+  PetscCall(EstimateCondition(q, &q->condition));
+  *reported = PetscMax(*reported, q->condition);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDProjectionSetUp(DDSchur *schur, PetscBool keep_images, DDProjection *q)
 {
   DDCoarseHints hints = {q->basis.positions, q->basis.modes.values ? &q->basis.modes : NULL, 0,
@@ -60,7 +112,7 @@ PetscErrorCode DDProjectionSetUp(DDSchur *schur, PetscBool keep_images, DDProjec
   PetscCall(VecDestroy(&q->b));
   PetscCall(VecDestroy(&q->x));
   PetscCall(MatCreateVecs(q->A, &q->x, &q->b));
-  PetscCall(DDCoarseSolverSetUp(schur->sub->problem, schur->sub->request.arithmetic, q->A, &hints, &q->solver));
+  PetscCall(SetUpSolver(q, &hints));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -61,6 +61,7 @@ typedef struct {
   DDImage         *interiors; /* likewise A_II^-1 A_IG Z. Then the Schur complement keeps no factors */
   PetscBool coarse_only;      /* set by the owner: it solves in the interiors only through Condense and Extend below */
   Vec       load;             /* of the last Condense, borrowed */
+  PetscReal condition;        /* of A, as its factor shows it */
   DDWalk    walk;             /* over those, each as its batch times DD_MAX_WIDTH plus its lane */
   DDArena   storage;
 } DDProjection;

@@ -12,6 +12,9 @@
 /* The coarse space of a nearly incompressible solid grows with the interface, which larger subdomains keep small. */
 static const PetscReal INCOMPRESSIBLE_SIDE = 10;
 
+/* So does that of a star stencil off the grid, whose factors stay small in larger subdomains. */
+static const PetscReal STAR_SIDE = 7.5;
+
 static PetscErrorCode MultiplyEither(Mat S, PetscBool transpose, Vec u, Vec y)
 {
   DD *dd;
@@ -181,6 +184,9 @@ static PetscErrorCode CreateStructure(DD *dd, const DDCells *cells)
   s->offered        = cells;
   s->incompressible = (PetscBool)(moduli > DD_STIFF_VOLUME);
   PetscCall(PetscArraycpy(request.cover.side, dd->method->side, 3));
+  if (!dd->problem.grid && dd->problem.matrix.entries <= 7 * (PetscReal)dd->problem.matrix.map->N &&
+      !dd->method->reads_stencils)
+    request.cover.side[2] = PetscMax(request.cover.side[2], STAR_SIDE);
   if (s->incompressible) request.cover.side[2] = PetscMax(request.cover.side[2], INCOMPRESSIBLE_SIDE);
   PetscCall(DDSubstructuresCreate(&dd->problem, &request, &s->sub));
   PetscCall(DDSchurCreate(&s->sub, &s->schur));
