@@ -374,6 +374,7 @@ static PetscErrorCode ReserveImages(DDProjection *q)
   if (!sub->problem->matrix.symmetric || savings[0] <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDCalloc1(q->columns.n + 1, &q->images));
   if (q->coarse_only && savings[1] > 0) PetscCall(DDCalloc1(q->columns.n + 1, &q->interiors));
+  PetscCall(PetscInfo(sub->problem->parent, "Keeping S Z%s\n", q->interiors ? ", and the interior of the basis" : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

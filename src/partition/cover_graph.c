@@ -2,6 +2,7 @@
    over the mesh. */
 #include "partition/graph.h"
 #include "partition/cover.h"
+#include "partition/cover_lines.h"
 #include "partition/regroup.h"
 
 /* With fewer subdomains than ranks, consecutive ranks send all their unknowns to the first of their group. */
@@ -46,21 +47,26 @@ static PetscErrorCode ListParts(const DDMatrix *m, const PetscInt label[], Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Into count parts or, if that is negative, into parts of the given size. */
-static PetscErrorCode PartitionNodes(const DDMatrix *m, PetscInt count, PetscReal size, DDLists *sets)
+/* Into count parts or, if that is negative, into parts of the given size. With cedes, lines stay whole. */
+static PetscErrorCode PartitionNodes(const DDMatrix *m, PetscInt count, PetscReal size, PetscBool cedes, DDLists *sets)
 {
+  DDCession       cession = {0};
   DDWeightedGraph graph;
   PetscInt       *label;
 
   PetscFunctionBegin;
   PetscCall(DDGraphFromMatrix(m, &graph));
   PetscCall(DDMalloc1(graph.n, &label));
+  if (cedes)
+    PetscCall(DDCessionCreate(m, (PetscInt)PetscMin(size / 8, m->n), &cession)); /* a part has room for a few */
+  for (PetscInt k = 0; k < cession.unknowns.count; k++) ((PetscInt *)graph.size)[cession.unknowns.items[k]] = 0;
   if (count >= 0) PetscCall(DDGraphPartitionByCount(&graph, count, label));
   else {
     PetscCall(DDGraphWeigh(m, &graph));
     PetscCall(DDGraphPartitionBySize(&graph, size, label, &count));
   }
   PetscCall(ListParts(m, label, count, sets));
+  if (cedes) PetscCall(DDCessionComplete(m, label, &cession, sets));
   PetscCall(DDFree(label));
   PetscCall(DDGraphDestroy(&graph));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,7 +86,7 @@ static PetscErrorCode PartitionRegrouped(const DDMatrix *m, PetscReal size, DDLi
   PetscCall(DDMatrixScan(copy, DD_SCAN_ALL_FREE, &moved, &changed));
   PetscCall(PetscSFBcastBegin(regrouping.star, MPI_SIGNED_CHAR, m->fixed, moved.fixed, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(regrouping.star, MPI_SIGNED_CHAR, m->fixed, moved.fixed, MPI_REPLACE));
-  PetscCall(PartitionNodes(&moved, -1, size, sets));
+  PetscCall(PartitionNodes(&moved, -1, size, PETSC_FALSE, sets));
   for (PetscInt k = 0; k < sets->start[sets->n]; k++)
     sets->items[k] = regrouping.unknowns[sets->items[k] - moved.halo.first];
   PetscCall(DDMatrixReset(&moved));
@@ -106,7 +112,9 @@ PetscErrorCode DDCoverFromGraph(DDProblem *problem, const DDCoverRequest *reques
   }
   PetscCall(DDRanksAreScattered(problem, request, &scattered));
   if (scattered) PetscCall(PartitionRegrouped(m, size, &cover->sets));
-  else if (separate) PetscCall(PartitionNodes(m, count, size, &cover->sets));
+  else if (separate)
+    PetscCall(
+      PartitionNodes(m, count, size, (PetscBool)(request->closed && !request->duals && total == 0), &cover->sets));
   else PetscCall(JoinRanks(m, total, (PetscBool)(nodes > 0), &cover->sets));
   cover->source = "the matrix graph";
   PetscCall(DDCoverNumber(m->comm, cover));
