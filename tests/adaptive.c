@@ -149,6 +149,20 @@ static void TestMultipleEigenvalues(void)
         (int)ViewNumber(ksp, "eigenvectors added"));
 }
 
+/* The ranks divide the rows of the grid, and so cut each of its 41 lines. */
+static void TestLinesAcrossRanks(void)
+{
+  Problem *problem;
+  KSP      ksp;
+
+  if (Ranks() != 2 || !Case("lines of flat cells across the ranks")) return;
+  problem = NewProblem(
+    (Model){.cells = {40, 20}, .equation = STAR, .boundary = FIXED_AT_LEFT, .layout = NO_DM, .stretch = 100});
+  ksp = Solver(problem, "-pc_type bdd -pc_dd_subdomain_size 100" CG);
+  CheckAtMost((PetscReal)ViewNumber(ksp, "coarse unknowns"), 25, "coarse unknowns");
+  CheckSolve(ksp, problem, 20);
+}
+
 static void TestNoPadding(void)
 {
   PetscInt rows;
@@ -326,6 +340,7 @@ int main(int argc, char **argv)
   TestNothingToFind(2, 32);
   TestNothingToFind(3, 5);
   TestMultipleEigenvalues();
+  TestLinesAcrossRanks();
   TestNoPadding();
   if (!ShortSuite()) TestMultilevelCoarseSolver();
   TestScaledRows();

@@ -8,8 +8,8 @@
 #include "coarse/projection.h"
 
 /* A subdomain whose pattern no other shares is solved without the lanes of a batch, and with an index for each entry.
-   An entry of its factor then takes as long as so many entries of a dense image. */
-static const PetscReal UNBATCHED_COST = 4;
+   An entry of its factor is then worth so many entries of a dense image, in time and memory together. */
+static const PetscReal UNBATCHED_COST = 3;
 
 /* So many sums of a product stay in registers. */
 #define SUMS (2 * DD_COLUMNS)

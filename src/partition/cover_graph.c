@@ -113,8 +113,7 @@ PetscErrorCode DDCoverFromGraph(DDProblem *problem, const DDCoverRequest *reques
   PetscCall(DDRanksAreScattered(problem, request, &scattered));
   if (scattered) PetscCall(PartitionRegrouped(m, size, &cover->sets));
   else if (separate)
-    PetscCall(
-      PartitionNodes(m, count, size, (PetscBool)(request->closed && !request->duals && total == 0), &cover->sets));
+    PetscCall(PartitionNodes(m, count, size, (PetscBool)(request->closed && m->dominant && total == 0), &cover->sets));
   else PetscCall(JoinRanks(m, total, (PetscBool)(nodes > 0), &cover->sets));
   cover->source = "the matrix graph";
   PetscCall(DDCoverNumber(m->comm, cover));

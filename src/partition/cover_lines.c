@@ -2,7 +2,8 @@
 #include "partition/cover_lines.h"
 #include "partition/route.h"
 
-/* A coupling is half the diagonal entry on a line, and at most a quarter in a plane or in space. */
+/* A coupling is half the diagonal entry on a line, and at most a quarter in a plane or in space, if the
+   matrix is diagonally dominant. */
 static inline PetscBool Holds(const DDMatrix *m, PetscScalar coupling, PetscInt i)
 {
   return (PetscBool)(!m->fixed[i] && 3 * PetscAbsScalar(coupling) > PetscAbsScalar(m->diagonal[i]));
