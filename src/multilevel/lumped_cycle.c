@@ -19,11 +19,13 @@ static PetscErrorCode DropSmoother(DDLumpedCycle *c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With half their diffusion, several fields need a level of fill to stay stable. Aggregates of single unknowns have too
+   many neighbours for that. */
 static PetscErrorCode CreateSmoother(const DDSchwarz *above, DDLumpedCycle *c)
 {
   PetscFunctionBegin;
   PetscCall(DropSmoother(c));
-  c->schwarz.incomplete = (DDIncompleteSet){.on = PETSC_TRUE};
+  c->schwarz.incomplete = (DDIncompleteSet){.on = PETSC_TRUE, .fill = c->lumping.size > 1};
   PetscCall(DDCoverFromRanks(&c->problem, 1, &c->schwarz.cover));
   PetscCall(DDSchwarzCreate(&c->problem, above->arithmetic, PETSC_FALSE, &c->schwarz));
   PetscCall(DDSchwarzWeigh(&c->schwarz, &(DDWeighting){.kind = DD_WEIGHTS_CORE}));

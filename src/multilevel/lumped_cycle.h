@@ -2,7 +2,7 @@
 
        x = P V P^T b,    x += M (b - A x)
 
-   V is the same on the coarse matrix, with ILU(0) for each rank, down to an exact solve. */
+   V is the same on the coarse matrix, with incomplete factors for each rank, down to an exact solve. */
 #ifndef PCDD_LUMPED_CYCLE_H
 #define PCDD_LUMPED_CYCLE_H
 
