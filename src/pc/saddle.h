@@ -31,4 +31,9 @@ PetscErrorCode DDSaddleSetUpPrimal(DD *dd);
 /* The weights of Q = w_0 diag(Z)^-1 + w_1 cycle + w_2 e e^T. */
 PetscErrorCode DDSaddleFitWeights(DD *dd);
 
+PetscErrorCode DDSaddleApply(DD *dd, PetscBool transpose, Vec b, Vec x);
+
+/* Are V and Q side by side, each with a positive sign? */
+PetscBool DDSaddleIsDefinite(const DD *dd);
+
 #endif
