@@ -9,7 +9,7 @@
 #define DD "-pc_type dd -ksp_gmres_restart 30 "
 
 static const Coupled stokes = {.side = 48, .flow = PETSC_TRUE};
-static const Coupled eddies = {.side = 64, .peclet = 300};
+static const Coupled eddies = {.side = 64, .peclet = 1000};
 
 static PetscInt CheckCoupled(KSP ksp, Coupled model, PetscInt ceiling)
 {
