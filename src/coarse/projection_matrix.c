@@ -158,6 +158,7 @@ static PetscErrorCode ListPiece(const DDBatch *batch, const DDPiece *piece, DDBu
 
       c->row[at] = row[e];
       if (w == 1) c->values[at] = *values;
+      else if (w == 4) memcpy(c->values + at * 4, values, 4 * sizeof *values); /* inlined */
       else memcpy(c->values + at * w, values, (size_t)w * sizeof *values);
     }
   }
@@ -177,10 +178,12 @@ DD_INLINE void ScatterRows(const Columns *A, PetscInt n, const char used[], cons
       PetscScalar *row = y + A->row[e] * DD_BLOCK * w, entry[DD_MAX_WIDTH];
 
 #if !defined(PETSC_USE_COMPLEX)
-      if (w == 1) {
-        *(DDFourReals *)row += A->values[e] * *(DDFourReals *)weights;
-        continue;
-      }
+      if (w == 1) *(DDFourReals *)row += A->values[e] * *(DDFourReals *)weights;
+      for (PetscInt c = 0; c < DD_BLOCK && w % 4 == 0; c++)
+        for (PetscInt l = 0; l < w; l += 4)
+          *(DDFourReals *)(row + c * w + l) +=
+            *(DDFourReals *)(A->values + e * w + l) * *(DDFourReals *)(weights + c * w + l);
+      if (w == 1 || w % 4 == 0) continue;
 #endif
       for (PetscInt l = 0; l < w; l++) entry[l] = A->values[e * w + l];
       for (PetscInt c = 0; c < DD_BLOCK; c++)
