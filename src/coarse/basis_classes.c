@@ -1,5 +1,6 @@
 /* The coarse bases of GDSW: the modes times a partition of unity on the interface that follows its classes. */
 #include "coarse/projection.h"
+#include "problem/rounding.h"
 
 /* An orthonormal basis of the modes on each class. Class c has the vectors first[c] .. first[c + 1] - 1. */
 typedef struct {

@@ -1,5 +1,6 @@
 /* The averages over the classes, and the way of all constraints to the subdomains. */
 #include "coarse/constraints.h"
+#include "problem/rounding.h"
 
 PetscErrorCode DDConstraintsAddModes(const DDTorn *t, const PetscReal modes[], PetscInt c, DDBasis *basis)
 {

@@ -10,9 +10,6 @@
 #include "coarse/constraints.h"
 #include <petscblaslapack.h>
 
-/* Stands for the infinite compliance of a kernel. Its vectors may have errors of 1e-5, which stay harmless. */
-static const PetscReal INFINITE = 1e8;
-
 static const PetscScalar ONE = 1, ZERO = 0;
 
 /* C = A^H B A, with room for one matrix as work. C may be B. */
@@ -94,7 +91,8 @@ static PetscErrorCode Examine(PetscScalar *const sums[DD_BLOCK_KINDS], PetscInt 
   Transform(n, L, T, work, T);
   Transform(n, L, kernel, work, kernel);
   for (PetscInt i = 0; i < n; i++) trace += PetscRealPart(kernel[i * n + i]);
-  for (PetscInt e = 0; e < n * n && trace > 0; e++) T[e] += INFINITE / trace * kernel[e];
+  /* This stands for the infinite compliance of a kernel. Its vectors may have errors of 1e-5, which stay harmless. */
+  for (PetscInt e = 0; e < n * n && trace > 0; e++) T[e] += kernel[e] / (PETSC_SQRT_MACHINE_EPSILON * trace);
   for (PetscInt v = 0; v < basis->count; v++) Eliminate(n, L, basis->vectors + v * n, work, T);
   solved = Diagonalize(n, T, values, work);
   for (PetscInt v = n - 1; solved && v >= 0 && values[v] * threshold > 1; v--) {

@@ -1,10 +1,11 @@
 /* The true residual of a solve, and the part of it that rounding errors explain. */
 #include "driver/residual.h"
+#include "problem/rounding.h"
 #include <petsc/private/pcimpl.h>
 
-/* A residual is rounding error if relative errors up to this size in the entries of x would leave as much. That is an
-   excuse only below the second fraction of the load: a singular matrix gets its solution as large as it takes. */
-static const PetscReal ROUNDING = 32 * PETSC_MACHINE_EPSILON, EXCUSABLE = 1e-2;
+/* Rounding errors are an excuse only below this fraction of the load: a singular matrix gets its solution as large as
+   it takes. */
+static const PetscReal EXCUSABLE = 1e-2;
 
 /* A Krylov method sees the residual through the preconditioner, and so aims lower by this factor. */
 static const PetscReal MARGIN = 0.1;
@@ -37,7 +38,7 @@ PetscErrorCode DDFormRounding(const DD *dd, PetscBool transpose, Vec x, PetscInt
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)dd->pc->mat, MATMFFD, &differenced));
-  const PetscReal size = differenced ? ROUNDING / PETSC_SQRT_MACHINE_EPSILON : ROUNDING;
+  const PetscReal size = differenced ? DD_ROUNDING / PETSC_SQRT_MACHINE_EPSILON : DD_ROUNDING;
   PetscCall(VecDuplicate(x, &errors));
   PetscCall(VecCopy(x, errors));
   PetscCall(VecGetArray(errors, &v));

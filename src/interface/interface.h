@@ -31,10 +31,6 @@ static inline PetscBool DDMembersWithin(const DDMembers *members, PetscInt i, Pe
   return (PetscBool)(k == start[i + 1]);
 }
 
-/* A Dirichlet neighbour leaves a tenth of the diagonal or more in the row sum, and
-   a reaction term leaves of the order of h^2. */
-#define DD_HELD 0.05
-
 /* Does a Dirichlet condition, eliminated or not, act on the interface unknown? */
 static inline PetscBool DDInterfaceIsHeld(const DDInterface *interface, PetscInt i)
 {

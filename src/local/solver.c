@@ -2,10 +2,6 @@
 #include "local/solver.h"
 #include "problem/rounding.h"
 
-/* Only a singular problem has singular principal submatrices. In any other a small pivot is a true one, down to this
-   multiple of its diagonal entry. */
-static const PetscReal LEAST_TRUE_PIVOT = 1e2 * PETSC_MACHINE_EPSILON;
-
 /* A matrix is ill-conditioned by its kind, as for a slender beam, or by a local accident, such as a stiff inclusion.
    The first shows in any sample of the batches, and one in so many costs no measurable time. The second shows in a
    small pivot. */
@@ -17,7 +13,7 @@ static const size_t HEAD_BYTES = 256;
 DDSolverOptions DDSolverOptionsOf(const DDProblem *p, const DDArithmetic *arithmetic, const char *role)
 {
   return (DDSolverOptions){
-    arithmetic->single,    p->matrix.symmetric, p->relaxed, p->singular ? DD_ZERO_PIVOT : LEAST_TRUE_PIVOT,
+    arithmetic->single,    p->matrix.symmetric, p->relaxed, p->singular ? DD_ZERO_PIVOT : DD_ROUNDING,
     arithmetic->condition, p->parent,           role,       PETSC_FALSE};
 }
 

@@ -2,9 +2,6 @@
 #include "multilevel/auxiliary.h"
 #include "partition/strong.h"
 
-/* So many columns of each rank show whether all need to be looked at. */
-static const PetscInt SAMPLE = 32;
-
 static PetscErrorCode TransposeBases(PetscInt n, DDAuxiliary *a)
 {
   const DDLists *rows = &a->P.rows;
@@ -96,8 +93,8 @@ PetscErrorCode DDAuxiliaryIsStiff(const DDMatrix *m, const DDAuxiliary *a, Petsc
 
   PetscFunctionBegin;
   *stiff = PETSC_FALSE;
-  for (PetscInt k = 0; k < PetscMin(a->nodes.n, SAMPLE); k++)
-    AddEnergies(m, a, DDSampleItem(a->nodes.n, SAMPLE, k), sample);
+  for (PetscInt k = 0; k < PetscMin(a->nodes.n, DD_SAMPLE); k++)
+    AddEnergies(m, a, DDSampleItem(a->nodes.n, DD_SAMPLE, k), sample);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sample, 2, MPIU_SCALAR, MPIU_SUM, m->comm));
   if (sample[1] != 0 && PetscRealPart(sample[0] / sample[1]) < fraction) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDCalloc1(2 * (size_t)a->nodes.size + 1, &sums));
@@ -119,10 +116,10 @@ PetscErrorCode DDAuxiliaryHasWaves(const DDMatrix *m, const DDAuxiliary *a, Pets
   PetscInt counts[2] = {0, 0}; /* of the positive columns, and of the negative ones */
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < PetscMin(a->nodes.n, SAMPLE); k++) {
+  for (PetscInt k = 0; k < PetscMin(a->nodes.n, DD_SAMPLE); k++) {
     PetscScalar sums[2] = {0, 0};
 
-    AddEnergies(m, a, DDSampleItem(a->nodes.n, SAMPLE, k), sums);
+    AddEnergies(m, a, DDSampleItem(a->nodes.n, DD_SAMPLE, k), sums);
     if (sums[1] == 0) continue;
     const PetscScalar ratio = sums[0] / sums[1];
     if (PetscAbsReal(PetscRealPart(ratio)) > PetscAbsReal(PetscImaginaryPart(ratio)) + PETSC_SQRT_MACHINE_EPSILON)

@@ -7,11 +7,6 @@
 #include "problem/rounding.h"
 #include "problem/waves.h"
 
-/* The energy of a gradient is what cancellation leaves of terms of the size s_j = sum of P_ij^2 |a_ii|. Beside that it
-   may be rounding error, as where the mass coefficient is zero. This fraction of s_j is added to the diagonal, so that
-   those errors cannot make the matrix indefinite. */
-static const PetscReal SHIFT = 20 * PETSC_MACHINE_EPSILON;
-
 /* A conductor amid idle nodes has a constant potential without energy. Its inverse would magnify the rounding errors of
    a residual without bound, so the nodes on its surface get springs of this fraction of their energy. */
 static const PetscReal SURFACE_SPRING = 1e-2;
@@ -178,11 +173,13 @@ static PetscErrorCode FindSprings(const DDAuxiliary *a, const Scratch *s)
       for (PetscInt k = pattern->start[v]; k < pattern->start[v + 1]; k++) surface[width * pattern->items[k] + l] = 1;
     }
   PetscCall(DDHaloCombineRuns(&a->nodes, a->P.width, MPIU_INT, MPI_MAX, surface));
+  /* The energy of a gradient is what cancellation leaves of terms of the size s_j = sum of P_ij^2 |a_ii|, and may be
+     rounding error. That share of s_j goes on the diagonal, so that such errors cannot make the matrix indefinite. */
   for (size_t k = 0; k < width * a->nodes.size; k++)
     if (k >= width * a->nodes.n) s->sizes[k] = 0;
     else if (!a->active[k]) s->sizes[k] = 1;
     else
-      s->sizes[k] = energies[k] * (SHIFT * PetscRealPart(s->sizes[k]) / PetscAbsScalar(energies[k]) +
+      s->sizes[k] = energies[k] * (DD_ROUNDING * PetscRealPart(s->sizes[k]) / PetscAbsScalar(energies[k]) +
                                    (surface[k] ? SURFACE_SPRING : 0));
   PetscCall(DDFree(surface));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,5 +1,6 @@
 /* Interpolations that are stored as matrices: the application's, and the partition of unity. */
 #include "multilevel/level.h"
+#include "problem/rounding.h"
 #include <petscdmplex.h>
 
 /* The mesh that is so many refinements coarser than the application's, or NULL. */

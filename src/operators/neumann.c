@@ -16,9 +16,6 @@
    over. */
 static const PetscReal NEARLY_SINGULAR = 1e-5;
 
-/* In place of DD_DEPENDENT: null vectors come from the stored factor, which may have single precision. */
-static const PetscReal DEPENDENT_NULL_VECTOR = 1e-3;
-
 static PetscErrorCode ColourMembers(DDNeumann *nn)
 {
   const DDSubstructures *sub     = nn->sub;
@@ -98,7 +95,7 @@ static PetscErrorCode AddNullVectors(DDNeumann *nn, PetscInt b, DDBasis bases[])
       if (k >= pins[l] || !(genuine[l] || DDNeumannIsAdaptive(nn))) continue;
       PetscCall(DDBasisNext(basis, &next));
       for (PetscInt i = 0; i < basis->n; i++) next[i] = PetscRealPart(x[(batch->shape->interior + i) * w + l]);
-      basis->count += DDOrthonormalize(basis->n, basis->count, basis->vectors, DEPENDENT_NULL_VECTOR, NULL);
+      basis->count += DDOrthonormalize(basis->n, basis->count, basis->vectors, DD_FEW_DIGITS, NULL);
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

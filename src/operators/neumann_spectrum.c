@@ -11,6 +11,7 @@
 
    The lanes take their steps together, so that they share the solves and the products. */
 #include "operators/neumann.h"
+#include "problem/rounding.h"
 #include <petscblaslapack.h>
 
 /* With the orthonormal polynomials p_k of a run, an eigenvector at mu that it has missed has a squared component of at

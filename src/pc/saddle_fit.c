@@ -10,12 +10,8 @@
 /* Steps of inverse iteration that make the smooth vector from the rough one. */
 static const int SMOOTHING_STEPS = 2;
 
-/* A row is at rest if its sum is below this fraction of its diagonal. Where the unknowns have arbitrary signs, as
-   fluxes do, this fraction of the rows may be so by chance. */
-static const PetscReal AT_REST = 0.1, BY_CHANCE = 0.02;
-
 /* Without given modes, coarse levels hold constants. They add nothing if those leave hardly any row at rest, as in a
- * mass matrix. */
+   mass matrix. Where the unknowns have arbitrary signs, as fluxes do, a few rows are so by chance. */
 static PetscErrorCode IsFlat(const DDSaddle *s, PetscBool *flat)
 {
   const Mat          A = s->fields.blocks[DD_PRIMAL][DD_PRIMAL];
@@ -32,10 +28,10 @@ static PetscErrorCode IsFlat(const DDSaddle *s, PetscBool *flat)
   PetscCall(VecPointwiseMult(s->spare, s->work[DD_PRIMAL], s->inverse));
   PetscCall(VecGetLocalSize(s->spare, &n));
   PetscCall(VecGetArrayRead(s->spare, &sums));
-  for (PetscInt i = 0; i < n; i++) resting += PetscAbsScalar(sums[i]) < AT_REST;
+  for (PetscInt i = 0; i < n; i++) resting += PetscAbsScalar(sums[i]) < DD_HELD;
   PetscCall(VecRestoreArrayRead(s->spare, &sums));
   PetscCall(DDReduceInts(PetscObjectComm((PetscObject)A), MPI_SUM, 1, &resting));
-  *flat = (PetscBool)((PetscReal)resting < BY_CHANCE * (PetscReal)s->fields.totals[DD_PRIMAL]);
+  *flat = (PetscBool)((PetscReal)resting < DD_BY_CHANCE * (PetscReal)s->fields.totals[DD_PRIMAL]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,10 +1,6 @@
 /* Reading bases from PETSc's matrices, joining them, and fetching the rows of other ranks. */
 #include "problem/bases.h"
 
-/* Interpolation matrices are often assembled cell by cell, with rounding errors in the place of their zeros. Those are
-   below this fraction of the largest entry in their row. */
-static const PetscReal NOISE = PETSC_SQRT_MACHINE_EPSILON;
-
 PetscErrorCode DDBasesCreate(PetscLayout map, PetscInt width, PetscInt rows, PetscInt entries, DDBases *b)
 {
   PetscFunctionBegin;
@@ -53,7 +49,8 @@ static PetscReal LargestInRow(PetscInt count, const DDCsr csr[], PetscInt i)
 DD_INLINE void CopyRows(PetscInt count, const DDCsr csr[], PetscInt stride, DDBases *b)
 {
   for (PetscInt i = 0; i < csr->n; i++) {
-    const PetscReal noise = NOISE * PetscMin(LargestInRow(count, csr, i), PETSC_MAX_REAL);
+    /* Interpolation matrices are often assembled cell by cell, with rounding errors in the place of their zeros. */
+    const PetscReal noise = PETSC_SQRT_MACHINE_EPSILON * PetscMin(LargestInRow(count, csr, i), PETSC_MAX_REAL);
 
     for (PetscInt d = 0; d < count; d++)
       for (int part = 0; part < DDCsrParts(&csr[d]); part++) {

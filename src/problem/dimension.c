@@ -10,9 +10,6 @@
 /* The largest growth in a plane. It is above 4 since a graded mesh has more nodes further out. */
 static const PetscReal PLANE_GROWTH = 4.5;
 
-/* On a line the ball of radius 4 has 9 nodes, and that of radius 8 has 17. */
-static const PetscReal LINE_GROWTH = 1.9, LINE_VOLUME = 9;
-
 /* A ball that grows by less than a plane's ever does has filled the domain. That domain is a small solid if the ball of
    radius 4 has more nodes than in a plane of low order, where it has at most about 81. */
 static const PetscReal FULL_GROWTH = 3, PLANE_VOLUME = 100;
@@ -85,7 +82,7 @@ static PetscErrorCode MeasureBall(const DDMatrix *m, PetscInt centre, char state
     if (volumes[radius / 2] > 0) growth = volumes[radius] / volumes[radius / 2];
   }
   if (growth > PLANE_GROWTH || (growth < FULL_GROWTH && volumes[4] > PLANE_VOLUME)) *dimension = 3;
-  else *dimension = growth > LINE_GROWTH || volumes[4] > LINE_VOLUME ? 2 : 1;
+  else *dimension = volumes[4] > 2 * 4 + 1 || volumes[8] > 2 * 8 + 1 ? 2 : 1; /* more than a line has */
   PetscCall(DDFree(ball.items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,6 +11,13 @@
 /* Flaws at this fraction of the nodes cost a few iterations, which is less than another set-up or a dearer method. */
 #define DD_TOLERATED 2e-3
 
+/* So many of the rows may pass or fail a test of their signs by chance. */
+#define DD_BY_CHANCE 0.03
+
+/* A row is held if its sum exceeds this fraction of its diagonal. A Dirichlet neighbour leaves a tenth or more, and a
+   reaction term of the order of h^2. */
+#define DD_HELD 0.05
+
 /* For rows whose arrays are our own. */
 PetscErrorCode DDRowsFree(DDRows *rows);
 

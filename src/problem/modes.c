@@ -2,6 +2,7 @@
    preconditioner of a Hermitian matrix Hermitian. */
 #include "problem/problem.h"
 #include "problem/waves.h"
+#include "problem/rounding.h"
 #include <petscdmplex.h>
 
 /* count modes, of which the first are the constants of so many components, and the others zero. */
@@ -55,7 +56,7 @@ PetscErrorCode DDModesToNullSpace(const DDModes *modes, Mat A, MatNullSpace *spa
       PetscCall(VecAXPY(vectors[count], -overlap, vectors[c]));
     }
     PetscCall(VecNorm(vectors[count], NORM_2, &after));
-    if (after > 1e-4 * before) PetscCall(VecScale(vectors[count++], 1 / after));
+    if (after > DD_FEW_DIGITS * before) PetscCall(VecScale(vectors[count++], 1 / after));
   }
   *space = NULL;
   if (count > 0) PetscCall(MatNullSpaceCreate(PetscObjectComm((PetscObject)A), PETSC_FALSE, count, vectors, space));

@@ -76,10 +76,6 @@ PetscErrorCode DDModesToNullSpace(const DDModes *modes, Mat A, MatNullSpace *spa
 /* The modes in the local numbering of a halo over the unknowns. The caller frees them. */
 PetscErrorCode DDModesSpread(const DDModes *modes, const DDHalo *halo, PetscReal *values[]);
 
-/* A vector of which less than this fraction is left after orthogonalization depends on those before it, as does the
-   rotation about a straight edge. */
-#define DD_DEPENDENT 1e-7
-
 /* Gram-Schmidt for one more vector: makes vectors[count] orthogonal to the orthonormal or zero ones before it, and then
    of length 1, or zero if less than the fraction tolerance of it is left. Each vector is n consecutive numbers.
    coefficients, if not NULL, receives its count + 1 components. Returns whether it stays. */

@@ -2,9 +2,6 @@
 #include "problem/skew.h"
 #include "problem/rounding.h"
 
-/* Convection makes skew couplings too, but not between just two sets of rows. Rounding may upset this fraction. */
-static const PetscReal EXCEPTIONS = 0.05;
-
 /* For a pass over all the rows in their order; a sample does without. */
 typedef struct {
   DDLists      columns; /* the rows of the ghosts */
@@ -71,7 +68,8 @@ PetscErrorCode DDMatrixHasSkewField(const DDMatrix *m, PetscBool *has)
     counts[2] += between != (likeness < 0);
   }
   PetscCall(DDReduceReals(m->comm, MPIU_SUM, 3, counts));
-  *has = (PetscBool)(counts[1] > EXCEPTIONS * counts[0] && counts[2] < EXCEPTIONS * counts[1]);
+  /* Convection makes skew couplings too, but not between just two sets of rows. */
+  *has = (PetscBool)(counts[1] > DD_BY_CHANCE * counts[0] && counts[2] < DD_BY_CHANCE * counts[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,13 +1,7 @@
 /* The scaling spreads along the couplings: by a search within each connected piece of a rank, and then from piece to
    piece, each following the lowest-numbered one that it is joined to. */
 #include "problem/symmetrize.h"
-
-/* What two paths between the same unknowns may disagree by. */
-static const PetscReal CONSISTENT = 1e-5;
-
-/* Convection in a potential flow can be made symmetric as well, but by a scaling that grows exponentially along it and
-   says nothing of the energy. A mesh or a material spans no more than this. */
-static const PetscReal WIDEST_RANGE = 1e12;
+#include "problem/rounding.h"
 
 typedef struct {
   const DDMatrix *m;
@@ -20,14 +14,14 @@ typedef struct {
 static PetscReal Ratio(PetscScalar entry, PetscScalar mirror)
 {
   if (entry == 0 || mirror == 0) return entry == mirror ? 0 : -1;
-  return PetscAbsReal(PetscImaginaryPart(mirror / entry)) > CONSISTENT * PetscRealPart(mirror / entry)
+  return PetscAbsReal(PetscImaginaryPart(mirror / entry)) > DD_FEW_DIGITS * PetscRealPart(mirror / entry)
            ? -1
            : PetscRealPart(mirror / entry);
 }
 
 static PetscBool Agree(PetscReal a, PetscReal b)
 {
-  return (PetscBool)(PetscAbsReal(a - b) <= CONSISTENT * a);
+  return (PetscBool)(PetscAbsReal(a - b) <= DD_FEW_DIGITS * a);
 }
 
 static PetscScalar OwnEntry(const DDRows *rows, PetscInt i, PetscInt j)
@@ -154,8 +148,10 @@ PetscErrorCode DDMatrixFindRowScaling(const DDMatrix *m, PetscReal *scaling[])
     if (search.piece[i] < 0) failed = (PetscBool)!SearchPiece(&search, i, queue);
   PetscCall(DDAnyRank(m->comm, &failed));
   if (!failed && m->csr.far.start) PetscCall(JoinPieces(&search, &failed));
+  /* Convection in a potential flow can be made symmetric as well, but by a scaling that grows exponentially along it
+     and says nothing of the energy. No mesh or material spans so much that its small entries pass for zeros. */
   for (PetscInt i = 0; i < m->n; i++)
-    if (!(search.s[i] < WIDEST_RANGE && search.s[i] * WIDEST_RANGE > 1)) failed = PETSC_TRUE;
+    if (!(search.s[i] * DD_ZERO_ENTRY < 1 && search.s[i] > DD_ZERO_ENTRY)) failed = PETSC_TRUE;
   PetscCall(DDAnyRank(m->comm, &failed));
   if (failed) PetscCall(DDFree(search.s));
   *scaling = search.s;
