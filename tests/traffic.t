@@ -42,6 +42,13 @@ for name, counts in count(8 if tap.SHORT else 27, krylov, "-side 16").items():
            f"{name}: reductions, gathers and rounds are {found}, at most {CEILINGS[name]}")
     if name in ("dd", "wras"):
         tap.ok(once["reductions"] + once["gathers"] == 0, f"{name}: an application has no collective call")
+if not tap.SHORT:
+    both = {"bdd": BOXES, "factored": f"-pc_type bdd {BOXES} -dd_coarse_pc_type shell"}
+    found = count(27, both, "-side 15 -contrast 1e5")
+    spread, factored = found["bdd"], found["factored"]
+    tap.ok(2 * spread["setup"]["operations"] < factored["setup"]["operations"]
+           and spread["application"]["reductions"] == 0 and spread["iterations"] <= 1.2 * factored["iterations"],
+           "bdd with jumps: the ranks share the coarse problem, without reductions", str(found))
 loose = {name: f"-ksp_type gmres -ksp_rtol 0.1 {options}" for name, (_, _, options) in BARE.items()}
 for name, counts in count(8, loose, "-side 12 -grid").items():
     once, (bare, rounds, _) = counts["application"], BARE[name]

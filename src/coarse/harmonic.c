@@ -175,7 +175,7 @@ static PetscErrorCode PinIdle(Mat E, Vec diagonal, PetscInt *active)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDHarmonicSetUp(DDSchwarz *schwarz, const DDBalance *balance, PetscInt vectors, PCType cycle,
+PetscErrorCode DDHarmonicSetUp(DDSchwarz *schwarz, const DDBalance *balance, PetscInt vectors, DDCoarseCycle *cycle,
                                DDHarmonic *h)
 {
   const DDMatrix *m     = &schwarz->problem->matrix;
@@ -197,7 +197,7 @@ PetscErrorCode DDHarmonicSetUp(DDSchwarz *schwarz, const DDBalance *balance, Pet
   for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&z.work[k]));
   PetscCall(MatCreateVecs(E, &h->x, &h->b));
   PetscCall(PinIdle(E, h->b, &hints.unknowns));
-  h->solver.spectral = PETSC_TRUE;
+  h->solver.demand = DD_COARSE_EXACT;
   h->problem =
     (DDProblem){.parent    = schwarz->problem->parent,
                 .singular  = schwarz->problem->singular,

@@ -19,7 +19,7 @@ typedef struct {
 } DDHarmonic;
 
 /* For the present factors of the Schwarz sum. The matrix must have kept its values. cycle is as in DDCoarseHints. */
-PetscErrorCode DDHarmonicSetUp(DDSchwarz *schwarz, const DDBalance *balance, PetscInt vectors, PCType cycle,
+PetscErrorCode DDHarmonicSetUp(DDSchwarz *schwarz, const DDBalance *balance, PetscInt vectors, DDCoarseCycle *cycle,
                                DDHarmonic *harmonic);
 PetscErrorCode DDHarmonicDestroy(DDHarmonic *harmonic);
 

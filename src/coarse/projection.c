@@ -83,7 +83,7 @@ static PetscErrorCode SetUpSolver(DDProjection *q, const DDCoarseHints *hints)
 
   PetscFunctionBegin;
   q->condition = 0;
-  if (reported && q->solver.spectral && !q->coarse_only) arithmetic.condition = &q->condition;
+  if (reported && q->solver.demand != DD_COARSE_ROUGH && !q->coarse_only) arithmetic.condition = &q->condition;
   PetscCall(DDCoarseSolverSetUp(sub->problem, &arithmetic, q->A, hints, &q->solver));
   if (arithmetic.condition == reported) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDReduceReals(q->halo.comm, MPIU_MAX, 1, &q->condition));

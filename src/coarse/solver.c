@@ -12,16 +12,15 @@ static const PetscReal FEWEST_STENCILS = 12;
 /* Of the multilevel method, on a larger problem. */
 static const PetscInt CYCLES = 3;
 
-/* Aggregation knows the modes, and not the further vectors of low energy that eigenvectors bring. A few cycles may then
-   be far from a solve. So such a problem is factored up to this many times the size, and beyond that CG runs so far
-   that it is as good as a linear operator. */
-static const PetscReal SPECTRAL_ALLOWANCE = 10, SPECTRAL_TOLERANCE = 1e-7;
-static const PetscInt  SPECTRAL_ITERATIONS = 1000;
+/* Aggregation knows the modes, and not the further vectors of low energy that eigenvectors bring. A solve then takes
+   this many times the cycles, and so the problem is factored up to this many times the size. */
+static const PetscReal ALLOWANCE = 10;
 
-/* One rank takes the coarse entries of a few, or as many as it has of the fine matrix. */
-static PetscErrorCode IsSmall(const DDProblem *problem, Mat A, const DDCoarseSolver *solver, PetscBool *small)
+/* A problem is small if one rank takes the coarse entries of only a few, or no more than it has of the fine matrix.
+   With the allowance it is bearable: it is factored unless a cheap iteration is found. */
+static PetscErrorCode Weigh(const DDProblem *problem, Mat A, DDCoarseSolver *solver, PetscBool *small)
 {
-  const PetscReal allowance = solver->spectral ? SPECTRAL_ALLOWANCE : 1;
+  const PetscReal allowance = solver->demand == DD_COARSE_ROUGH ? 1 : ALLOWANCE;
   PetscMPIInt     ranks;
   MatInfo         info;
 
@@ -31,8 +30,10 @@ static PetscErrorCode IsSmall(const DDProblem *problem, Mat A, const DDCoarseSol
   PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
   PetscCallMPI(MPI_Comm_size(problem->matrix.comm, &ranks));
   const PetscReal share = (PetscReal)PetscMax(problem->matrix.entries, DD_MOST_RANKS_SERVED * info.nz_used) / ranks;
+  const PetscBool hope  = (PetscBool)(solver->demand == DD_COARSE_CLOSE && problem->matrix.hermitian && !solver->users);
 
-  *small = (PetscBool)(info.nz_used <= allowance * PetscMin(MOST_DIRECT_ENTRIES, share) ||
+  solver->bearable = (PetscBool)(info.nz_used <= allowance * PetscMin(MOST_DIRECT_ENTRIES, share));
+  *small           = (PetscBool)((solver->bearable && (info.nz_used <= share || !hope)) ||
                        PetscSqr((PetscReal)solver->unknowns) <= FEWEST_STENCILS * info.nz_used);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,42 +71,78 @@ static PetscErrorCode Shift(Mat A)
 }
 
 /* A fixed number of cycles is a linear operator. */
-static PetscErrorCode ChooseMultilevel(const DDProblem *problem, PCType cycle, PetscBool spectral, KSP ksp)
+static PetscErrorCode ChooseMultilevel(const DDProblem *problem, DDCoarseCycle *cycle, DDCoarseSolver *solver)
 {
   PetscBool own_ksp, own_pc;
   PC        pc;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCSetType(pc, cycle));
+  PetscCall(KSPGetPC(solver->ksp, &pc));
+  PetscCall(cycle(pc, PETSC_FALSE));
   PetscCall(DDOptionsHaveRole(problem->parent, "dd_coarse_ksp_type", &own_ksp));
   PetscCall(DDOptionsHaveRole(problem->parent, "dd_coarse_pc_type", &own_pc));
   if (own_ksp || own_pc || !problem->matrix.hermitian) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPSetType(ksp, spectral ? KSPCG : KSPRICHARDSON));
-  PetscCall(KSPSetNormType(ksp, spectral ? KSP_NORM_NATURAL : KSP_NORM_NONE));
-  PetscCall(KSPSetTolerances(ksp, spectral ? SPECTRAL_TOLERANCE : 0, 0, PETSC_DEFAULT,
-                             spectral ? SPECTRAL_ITERATIONS : CYCLES));
+  solver->fitted = (PetscBool)(solver->demand != DD_COARSE_ROUGH && !solver->users);
+  if (solver->demand != DD_COARSE_ROUGH) PetscCall(DDCoarseUseCG(solver->ksp));
+  else {
+    PetscCall(KSPSetType(solver->ksp, KSPRICHARDSON));
+    PetscCall(KSPSetNormType(solver->ksp, KSP_NORM_NONE));
+    PetscCall(KSPSetTolerances(solver->ksp, 0, 0, PETSC_DEFAULT, CYCLES));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An application that has asked for the KSP may have changed it. Only Chebyshev's interval must follow new values. */
+static PetscErrorCode SetUpIteration(Mat A, const DDCoarseHints *hints, DDCoarseSolver *solver, PetscBool *direct)
+{
+  PetscBool chebyshev;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(Shift(A));
+  if (hints->modes) PetscCall(AttachModes(hints->modes, A));
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPCHEBYSHEV, &chebyshev));
+  if (solver->users && !chebyshev) solver->fitted = PETSC_FALSE;
+  if (!solver->fitted) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDCoarseFitIteration(hints->cycle, solver));
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPCHEBYSHEV, &chebyshev));
+  if (chebyshev || !solver->bearable) PetscFunctionReturn(PETSC_SUCCESS);
+  *direct        = PETSC_TRUE;
+  solver->fitted = PETSC_FALSE;
+  PetscCall(KSPSetType(solver->ksp, KSPPREONLY));
+  PetscCall(KSPSetNormType(solver->ksp, KSP_NORM_NONE));
+  PetscCall(KSPGetPC(solver->ksp, &pc));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDProblemIsCoarse(const DDProblem *problem, PetscBool *coarse)
+{
+  const char *prefix;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectGetOptionsPrefix(problem->parent, &prefix));
+  PetscCall(PetscStrendswith(prefix ? prefix : "", "dd_coarse_", coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A solver that is itself a coarse solver's has been coarsened as far as it goes. */
 static PetscErrorCode CreateKSP(const DDProblem *problem, Mat A, const DDCoarseHints *hints, DDCoarseSolver *solver)
 {
-  PetscBool   small = PETSC_FALSE, nested;
-  const char *prefix;
-  PC          pc;
+  PetscBool small = PETSC_FALSE, nested;
+  PC        pc;
 
   PetscFunctionBegin;
   PetscCall(DDCreateInnerKSP(problem->matrix.comm, problem->parent, "dd_coarse_", &solver->ksp));
   PetscCall(KSPSetOperators(solver->ksp, A, A));
   PetscCall(KSPGetPC(solver->ksp, &pc));
-  PetscCall(PetscObjectGetOptionsPrefix(problem->parent, &prefix));
-  PetscCall(PetscStrendswith(prefix ? prefix : "", "dd_coarse_", &nested));
-  PetscCall(IsSmall(problem, A, solver, &small));
+  PetscCall(DDProblemIsCoarse(problem, &nested));
+  PetscCall(DDOptionsHaveRole(problem->parent, "dd_coarse_", &solver->users));
+  solver->fitted = solver->overlapping = PETSC_FALSE;
+  PetscCall(Weigh(problem, A, solver, &small));
   if (small) PetscCall(PCSetType(pc, PCSHELL));
   else if (nested) PetscCall(ChooseLast(problem, hints, pc));
-  else PetscCall(ChooseMultilevel(problem, hints->cycle, solver->spectral, solver->ksp));
-  PetscCall(DDOptionsHaveRole(problem->parent, "dd_coarse_", &solver->users));
+  else PetscCall(ChooseMultilevel(problem, hints->cycle, solver));
   PetscCall(KSPSetFromOptions(solver->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -134,11 +171,8 @@ PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, const DDArithmetic 
   } else PetscCall(CreateKSP(problem, A, hints, solver));
   PetscCall(KSPGetPC(solver->ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &direct));
+  if (!direct) PetscCall(SetUpIteration(A, hints, solver, &direct));
   if (direct) PetscCall(DDDirectInstall(pc, problem, arithmetic, rows, hints->positions));
-  else {
-    PetscCall(Shift(A));
-    if (hints->modes) PetscCall(AttachModes(hints->modes, A));
-  }
   PetscCall(KSPSetUp(solver->ksp));
   PetscCall(PCGetFailedReason(pc, &reason));
   solver->failed = (PetscBool)(reason != PC_NOERROR);

@@ -99,7 +99,7 @@ PetscErrorCode DDMultilevelSetUpLevels(DD *dd, DDLevelRequest request)
   request.interpolations = &dd->settings->interpolations;
   request.strength       = dd->settings->options.strength;
   request.arithmetic     = &dd->arithmetic;
-  request.coarse_cycle   = DD_COARSE_CYCLE;
+  request.coarse_cycle   = DDSetCoarseCycle;
   DDChoosePrecision(dd, PETSC_FALSE);
   if (m->hierarchy.count == 0) PetscCall(DDHierarchyCreate(&dd->problem, &request, &m->hierarchy));
   else PetscCall(DDHierarchyUpdate(&m->hierarchy, &m->stale));

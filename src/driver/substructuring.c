@@ -176,7 +176,7 @@ static PetscErrorCode CreateStructure(DD *dd, const DDCells *cells)
     {.user = &dd->prescription, .closed = PETSC_TRUE, .whole_rows = dd->method->reads_stencils, .cells = cells},
     dd->settings->options.scaling,
     &dd->arithmetic,
-    DD_COARSE_CYCLE};
+    DDSetCoarseCycle};
   PetscReal moduli = 0;
 
   PetscFunctionBegin;

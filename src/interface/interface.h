@@ -41,7 +41,7 @@ typedef struct {
   DDCoverRequest      cover;
   PCDDScaling         scaling;
   const DDArithmetic *arithmetic;
-  PCType              coarse_cycle; /* as in DDCoarseHints */
+  DDCoarseCycle      *coarse_cycle; /* as in DDCoarseHints */
 } DDSubstructuresRequest;
 
 typedef struct DDSubstructures DDSubstructures;

@@ -122,7 +122,7 @@ static PetscErrorCode SetUpCoarsest(DDHierarchy *h)
   for (PetscInt i = 0; i < last->matrix.n; i++)
     idle += above->tensor.fine ? above->problem->matrix.fixed[above->tensor.injected[i]] : 0;
   if (above->space == &DDSpaceGrid) PetscCall(DDReduceInts(last->matrix.comm, MPI_SUM, 1, &idle));
-  h->solver.spectral = above[1].waves.present;
+  h->solver.demand = above[1].waves.present ? DD_COARSE_EXACT : DD_COARSE_ROUGH;
   if (last->grid) PetscCall(DDGridPositions(last->grid, &positions));
   PetscCall(DDCoarseSolverSetUp(last, DDLevelIsAlgebraic(above) ? &exact : h->request.arithmetic, last->matrix.A,
                                 &(DDCoarseHints){positions, last->modes.values ? &last->modes : NULL, unknowns - idle,

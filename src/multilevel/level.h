@@ -24,7 +24,7 @@ typedef struct {
   const DDObjects     *interpolations; /* the user's */
   const DDProblem     *finest;
   const DDArithmetic  *arithmetic;
-  PCType               coarse_cycle; /* as in DDCoarseHints */
+  DDCoarseCycle       *coarse_cycle; /* as in DDCoarseHints */
 } DDLevelRequest;
 
 /* The next coarser level is the next one in memory. */

@@ -34,7 +34,8 @@ static PetscErrorCode CreateSmoother(const DDSchwarz *above, DDLumpedCycle *c)
 }
 
 /* A level whose nodes do not come together, since they are alone or each on its own rank, gets none below it. */
-static PetscErrorCode SetUp(DDSchwarz *above, PetscInt size, PCType coarse_cycle, DDLumpedCycle *c, PetscBool *failed)
+static PetscErrorCode SetUp(DDSchwarz *above, PetscInt size, DDCoarseCycle *coarse_cycle, DDLumpedCycle *c,
+                            PetscBool *failed)
 {
   const DDProblem *fine = above->problem;
   DDMatrix        *m    = &c->problem.matrix;
@@ -92,7 +93,7 @@ static PetscErrorCode NeedsLevels(DDSchwarz *s, PetscInt size, PetscBool *needs)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDLumpedCycleSetUp(DDSchwarz *above, PCType coarse_cycle, DDLumpedCycle *c, PetscBool *failed)
+PetscErrorCode DDLumpedCycleSetUp(DDSchwarz *above, DDCoarseCycle *coarse_cycle, DDLumpedCycle *c, PetscBool *failed)
 {
   PetscBool needed = (PetscBool)(c->lumping.coarse != NULL);
 

@@ -22,7 +22,8 @@ typedef struct DDLumpedCycle {
 
 /* The Schwarz sum is factored and has its weights. Where it does well enough alone there are no levels. New values keep
    those that exist. failed is set if the coarsest solver has, then or in a cycle. */
-PetscErrorCode DDLumpedCycleSetUp(DDSchwarz *above, PCType coarse_cycle, DDLumpedCycle *cycle, PetscBool *failed);
+PetscErrorCode DDLumpedCycleSetUp(DDSchwarz *above, DDCoarseCycle *coarse_cycle, DDLumpedCycle *cycle,
+                                  PetscBool *failed);
 PetscErrorCode DDLumpedCycleApply(DDSchwarz *above, DDLumpedCycle *cycle, PetscBool transpose, Vec b, Vec x,
                                   PetscBool *failed);
 PetscErrorCode DDLumpedCycleView(const DDLumpedCycle *cycle, PetscViewer viewer);

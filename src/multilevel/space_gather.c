@@ -3,7 +3,13 @@
 
 static PetscErrorCode Create(const DDLevelRequest *request PETSC_UNUSED, PetscInt l, DDLevel *level, PetscBool *made)
 {
+  PetscBool inherited;
+
   PetscFunctionBegin;
+  /* The unknowns of a coarse problem lie with their subdomains. Only far fewer ranks would cut less. */
+  PetscCall(DDProblemIsCoarse(level->problem, &inherited));
+  *made = PETSC_FALSE;
+  if (inherited && l == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(
     DDRegroupingCreate(&level->problem->matrix, l == 0 ? DD_REGROUP_FINE : DD_REGROUP_COARSE, &level->regrouping));
   *made = (PetscBool)(level->regrouping.star != NULL);

@@ -59,7 +59,9 @@ static PetscErrorCode SetUp(DD *dd)
   PetscFunctionBegin;
   PetscCall(DDNeumannSetUp(&s->sub, &options, &bdd->neumann));
   PetscCall(DDBasisOfSubdomains(&bdd->neumann, &bdd->coarse.basis));
-  bdd->coarse.solver.spectral = (PetscBool)(bdd->neumann.census.added > 0 || dd->problem.relaxed);
+  bdd->coarse.solver.demand = dd->problem.relaxed             ? DD_COARSE_EXACT
+                              : bdd->neumann.census.added > 0 ? DD_COARSE_CLOSE
+                                                              : DD_COARSE_ROUGH;
   PetscCall(DDProjectionSetUp(&s->schur, (PetscBool)!additive, &bdd->coarse));
   dd->coarse = &bdd->coarse.solver;
   DDEnlistSolver(dd, &bdd->neumann.solver);

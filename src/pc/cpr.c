@@ -75,7 +75,7 @@ static PetscErrorCode SetUp(DD *dd)
   DDChoosePrecision(dd, PETSC_FALSE);
   PetscCall(DDSchwarzFactor(&s->schwarz));
   DDEnlistSolver(dd, &s->schwarz.solver);
-  if (s->aggregates) PetscFunctionReturn(DDLumpedCycleSetUp(&s->schwarz, DD_COARSE_CYCLE, &s->lumped, &dd->failed));
+  if (s->aggregates) PetscFunctionReturn(DDLumpedCycleSetUp(&s->schwarz, DDSetCoarseCycle, &s->lumped, &dd->failed));
   PetscCall(DDEllipticReduce(&dd->problem, &s->elliptic));
   if (!s->x) PetscCall(MatCreateVecs(s->elliptic.reduced, &s->x, &s->b));
   PetscCall(DDInnerSetUp(dd, "dd_elliptic_", s->elliptic.reduced, PETSC_DECIDE, &s->cycle));

@@ -175,7 +175,7 @@ static PetscErrorCode SetUp(DD *dd)
 {
   const DDArithmetic exact  = {.kernel = dd->arithmetic.kernel};
   State             *s      = dd->state;
-  DDCoarseHints      hints  = {.cycle = DD_COARSE_CYCLE};
+  DDCoarseHints      hints  = {.cycle = DDSetCoarseCycle};
   DDTornBlocks       blocks = {0};
   Mat                E      = NULL;
 
@@ -191,7 +191,7 @@ static PetscErrorCode SetUp(DD *dd)
   PetscCall(CreateKernels(&s->dual.torn, &s->Z));
   if (s->Z) PetscCall(CreateCoarseMatrix(s, &E));
   if (s->Z) PetscCall(MatGetSize(E, &hints.unknowns, NULL));
-  s->coarse.spectral = PETSC_TRUE;
+  s->coarse.demand = DD_COARSE_EXACT;
   PetscCall(DDCoarseSolverSetUp(&dd->problem, &exact, E, &hints, &s->coarse));
   PetscCall(MatDestroy(&E));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));

@@ -22,7 +22,7 @@ static PetscErrorCode SetUp(DD *dd)
 
   PetscFunctionBegin;
   PetscCall(DDDualSetUp(dd, SolveTorn, &s->dual));
-  s->primal.solver.spectral = PETSC_TRUE;
+  s->primal.solver.demand = DD_COARSE_EXACT;
   PetscCall(DDPrimalSetUp(&s->dual.torn, DDLeastPrimalKind(dd), dd->settings->options.adaptive_threshold, &s->primal));
   dd->coarse = &s->primal.solver;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -88,7 +88,7 @@ static PetscErrorCode CreateStructure(DD *dd, PetscBool saddle, PetscBool incomp
 {
   State                 *s       = dd->data;
   DDSubstructuresRequest request = {
-    {.user = &s->user, .closed = PETSC_TRUE}, PC_DD_SCALING_STIFFNESS, &dd->arithmetic, DD_COARSE_CYCLE};
+    {.user = &s->user, .closed = PETSC_TRUE}, PC_DD_SCALING_STIFFNESS, &dd->arithmetic, DDSetCoarseCycle};
   Vec *const interface[] = {&s->g, &s->u, &s->v, &s->work};
   char      *duals       = NULL;
 
@@ -156,8 +156,8 @@ static PetscErrorCode SetUp(DD *dd)
   PetscCall(DDSubstructuresWeigh(&s->sub));
   PetscCall((TypeOf(dd) == PC_GDSW_FULL ? DDBasisOfClasses : DDBasisOfRoots)(&s->sub, &s->classes, &s->coarse.basis));
   /* The coarse problem of a nearly incompressible body is one too, and a few cycles are far from solving it. */
-  s->coarse.solver.spectral = (PetscBool)(saddle || moduli > DD_STIFF_VOLUME);
-  s->coarse.coarse_only     = PETSC_TRUE;
+  s->coarse.solver.demand = saddle ? DD_COARSE_EXACT : moduli > DD_STIFF_VOLUME ? DD_COARSE_CLOSE : DD_COARSE_ROUGH;
+  s->coarse.coarse_only   = PETSC_TRUE;
   PetscCall(DDProjectionSetUp(&s->schur, (PetscBool)(options->composition == PC_GDSW_MULTIPLICATIVE), &s->coarse));
   PetscCall(DDPatchDropRows(&s->sub.patch));
   PetscCall(DDSchwarzFactor(&s->schwarz));

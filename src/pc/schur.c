@@ -52,7 +52,7 @@ static PetscErrorCode SetUpProbing(DD *dd)
   if (s->sub.interface.map->N == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDSchurProbe(&s->schur, (Vec[]){s->g, s->u}, &probed));
   PetscCall(DDCoarseSolverSetUp(&dd->problem, &dd->arithmetic, probed,
-                                &(DDCoarseHints){.unknowns = s->sub.interface.map->N, .cycle = DD_COARSE_CYCLE},
+                                &(DDCoarseHints){.unknowns = s->sub.interface.map->N, .cycle = DDSetCoarseCycle},
                                 &step->probed));
   PetscCall(MatDestroy(&probed));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,6 +4,7 @@
 
    The variant says which of the two weights are there. The coarse correction C is the same method on the next level,
    down to an exact solve. The compositions are M + C; C and then M on the residual; and the adjoint of M, C and M. */
+#include "driver/coarse_cycle.h"
 #include "driver/overlapping.h"
 #include "pc/citations.h"
 #include "pc/transmission.h"
@@ -168,7 +169,7 @@ static PetscErrorCode SetUp(DD *dd)
   }
   if (!IsHarmonic(dd)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscInt vectors = ((DDWRASOptions *)dd->options)->vectors;
-  PetscCall(DDHarmonicSetUp(w->schwarz, &dd->balance, vectors > 0 ? vectors : VECTORS, PCMLMS, &w->harmonic));
+  PetscCall(DDHarmonicSetUp(w->schwarz, &dd->balance, vectors > 0 ? vectors : VECTORS, DDSetCoarseCycle, &w->harmonic));
   if (w->harmonic.solver.failed) dd->failed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -76,6 +76,9 @@ typedef struct {
   PetscObject *items;
 } DDObjects;
 
+/* Gives the PC a multilevel type for a large coarse matrix. The types lie above the layers that need one. */
+typedef PetscErrorCode DDCoarseCycle(PC pc, PetscBool overlapping);
+
 /* Replaces the array; n < 0 leaves none. */
 PetscErrorCode DDObjectsSet(DDObjects *objects, PetscInt n, const void *items);
 
