@@ -258,8 +258,9 @@ static void TestExchangedEquations(void)
   const Coupled model = {.side = 80, .fields = 2, .coupling = 1e-4, .peclet = 0.1, .swapped = PETSC_TRUE};
 
   if (!Case("two elliptic fields whose equations have changed places")) return;
-  CheckViewSays(Solver(NewCoupled(model), "-pc_type dd" ALONE), "choice: -pc_type cpr");
-  Iterations(model, "-pc_type dd" ALONE, 12);
+  CheckViewSays(Solver(NewCoupled(model), "-pc_type dd" ALONE), "choice: -pc_type cpr -pc_cpr_coarse_space aggregates");
+  Iterations(model, "-pc_type dd" ALONE, 16);
+  Iterations(model, "-pc_type cpr", 12);
   CheckTranspose(PCOf(Solver(NewCoupled(model), "-pc_type cpr -pc_cpr_fields 0,1")), 2 * model.side * model.side);
 }
 

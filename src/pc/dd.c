@@ -10,13 +10,10 @@
 extern const DDMethod DDMethodMLMS, DDMethodMLAS, DDMethodBPX, DDMethodAuxMS, DDMethodSaddle, DDMethodGDSW, DDMethodBDD,
   DDMethodCPR, DDMethodSymmetricWRAS, DDMethodIncomplete, DDMethodIncompleteLevels, DDMethodHarmonic, DDMethodRobin,
   DDMethodRobinHarmonic, DDMethodDirect;
-extern const DDMethod DDMethodCPRFilled, DDMethodIncompleteTwice;
+extern const DDMethod DDMethodCPRFilled, DDMethodCPRAggregates;
 
 /* The diagonal of one elastic material varies by less than this, even on a graded mesh of a high order. */
 static const PetscReal ONE_MATERIAL = 1e3;
-
-/* With fewer nodes in a row, as for cells that meet only at faces, ILU(2) is no larger than ILU(1) on tetrahedra. */
-static const double FEW_NEIGHBOURS = 8;
 
 /* Where a diagonal scaling has nothing to make up for, its cheap iterations are few enough to beat the sweeps. In a
    plane the factors of boxes are small, and balancing wins if all the jumps lie between them. */
@@ -85,15 +82,13 @@ static void ProposeForFields(const DD *dd, const DDCensus *fields, const DDMetho
 {
   const PetscBool mixed = (PetscBool)(fields->elliptic > 0 && (fields->elliptic < fields->count || fields->exchanged));
   const PetscBool none  = (PetscBool)(fields->count > 1 && fields->elliptic == 0);
-  const DDMatrix *m     = &dd->problem.matrix;
-  const PetscBool few   = (PetscBool)(m->entries < FEW_NEIGHBOURS * (double)fields->count * (double)m->map->N);
 
   /* cpr needs no fill for the fields that its cycle takes, nor for those that are ordered downwind. */
   const PetscBool rest = (PetscBool)(fields->elliptic + fields->transported < fields->count);
 
+  if (fields->lumped) DDPropose(choice, &DDMethodCPRAggregates, "for fields that drive each other or are transported");
   if (mixed) DDPropose(choice, rest ? &DDMethodCPRFilled : &DDMethodCPR, "for a system with an elliptic field");
-  else if (none)
-    DDPropose(choice, few ? &DDMethodIncompleteTwice : &DDMethodIncomplete, "for a system without an elliptic field");
+  else if (none) DDPropose(choice, &DDMethodIncomplete, "for a system without an elliptic field");
   else DDPropose(choice, sweeps, reason);
   if (sweeps != &DDMethodMLMS) DDPropose(choice, &DDMethodMLMS, "since the grid did not serve");
   if (!AllowsSchwarz(dd)) return;

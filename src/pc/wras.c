@@ -330,9 +330,6 @@ const DDMethod DDMethodSymmetricWRAS =
   PRESET(" -pc_wras_composition symmetric", .composition = PC_WRAS_COMPOSITION_SYMMETRIC, .finds_modes = PETSC_TRUE);
 const DDMethod DDMethodIncomplete = PRESET(" -pc_dd_local_fill 1 -pc_wras_coarse_space none",
                                            .coarse_space = PC_WRAS_COARSE_NONE, .incomplete = PETSC_TRUE, .fill = 1);
-const DDMethod DDMethodIncompleteTwice =
-  PRESET(" -pc_dd_local_fill 2 -pc_wras_coarse_space none", .coarse_space = PC_WRAS_COARSE_NONE,
-         .incomplete = PETSC_TRUE, .fill = 2);
 const DDMethod DDMethodIncompleteLevels =
   PRESET(" -pc_dd_local_fill 1", .coarse_space = PC_WRAS_COARSE_AUTO, .incomplete = PETSC_TRUE, .fill = 1);
 const DDMethod DDMethodHarmonic =
