@@ -1,5 +1,8 @@
 /* A coarse level that costs little more than a pass over the matrix. P is constant on aggregates of nodes, in each
-   component, so A P and P^T A P are sums of entries. It asks for no symmetry and no order of the equations. */
+   component, so A P and P^T A P are sums of entries. It asks for no symmetry and no order of the equations.
+
+   The aggregates of partition/strong.h would not do. They are whole neighbourhoods, too large for a P that is not
+   smoothed, and their strengths need a definite diagonal block. */
 #ifndef PCDD_LUMPING_H
 #define PCDD_LUMPING_H
 
