@@ -177,3 +177,12 @@ void CheckHonest(Outcome outcome)
   Check(outcome.reason < 0 || outcome.error <= 1e-3, "%s after %d iterations, with the error %.1e",
         KSPConvergedReasons[outcome.reason], (int)outcome.iterations, (double)outcome.error);
 }
+
+PetscInt CoupledIterations(Coupled model, const char options[], PetscInt ceiling)
+{
+  const KSP     ksp     = Solver(NewCoupled(model), options);
+  const Outcome outcome = SolveCoupled(ksp, model, PETSC_FALSE);
+
+  CheckOutcome(outcome, ceiling);
+  return outcome.iterations;
+}

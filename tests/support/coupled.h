@@ -29,6 +29,9 @@ void RefillCoupled(Coupled model, Mat A);
 /* Solves for a known solution with a smooth and a rough part. The error is in the natural units of the unknowns. */
 Outcome SolveCoupled(KSP ksp, Coupled model, PetscBool transpose);
 
+/* Checks that a new solver with these options solves the model. */
+PetscInt CoupledIterations(Coupled model, const char options[], PetscInt ceiling);
+
 /* The property of every solve: the answer is right, or it says that it failed. */
 void CheckHonest(Outcome outcome);
 
