@@ -10,8 +10,8 @@
 /* The largest growth in a plane. It is above 4 since a graded mesh has more nodes further out. */
 static const PetscReal PLANE_GROWTH = 4.5;
 
-/* A ball that grows by less than a plane's ever does has filled the domain. That domain is a small solid if the ball of
-   radius 4 has more nodes than in a plane of low order, where it has at most about 81. */
+/* A ball has filled the domain if it holds most of it, or grows by less than a plane's ever does. That domain is a
+   small solid if the ball of radius 4 has more nodes than in a plane of low order, where it has at most about 81. */
 static const PetscReal FULL_GROWTH = 3, PLANE_VOLUME = 100;
 
 /* The median of so many balls counts, since one may lie in a corner or in a refined region. */
@@ -81,7 +81,10 @@ static PetscErrorCode MeasureBall(const DDMatrix *m, PetscInt centre, char state
     PetscCall(DDReduceReals(m->comm, MPIU_SUM, radius == 4 ? 3 : 1, &volumes[radius == 4 ? 2 : radius]));
     if (volumes[radius / 2] > 0) growth = volumes[radius] / volumes[radius / 2];
   }
-  if (growth > PLANE_GROWTH || (growth < FULL_GROWTH && volumes[4] > PLANE_VOLUME)) *dimension = 3;
+  const PetscBool full =
+    (PetscBool)(growth < FULL_GROWTH || 2 * volumes[8] * (PetscReal)m->block_size > (PetscReal)m->free_total);
+
+  if (growth > PLANE_GROWTH || (full && volumes[4] > PLANE_VOLUME)) *dimension = 3;
   else *dimension = volumes[4] > 2 * 4 + 1 || volumes[8] > 2 * 8 + 1 ? 2 : 1; /* more than a line has */
   PetscCall(DDFree(ball.items));
   PetscFunctionReturn(PETSC_SUCCESS);
