@@ -4,8 +4,9 @@ import json
 
 from support import tap
 
-# On 27 ranks: the reductions and gathers of the set-up, and the rounds of an application.
-CEILINGS = {"dd": (60, 15, 17), "wras": (75, 15, 17), "bdd": (65, 13, 23), "dd_bddc": (85, 18, 28)}
+# On 27 ranks: the reductions and gathers of the set-up, and the rounds of an application. With PETSc 3.26 dd has 61
+# reductions, and with 3.18 a few less.
+CEILINGS = {"dd": (61, 15, 17), "wras": (75, 15, 17), "bdd": (65, 13, 23), "dd_bddc": (85, 18, 28)}
 
 # The share of an application's rounds in which a rank may have no work between the post and the wait. Most of those
 # lead to the coarse solver and back. auxms and saddle need other problems.
