@@ -9,7 +9,7 @@
    CG stays if it was slow with both cycles, or if the owner needs an exact solve. */
 #include "coarse/solver.h"
 
-/* With overlap a step costs several plain ones, and CG takes 20 to 35 of them at any contrast. */
+/* With overlap a step costs several plain ones, and CG mostly takes 20 to 35 of them for bdd. */
 static const PetscInt FEW_STEPS = 50;
 
 /* A nearly singular Neumann matrix magnifies the square of the coarse error by up to 1e5. With 1e-2, bdd takes a
