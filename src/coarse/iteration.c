@@ -36,8 +36,7 @@ static PetscErrorCode MakeLoad(Mat A, Vec noise, Vec load)
   PetscCall(MatGetDiagonal(A, noise));
   PetscCall(VecGetOwnershipRange(noise, &first, &end));
   PetscCall(VecGetArray(noise, &values));
-  for (PetscInt i = 0; i < end - first; i++)
-    if (values[i] != 0) values[i] = DDNoise((uint64_t)(first + i)) / PetscSqrtReal(PetscAbsScalar(values[i]));
+  for (PetscInt i = 0; i < end - first; i++) values[i] = DDEvenNoise((uint64_t)(first + i), values[i]);
   PetscCall(VecRestoreArray(noise, &values));
   PetscCall(MatMult(A, noise, load));
   PetscFunctionReturn(PETSC_SUCCESS);

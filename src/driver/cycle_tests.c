@@ -17,10 +17,9 @@ static PetscErrorCode MakeNoise(const DDMatrix *m, PetscInt seed, Vec noise)
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(noise, &values));
   for (PetscInt i = 0; i < m->n; i++)
-    values[i] = m->fixed[i] || m->diagonal[i] == 0
+    values[i] = m->fixed[i]
                   ? 0
-                  : DDNoise((uint64_t)(m->halo.first + i) + (uint64_t)seed * (uint64_t)m->map->N) /
-                      PetscSqrtReal(PetscAbsScalar(m->diagonal[i]));
+                  : DDEvenNoise((uint64_t)(m->halo.first + i) + (uint64_t)seed * (uint64_t)m->map->N, m->diagonal[i]);
   PetscCall(VecRestoreArrayWrite(noise, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -103,8 +103,7 @@ static PetscErrorCode MakeRough(Vec diagonal, Vec p)
   PetscCall(VecGetOwnershipRange(p, &first, &end));
   PetscCall(VecGetArrayRead(diagonal, &d));
   PetscCall(VecGetArrayWrite(p, &values));
-  for (PetscInt i = 0; i < end - first; i++)
-    values[i] = d[i] == 0 ? 0 : DDNoise((uint64_t)first + (uint64_t)i) / PetscSqrtReal(PetscAbsScalar(d[i]));
+  for (PetscInt i = 0; i < end - first; i++) values[i] = DDEvenNoise((uint64_t)(first + i), d[i]);
   PetscCall(VecRestoreArrayWrite(p, &values));
   PetscCall(VecRestoreArrayRead(diagonal, &d));
   PetscCall(RemoveMean(diagonal, p));

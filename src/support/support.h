@@ -155,6 +155,12 @@ static inline PetscReal DDNoise(uint64_t key)
   return (PetscReal)((double)(int64_t)DDMix(key) * 0x1p-63);
 }
 
+/* The same with about equal energy in every row of a matrix with this diagonal entry; 0 if that is 0. */
+static inline PetscReal DDEvenNoise(uint64_t key, PetscScalar diagonal)
+{
+  return diagonal == 0 ? 0 : DDNoise(key) / PetscSqrtReal(PetscAbsScalar(diagonal));
+}
+
 /* Item k of a sample of 0 .. n - 1 with at most so many: one at random from each of as many runs. */
 static inline PetscInt DDSampleItem(PetscInt n, PetscInt most, PetscInt k)
 {
