@@ -188,6 +188,26 @@ static void TestSaddleGrowth(void)
   CheckViewSays(ksp, "levels: 1,");
 }
 
+/* Without upwinding, sweeps diverge beyond a cell Peclet number of a few. */
+static void TestSaddleConvection(void)
+{
+  Coupled model = {.side = 32, .flow = PETSC_TRUE, .peclet = 2, .upwind = PETSC_TRUE};
+  KSP     ksp;
+
+  if (!Case("saddle with convection: the commutator's share, and incomplete factors")) return;
+  CheckViewSays(Solver(NewCoupled(model), "-pc_type saddle"), "share of the symmetric part: 0.33");
+  Problem  *problem = NewCoupled(model);
+  const Vec rows    = RandomVec(problem, 1, PETSC_FALSE);
+  TRY(VecScale(rows, 3));
+  TRY(VecExp(rows));
+  TRY(MatDiagonalScale(problem->A, rows, NULL));
+  CheckViewSays(Solver(problem, "-pc_type saddle"), "share of the symmetric part: 1.00");
+  model.upwind = PETSC_FALSE, model.peclet = 6;
+  ksp = Solver(NewCoupled(model), "-pc_type saddle -pc_dd_local_fill 1");
+  CheckViewSays(ksp, "ILU(1) by blocks of 2");
+  CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), 80);
+}
+
 static void TestSaddleKeeps(const char form[], Coupled model)
 {
   const char *options = "-pc_type saddle -pc_dd_rebuild never";
@@ -299,6 +319,7 @@ int main(int argc, char **argv)
   TestSaddleForm("augmented", (Coupled){.side = 48, .multipliers = 30, .insulated = PETSC_TRUE}, 16);
   TestSignOfField();
   TestSaddleGrowth();
+  TestSaddleConvection();
   TestSaddleKeeps("fitted", (Coupled){.side = 32, .flow = PETSC_TRUE});
   TestSaddleKeeps("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 0.5, .upwind = PETSC_TRUE});
   TestSaddleKeeps("augmented", (Coupled){.side = 48, .multipliers = 30});

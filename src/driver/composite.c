@@ -70,7 +70,7 @@ static PetscErrorCode SetUpInner(DD *dd, KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDInnerCreate(DD *dd, const char role[], Mat A, PetscInt levels, KSP *ksp)
+static PetscErrorCode Create(DD *dd, const char role[], Mat A, PetscInt levels, PetscInt fill, KSP *ksp)
 {
   const DDOptions *o = &dd->settings->options;
   PetscBool        users;
@@ -82,7 +82,8 @@ PetscErrorCode DDInnerCreate(DD *dd, const char role[], Mat A, PetscInt levels, 
   PetscCall(DDCreateInnerKSP(dd->problem.matrix.comm, (PetscObject)dd->pc, role, ksp));
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(KSPGetPC(*ksp, &pc));
-  PetscCall(PCSetType(pc, levels == 0 ? PCJACOBI : PCMLMS));
+  PetscCall(PCSetType(pc, levels == 0 ? PCJACOBI : fill < 0 ? PCMLMS : PCWRAS));
+  if (fill >= 0) PetscCall(PCDDSetLocalFill(pc, fill));
   if (levels != 0) PetscCall(PCDDSetLevels(pc, levels));
   PetscCall(PCDDSetKernel(pc, o->kernel));
   PetscCall(PCDDSetPrecision(pc, o->precision));
@@ -93,15 +94,25 @@ PetscErrorCode DDInnerCreate(DD *dd, const char role[], Mat A, PetscInt levels, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A solver that has failed is replaced, since PETSc's own types do not all forget a failure. */
+PetscErrorCode DDInnerCreate(DD *dd, const char role[], Mat A, PetscInt levels, KSP *ksp)
+{
+  return Create(dd, role, A, levels, PETSC_DECIDE, ksp);
+}
+
 PetscErrorCode DDInnerSetUp(DD *dd, const char role[], Mat A, PetscInt levels, KSP *ksp)
+{
+  return DDInnerSetUpFilled(dd, role, A, levels, PETSC_DECIDE, ksp);
+}
+
+/* A solver that has failed is replaced, since PETSc's own types do not all forget a failure. */
+PetscErrorCode DDInnerSetUpFilled(DD *dd, const char role[], Mat A, PetscInt levels, PetscInt fill, KSP *ksp)
 {
   PetscBool failed = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (*ksp) PetscCall(HasFailed(*ksp, &failed));
   if (failed) PetscCall(KSPDestroy(ksp));
-  if (!*ksp) PetscFunctionReturn(DDInnerCreate(dd, role, A, levels, ksp));
+  if (!*ksp) PetscFunctionReturn(Create(dd, role, A, levels, fill, ksp));
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(SetUpInner(dd, *ksp));
   PetscFunctionReturn(PETSC_SUCCESS);

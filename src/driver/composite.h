@@ -19,6 +19,9 @@ PetscErrorCode DDInnerCreate(DD *dd, const char role[], Mat A, PetscInt levels, 
 /* Creates the solver if *ksp is NULL, and otherwise sets it up for A as it is now. The solver keeps its structure if A
    is the same Mat with new values in its pattern. */
 PetscErrorCode DDInnerSetUp(DD *dd, const char role[], Mat A, PetscInt levels, KSP *ksp);
+
+/* The same, but wras with incomplete factors if fill is not negative. */
+PetscErrorCode DDInnerSetUpFilled(DD *dd, const char role[], Mat A, PetscInt levels, PetscInt fill, KSP *ksp);
 PetscErrorCode DDInnerSolve(DD *dd, KSP ksp, PetscBool transpose, Vec b, Vec x);
 
 /* The title, and below it the solver if there is one. */

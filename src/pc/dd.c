@@ -10,7 +10,7 @@
 extern const DDMethod DDMethodMLMS, DDMethodMLAS, DDMethodBPX, DDMethodAuxMS, DDMethodSaddle, DDMethodGDSW, DDMethodBDD,
   DDMethodCPR, DDMethodSymmetricWRAS, DDMethodIncomplete, DDMethodIncompleteLevels, DDMethodHarmonic, DDMethodRobin,
   DDMethodRobinHarmonic, DDMethodDirect;
-extern const DDMethod DDMethodCPRFilled, DDMethodCPRAggregates;
+extern const DDMethod DDMethodCPRFilled, DDMethodCPRAggregates, DDMethodSaddleFilled;
 
 /* The diagonal of one elastic material varies by less than this, even on a graded mesh of a high order. */
 static const PetscReal ONE_MATERIAL = 1e3;
@@ -132,7 +132,8 @@ static PetscErrorCode ProposeForMatrix(const DD *dd, DDChoice *choice)
     if (dd->krylov != DD_KRYLOV_STATIONARY && dd->krylov != DD_KRYLOV_NONE) /* the others do not converge alone */
       PetscCall(ChooseForGrid(dd, &method, &reason));
     ProposeForFields(dd, &fields, method, reason, choice);
-  }
+  } else if (dual && AllowsSchwarz(dd))
+    DDPropose(choice, &DDMethodSaddleFilled, "whose factors take in more couplings than a sweep");
   ProposeLargeSubdomains(dd, (PetscBool)!DDMatrixHasFewSinks(m), choice);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,6 +144,7 @@ static PetscErrorCode ProposeForFill(const DD *dd, DDChoice *choice)
   DDCensus fields = {0};
 
   PetscFunctionBegin;
+  if (DDMatrixHasZeroBlock(&dd->problem.matrix)) DDPropose(choice, &DDMethodSaddle, "with the fill that was asked for");
   if (!dd->problem.matrix.hermitian) PetscCall(DDEllipticCensus(&dd->problem, &fields));
   if (fields.elliptic > 0 && fields.elliptic < fields.count)
     DDPropose(choice, &DDMethodCPR, "for a system with an elliptic field");

@@ -13,6 +13,8 @@
    fitted      A weighted sum of the inverse of Z's diagonal and a cycle for Z.
    commutator  Z^-1 (C - B D^-1 A D^-1 G) Z^-1 with cycles for Z, the least squares commutator, for convection.
                Its D has half the sizes of the rows of A, since the diagonal does not show central differences.
+               At walls it overrates diffusion by up to 1/h. So of C and of A's symmetric part it takes only a share,
+               and the inverse of Z's diagonal, with a fitted weight, stands for the rest.
    augmented   -W, a multiple of the inverse of Z's diagonal, with V a cycle for A + G W B. That replaces constraints by
                springs, so A may be singular. The springs would fill a matrix whose constraints are everywhere.
 
@@ -38,8 +40,9 @@ static PetscScalar Sign(PetscScalar value)
   return value == 0 ? 1 : value / PetscAbsScalar(value);
 }
 
-/* The diagonal entry of a pinned pressure has any size and sign, and must not count in a trace. */
-static PetscErrorCode DropFixedDuals(DD *dd)
+/* The diagonal entry of a pinned pressure has any size and sign, and must not count in a trace. The transpose of A may
+   reach fixed unknowns, and B must not see that. */
+static PetscErrorCode DropFixed(DD *dd)
 {
   DDSaddle *s = dd->state;
   Vec       mask;
@@ -51,6 +54,7 @@ static PetscErrorCode DropFixedDuals(DD *dd)
   PetscCall(DDFieldsSplit(&s->fields, mask, s->x));
   PetscCall(MatDiagonalScale(s->fields.blocks[DD_DUAL][DD_DUAL], s->x[DD_DUAL], s->x[DD_DUAL]));
   PetscCall(MatDiagonalScale(s->fields.blocks[DD_PRIMAL][DD_DUAL], s->x[DD_PRIMAL], s->x[DD_DUAL]));
+  PetscCall(MatDiagonalScale(s->fields.blocks[DD_DUAL][DD_PRIMAL], NULL, s->x[DD_PRIMAL]));
   PetscCall(VecDestroy(&mask));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -217,7 +221,6 @@ static PetscErrorCode SetUpDual(DD *dd)
 
   PetscFunctionBegin;
   PetscCall(DDInnerSetUp(dd, "dd_dual_", s->Z, PETSC_DECIDE, &s->dual[DD_CYCLE]));
-  if (s->schur != PC_SADDLE_SCHUR_FITTED) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDInnerSetUp(dd, "dd_sweep_", s->Z, 0, &s->dual[DD_LOCAL]));
   if (!dd->failed) PetscCall(DDSaddleFitWeights(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -283,7 +286,7 @@ static PetscErrorCode SetUp(DD *dd)
   PetscFunctionBegin;
   if (s->primal && s->fields.duals == dd->problem.matrix.duals) PetscCall(DDFieldsUpdate(&dd->problem, &s->fields));
   else PetscCall(Create(dd));
-  PetscCall(DropFixedDuals(dd));
+  PetscCall(DropFixed(dd));
   PetscCall(CheckPrimalField(dd));
   if (!dd->failed) PetscCall(ChooseForm(dd));
   if (!dd->failed) PetscCall(FormZ(&dd->problem.matrix, s));
@@ -308,7 +311,7 @@ static PetscErrorCode PreSolve(DD *dd, KSP ksp)
 static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
 {
   const DDSaddle *s      = dd->state;
-  const PetscBool fitted = (PetscBool)(s->schur == PC_SADDLE_SCHUR_FITTED);
+  const PetscBool fitted = (PetscBool)(s->schur != PC_SADDLE_SCHUR_AUGMENTED);
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(
@@ -316,6 +319,8 @@ static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
     s->fields.totals[DD_PRIMAL], s->fields.totals[DD_DUAL], s->fields.source,
     DDSaddleIsDefinite(dd) ? "diagonal" : "triangular"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "Schur complement: %s\n", FORMS[s->schur]));
+  if (s->schur == PC_SADDLE_SCHUR_COMMUTATOR)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "its share of the symmetric part: %.2f\n", (double)s->share));
   if (fitted)
     PetscCall(PetscViewerASCIIPrintf(viewer, "weights of the dual field: local %.3g, cycle %.3g, constant %.3g\n",
                                      (double)s->weights[DD_LOCAL], (double)s->weights[DD_CYCLE],
@@ -323,8 +328,8 @@ static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
   PetscCall(DDInnerView(s->primal, "solver of the primal field", viewer));
   PetscCall(DDInnerView(fitted && s->weights[DD_LOCAL] > 0 ? s->dual[DD_LOCAL] : NULL, "local solver of the dual field",
                         viewer));
-  PetscCall(
-    DDInnerView(!fitted || s->weights[DD_CYCLE] > 0 ? s->dual[DD_CYCLE] : NULL, "cycle of the dual field", viewer));
+  PetscCall(DDInnerView(s->schur != PC_SADDLE_SCHUR_FITTED || s->weights[DD_CYCLE] > 0 ? s->dual[DD_CYCLE] : NULL,
+                        "cycle of the dual field", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -392,4 +397,18 @@ const DDMethod DDMethodSaddle = {
   .reset        = Reset,
   .presolve     = PreSolve,
   .view_parts   = ViewParts,
+};
+
+const DDMethod DDMethodSaddleFilled = {
+  .name       = PCSADDLE " -pc_dd_local_fill 1",
+  .family     = &DDFamilyCompositeKeeping,
+  .incomplete = PETSC_TRUE,
+  .fill       = 1,
+  .size       = sizeof(DDSaddle),
+  .options    = &GROUP,
+  .setup      = SetUp,
+  .apply      = DDSaddleApply,
+  .reset      = Reset,
+  .presolve   = PreSolve,
+  .view_parts = ViewParts,
 };

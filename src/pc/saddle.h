@@ -20,6 +20,7 @@ typedef struct {
   PetscBool     upper;    /* the dual field is solved first */
   PetscBool     flat;     /* the cycle for A has one level */
   PetscReal     weights[DD_TERMS];
+  PetscReal     share; /* of A's symmetric part, which the commutator takes */
   KSP           primal, dual[DD_CONSTANT];
   Vec           inverse, W;                 /* D^-1; and the augmentation, by constraint */
   Vec           b[2], x[2], work[2], spare; /* the last is of the primal field */
@@ -28,7 +29,7 @@ typedef struct {
 /* V, with as many levels as A needs. */
 PetscErrorCode DDSaddleSetUpPrimal(DD *dd);
 
-/* The weights of Q = w_0 diag(Z)^-1 + w_1 cycle + w_2 e e^T. */
+/* The weights of Q = w_0 diag(Z)^-1 + w_1 cycle + w_2 e e^T, and the commutator's share. */
 PetscErrorCode DDSaddleFitWeights(DD *dd);
 
 PetscErrorCode DDSaddleApply(DD *dd, PetscBool transpose, Vec b, Vec x);

@@ -8,40 +8,45 @@ static PetscErrorCode Multiply(const DDSaddle *s, PetscBool transpose, int row, 
                    : MatMult(s->fields.blocks[row][column], x, y);
 }
 
-/* p = Q b_p, in each form. This one spoils b_p. */
-static PetscErrorCode ApplyCommutator(DD *dd, PetscBool transpose)
+/* y = (share C - B D^-1 (skew + share symmetric) D^-1 G) p, with those parts of A. This spoils p. */
+static PetscErrorCode MultiplyCommutator(DDSaddle *s, PetscBool transpose, Vec p, Vec y)
 {
-  DDSaddle *s = dd->state;
-  const Vec p = s->x[DD_DUAL], v = s->work[DD_PRIMAL], t = s->work[DD_DUAL];
+  const Vec v = s->work[DD_PRIMAL];
 
   PetscFunctionBegin;
-  PetscCall(DDInnerSolve(dd, s->dual[DD_CYCLE], transpose, s->b[DD_DUAL], p));
   PetscCall(Multiply(s, transpose, DD_PRIMAL, DD_DUAL, p, s->spare));
   PetscCall(VecPointwiseMult(s->spare, s->spare, s->inverse));
   PetscCall(Multiply(s, transpose, DD_PRIMAL, DD_PRIMAL, s->spare, v));
+  PetscCall(VecScale(s->spare, (s->share - 1) / (s->share + 1)));
+  if (s->share < 1)
+    PetscCall((transpose ? MatMultAdd : MatMultTransposeAdd)(s->fields.blocks[DD_PRIMAL][DD_PRIMAL], s->spare, v, v));
   PetscCall(VecPointwiseMult(v, v, s->inverse));
-  PetscCall(Multiply(s, transpose, DD_DUAL, DD_PRIMAL, v, t));
-  PetscCall(Multiply(s, transpose, DD_DUAL, DD_DUAL, p, s->b[DD_DUAL]));
-  PetscCall(VecAYPX(t, -1, s->b[DD_DUAL]));
-  PetscCall(DDInnerSolve(dd, s->dual[DD_CYCLE], transpose, t, p));
-  PetscCall(VecScale(p, 1 / PetscSqr(s->signs[DD_DUAL])));
+  PetscCall(Multiply(s, transpose, DD_DUAL, DD_DUAL, p, y));
+  PetscCall(Multiply(s, transpose, DD_DUAL, DD_PRIMAL, v, p));
+  PetscCall(VecAXPBY(y, -(s->share + 1) / 2, s->share, p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* p = Q b_p for the forms that are made of solvers for Z. This spoils b_p. */
 static PetscErrorCode ApplyFitted(DD *dd, PetscBool transpose)
 {
-  DDSaddle   *s = dd->state;
-  const Vec   b = s->b[DD_DUAL], p = s->x[DD_DUAL];
-  PetscScalar sum = 0;
+  DDSaddle       *s = dd->state;
+  const Vec       b = s->b[DD_DUAL], p = s->x[DD_DUAL], y = s->work[DD_DUAL];
+  const PetscBool commutator = (PetscBool)(s->schur == PC_SADDLE_SCHUR_COMMUTATOR);
+  PetscScalar     sum        = 0;
 
   PetscFunctionBegin;
   if (s->weights[DD_CONSTANT] > 0) PetscCall(VecSum(b, &sum));
   PetscCall(VecSet(p, s->weights[DD_CONSTANT] * sum / s->signs[DD_DUAL]));
   for (int k = DD_LOCAL; k <= DD_CYCLE; k++) {
-    if (s->weights[k] == 0) continue;
-    PetscCall(DDInnerSolve(dd, s->dual[k], transpose, b, s->work[DD_DUAL]));
-    PetscCall(VecAXPY(p, s->weights[k] / s->signs[DD_DUAL], s->work[DD_DUAL]));
+    if (s->weights[k] == 0 && !(commutator && k == DD_CYCLE)) continue;
+    PetscCall(DDInnerSolve(dd, s->dual[k], transpose, b, y));
+    PetscCall(VecAXPY(p, s->weights[k] / s->signs[DD_DUAL], y));
   }
+  if (!commutator) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MultiplyCommutator(s, transpose, y, b));
+  PetscCall(DDInnerSolve(dd, s->dual[DD_CYCLE], transpose, b, y));
+  PetscCall(VecAXPY(p, 1 / PetscSqr(s->signs[DD_DUAL]), y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,8 +57,7 @@ static PetscErrorCode SolveField(DD *dd, int field, PetscBool transpose)
 
   PetscFunctionBegin;
   if (field == DD_PRIMAL) PetscCall(DDInnerSolve(dd, s->primal, transpose, s->b[field], s->x[field]));
-  else if (s->schur == PC_SADDLE_SCHUR_FITTED) PetscCall(ApplyFitted(dd, transpose));
-  else if (s->schur == PC_SADDLE_SCHUR_COMMUTATOR) PetscCall(ApplyCommutator(dd, transpose));
+  else if (s->schur != PC_SADDLE_SCHUR_AUGMENTED) PetscCall(ApplyFitted(dd, transpose));
   else {
     PetscCall(VecPointwiseMult(s->x[field], s->W, s->b[field]));
     PetscCall(VecScale(s->x[field], -1));

@@ -3,12 +3,19 @@
    If A is a mass matrix, as in Darcy flow, S is like Z and needs a cycle for Z. If A is a Laplacian, as in Stokes flow,
    S is like a mass matrix, and so is the diagonal of Z. So the weights give Q S the
    Rayleigh quotient 1 on both vectors, and on the constant e, which an enclosed and almost incompressible body leaves
-   nearly free. */
+   nearly free.
+
+   Those quotients do not see a skew part of Q, so with convection they give its symmetric part. But then S makes no
+   vector smooth enough to tell the terms apart, and only the diagonal gets a weight. */
 #include "pc/saddle.h"
 #include "problem/rounding.h"
 
 /* Steps of inverse iteration that make the smooth vector from the rough one. */
 static const int SMOOTHING_STEPS = 2;
+
+/* The commutator's share of the symmetric part. Without any, the iterations would not grow, but on coarse meshes they
+   would be up to two thirds more. */
+static const PetscReal LEAST_SHARE = 1.0 / 3;
 
 /* Without given modes, coarse levels hold constants. They add nothing if those leave hardly any row at rest, as in a
    mass matrix. Where the unknowns have arbitrary signs, as fluxes do, a few rows are so by chance. */
@@ -39,12 +46,14 @@ PetscErrorCode DDSaddleSetUpPrimal(DD *dd)
 {
   DDSaddle       *s      = dd->state;
   const PetscBool before = s->flat;
+  const PetscInt  asked  = dd->settings->options.fill;
+  const PetscInt  fill   = asked == PETSC_DECIDE && dd->method->incomplete ? dd->method->fill : asked;
+  const Mat       A      = s->fields.blocks[DD_PRIMAL][DD_PRIMAL];
 
   PetscFunctionBegin;
   PetscCall(IsFlat(s, &s->flat));
   if (s->flat != before) PetscCall(KSPDestroy(&s->primal));
-  PetscCall(
-    DDInnerSetUp(dd, "dd_primal_", s->fields.blocks[DD_PRIMAL][DD_PRIMAL], s->flat ? 1 : PETSC_DECIDE, &s->primal));
+  PetscCall(DDInnerSetUpFilled(dd, "dd_primal_", A, s->flat ? 1 : PETSC_DECIDE, fill, &s->primal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,28 +148,67 @@ static void SolveForWeights(const PetscReal rough[DD_TERMS], const PetscReal smo
     w[DD_LOCAL] = 0, w[DD_CYCLE] = 1;
 }
 
-PetscErrorCode DDSaddleFitWeights(DD *dd)
+/* The symmetric part of A is its diffusion only if the equations are tested as the unknowns are, and then G is a
+   multiple of B^T. Scaled rows and streamline weights spoil both. So the share grows by the sine of the angle between
+   G p and B^T p, in the weights of D^-1. */
+static PetscErrorCode FindShare(DDSaddle *s, Vec p)
 {
-  DDSaddle *s = dd->state;
-  const Vec p = s->x[DD_DUAL];
-  PetscReal rough[DD_TERMS], smooth[DD_TERMS], constant[DD_TERMS], trace, lacking;
-  Vec       diagonal;
+  const Vec   images[2] = {s->b[DD_PRIMAL], s->x[DD_PRIMAL]};
+  PetscReal   norms[2], cosine;
+  PetscScalar product;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(p, &diagonal));
-  PetscCall(MatGetDiagonal(s->Z, diagonal));
-  PetscCall(MakeRough(diagonal, p));
-  PetscCall(Measure(dd, p, rough));
-  PetscCall(MakeSmooth(dd, diagonal, p));
-  PetscCall(Measure(dd, p, smooth));
-  SolveForWeights(rough, smooth, s->weights);
+  PetscCall(MatMult(s->fields.blocks[DD_PRIMAL][DD_DUAL], p, images[0]));
+  PetscCall(MatMultTranspose(s->fields.blocks[DD_DUAL][DD_PRIMAL], p, images[1]));
+  PetscCall(VecCopy(s->inverse, s->spare));
+  PetscCall(VecSqrtAbs(s->spare));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(VecPointwiseMult(images[k], images[k], s->spare));
+    PetscCall(VecNorm(images[k], NORM_2, &norms[k]));
+  }
+  PetscCall(VecDot(images[0], images[1], &product));
+  cosine   = norms[0] > 0 && norms[1] > 0 ? PetscAbsScalar(product) / norms[0] / norms[1] : 0;
+  s->share = PetscMin(1, LEAST_SHARE + PetscSqrtReal(PetscMax(0, 1 - cosine * cosine)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FitConstant(DD *dd, Vec diagonal, Vec p)
+{
+  DDSaddle *s = dd->state;
+  PetscReal constant[DD_TERMS], trace, lacking;
+
+  PetscFunctionBegin;
   PetscCall(VecNorm(diagonal, NORM_1, &trace));
-  PetscCall(VecDestroy(&diagonal));
-  s->weights[DD_CONSTANT] = 0;
-  if (dd->problem.singular) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecSet(p, 1));
   PetscCall(Measure(dd, p, constant));
   lacking = constant[2] - s->weights[DD_LOCAL] * constant[DD_LOCAL] - s->weights[DD_CYCLE] * constant[DD_CYCLE];
   if (constant[2] > DD_ZERO_ENTRY * trace && lacking > 0) s->weights[DD_CONSTANT] = lacking / constant[2] / constant[2];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSaddleFitWeights(DD *dd)
+{
+  DDSaddle *s = dd->state;
+  const Vec p = s->x[DD_DUAL];
+  PetscReal rough[DD_TERMS], smooth[DD_TERMS];
+  Vec       diagonal;
+
+  PetscFunctionBegin;
+  s->share = s->weights[DD_LOCAL] = s->weights[DD_CYCLE] = s->weights[DD_CONSTANT] = 0;
+  PetscCall(VecDuplicate(p, &diagonal));
+  PetscCall(MatGetDiagonal(s->Z, diagonal));
+  PetscCall(MakeRough(diagonal, p));
+  PetscCall(Measure(dd, p, rough));
+  if (s->schur == PC_SADDLE_SCHUR_COMMUTATOR) {
+    s->share = 1;
+    if (!s->flat && rough[2] > 0 && rough[DD_LOCAL] > 0) PetscCall(FindShare(s, p));
+    if (s->share < 1) s->weights[DD_LOCAL] = (1 - s->share) * rough[2] / rough[DD_LOCAL];
+  } else {
+    PetscCall(MakeSmooth(dd, diagonal, p));
+    PetscCall(Measure(dd, p, smooth));
+    SolveForWeights(rough, smooth, s->weights);
+    if (!dd->problem.singular) PetscCall(FitConstant(dd, diagonal, p));
+  }
+  PetscCall(VecDestroy(&diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
