@@ -1,8 +1,10 @@
 /* cpr: constrained pressure residual (Wallis), for a system with elliptic fields among others.
 
-   1. x = P V W b. P injects the elliptic fields, W combines the equations of each node so that the node's other fields
-      drop out, and V is a cycle for W A P.
-   2. x += M (b - A x), where M is restricted Schwarz with incomplete factors.
+   0. x = M b if another field is transported, and else 0. M is restricted Schwarz with incomplete factors. A saturation
+      changes the fluxes far downwind, which W does not take out of the pressure's equation.
+   1. x += P V W (b - A x). P injects the elliptic fields, W combines the equations of each node so that the node's
+      other fields drop out, and V is a cycle for W A P.
+   2. x += M (b - A x).
 
    With the coarse space of aggregates, step 1 is for all the fields, on lumped levels. */
 #include "driver/coarse_cycle.h"
@@ -82,42 +84,52 @@ static PetscErrorCode SetUp(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After step 1, x is zero outside the elliptic fields, so the residual needs only their columns. */
-static PetscErrorCode CorrectAndSmooth(DD *dd, Vec b, Vec x)
+static PetscErrorCode Smooth(DD *dd, PetscBool transpose, Vec r, Vec x)
 {
-  State *s = dd->state;
+  State              *s    = dd->state;
+  const DDSchwarzStep step = {
+    .transpose = transpose, .weigh_input = transpose, .weigh_output = (PetscBool)!transpose, .damping = 1};
+
+  return DDSchwarzAdd(&s->schwarz, &step, r, x);
+}
+
+static PetscErrorCode FormResidual(DD *dd, PetscBool transpose, Vec b, Vec x)
+{
+  const DDMatrix *m = &dd->problem.matrix;
+  State          *s = dd->state;
 
   PetscFunctionBegin;
-  PetscCall(DDEllipticRestrict(&s->elliptic, PETSC_TRUE, b, s->b));
-  PetscCall(DDInnerSolve(dd, s->cycle, PETSC_FALSE, s->b, s->x));
-  PetscCall(DDEllipticExtend(&s->elliptic, PETSC_FALSE, s->x, x));
-  PetscCall(VecScale(s->x, -1));
-  if (s->elliptic.columns) PetscCall(MatMultAdd(s->elliptic.columns, s->x, b, s->r));
-  else {
-    PetscCall(MatMultAdd(s->elliptic.reduced, s->x, s->b, s->b));
-    PetscCall(VecZeroEntries(s->r));
-    PetscCall(DDEllipticExtend(&s->elliptic, PETSC_TRUE, s->b, s->r));
-  }
-  PetscCall(DDMatrixClearFixed(&dd->problem.matrix, s->r));
-  PetscCall(DDSchwarzAdd(&s->schwarz, &(DDSchwarzStep){.weigh_output = PETSC_TRUE, .damping = 1}, s->r, x));
+  PetscCall((transpose ? MatMultTranspose : MatMult)(m->A, x, s->r));
+  PetscCall(VecAYPX(s->r, -1, b));
+  PetscCall(DDMatrixClearFixed(m, s->r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Its transpose. */
-static PetscErrorCode SmoothAndCorrect(DD *dd, Vec b, Vec x)
+/* Adds steps 0 to 2, or their transpose, to x = 0. The correction changes the residual only through the elliptic
+   fields' columns. */
+static PetscErrorCode AddSteps(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
-  State              *s    = dd->state;
-  const DDSchwarzStep step = {.transpose = PETSC_TRUE, .weigh_input = PETSC_TRUE, .damping = 1};
+  State          *s     = dd->state;
+  const PetscBool twice = s->elliptic.beside_transport;
+  Vec             r     = b;
 
   PetscFunctionBegin;
-  PetscCall(DDSchwarzAdd(&s->schwarz, &step, b, x));
-  PetscCall(DDEllipticRestrict(&s->elliptic, PETSC_FALSE, b, s->b));
-  if (!s->elliptic.columns) PetscCall(DDEllipticRestrict(&s->elliptic, PETSC_TRUE, x, s->r));
-  PetscCall(s->elliptic.columns ? MatMultTranspose(s->elliptic.columns, x, s->x)
-                                : MatMultTranspose(s->elliptic.reduced, s->r, s->x));
-  PetscCall(VecAXPY(s->b, -1, s->x));
-  PetscCall(DDInnerSolve(dd, s->cycle, PETSC_TRUE, s->b, s->x));
-  PetscCall(DDEllipticExtend(&s->elliptic, PETSC_TRUE, s->x, x));
+  if (transpose || twice) {
+    PetscCall(Smooth(dd, transpose, b, x));
+    PetscCall(FormResidual(dd, transpose, b, x));
+    r = s->r;
+  }
+  PetscCall(DDEllipticRestrict(&s->elliptic, (PetscBool)!transpose, r, s->b));
+  PetscCall(DDInnerSolve(dd, s->cycle, transpose, s->b, s->x));
+  PetscCall(DDEllipticExtend(&s->elliptic, transpose, s->x, x));
+  if (transpose && !twice) PetscFunctionReturn(PETSC_SUCCESS);
+  if (transpose || !s->elliptic.columns) PetscCall(FormResidual(dd, transpose, b, x));
+  else {
+    PetscCall(VecScale(s->x, -1));
+    PetscCall(MatMultAdd(s->elliptic.columns, s->x, r, s->r));
+    PetscCall(DDMatrixClearFixed(&dd->problem.matrix, s->r));
+  }
+  PetscCall(Smooth(dd, transpose, s->r, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,7 +141,7 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
   if (s->aggregates) PetscCall(DDLumpedCycleApply(&s->schwarz, &s->lumped, transpose, b, x, &dd->failed));
   else {
     PetscCall(VecZeroEntries(x));
-    PetscCall(transpose ? SmoothAndCorrect(dd, b, x) : CorrectAndSmooth(dd, b, x));
+    PetscCall(AddSteps(dd, transpose, b, x));
   }
   if (dd->failed) PetscCall(DDFail(dd, PC_SUBPC_ERROR, "an inner solver failed: -ksp_view shows them"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -161,10 +161,13 @@ PetscErrorCode DDEllipticCensus(const DDProblem *p, DDCensus *census)
 PetscErrorCode DDEllipticCreate(const DDProblem *p, PetscInt n, const PetscInt fields[], DDElliptic *e)
 {
   const DDMatrix *m = &p->matrix;
+  DDCensus        census;
 
   PetscFunctionBegin;
   PetscCall(Begin(p, e));
-  if (n == 0) PetscCall(FindFields(m, e, &(DDCensus){0}));
+  PetscCall(FindFields(m, e, &census));
+  e->beside_transport = (PetscBool)(census.transported > 0);
+  if (n > 0) PetscCall(PetscArrayzero(e->chosen, e->labels.count));
   for (PetscInt k = 0; k < n; k++) {
     PetscCheck(fields[k] < e->labels.count, m->comm, PETSC_ERR_ARG_OUTOFRANGE,
                "-pc_cpr_fields names the field %" PetscInt_FMT ", but the matrix shows %" PetscInt_FMT

@@ -9,6 +9,7 @@
    rows of its node. A node is one unknown, unless the fields are components. */
 typedef struct {
   DDLabels  labels;
+  PetscBool beside_transport;          /* some field acts mostly one way */
   char     *chosen;                    /* by field */
   PetscInt  count, node, offset, rows; /* of the unknowns; their nodes' size; where the rank starts in one; its rows */
   PetscInt  equation[DD_LARGEST_NODE]; /* by component: the row of a node that says most about it */
