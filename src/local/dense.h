@@ -5,7 +5,10 @@
    that are consecutive in the vectors, and a coupling joins two tiles.
 
    With tiles of 1, the couplings come in *steps* of DD_QUAD, one for each of as many successive rows. The rows are
-   sorted by their numbers of couplings, so that few zeros are needed to fill the steps. */
+   sorted by their numbers of couplings, so that few zeros are needed to fill the steps.
+
+   Up to DD_QUAD small subdomains that are not coupled to each other may share a record, as a *bundle*. Their rows are
+   sorted together, and their factors lie side by side in lanes. Row k of lane l has the *slot* DD_QUAD k + l. */
 #ifndef PCDD_DENSE_H
 #define PCDD_DENSE_H
 
@@ -17,11 +20,15 @@
 /* Dense rows and columns are padded to a multiple of this. */
 #define DD_QUAD 4
 
+/* The most unknowns of a subdomain in a bundle. */
+#define DD_DEEPEST_BUNDLE (DD_DENSE_LARGEST / DD_QUAD)
+
 /* What a record holds of A, or of A^T. */
 typedef struct {
   PetscInt couplings; /* a multiple of DD_QUAD */
   void    *values;    /* of the couplings, each a tile stored by columns, in units of the record's scale */
-  void    *factor;    /* L^-1 of L D U, in blocks of DD_QUAD x DD_QUAD, row after row; a block is stored by columns */
+  void    *factor;    /* L^-1 of L D U, in blocks of DD_QUAD x DD_QUAD, row after row; a block is stored by columns.
+                         In a bundle -L below its diagonal, row after row, each entry for all the lanes */
   void    *col;       /* the first unknown of the earlier tile, in the vectors: see DDDenseColumn() */
   uint8_t *row;       /* in the record: the number of the tile, or the first row of the step */
 } DDDenseSide;
@@ -29,15 +36,17 @@ typedef struct {
 /* The record itself is one run of bytes; DDDenseOpen() finds its parts. */
 typedef struct {
   char   *bytes;
-  int32_t n, couplings[2];
+  int16_t n, depth; /* the rows; and those of the longest lane of a bundle, or else 0 */
+  int32_t couplings[2];
   int32_t base; /* the columns are 16-bit offsets from this; or -1, and they have 32 bits */
 } DDDenseRecord;
 
 typedef struct {
-  PetscInt     n, padded, base;
+  PetscInt     n, padded, depth, base;
   PetscReal   *scale;
-  PetscScalar *inverse; /* 1 / D, and 0 on the padding */
-  int32_t     *index;   /* the first unknown of each tile, in the vectors; the padding repeats the last */
+  PetscScalar *inverse;       /* 1 / D, and 0 on the padding; in a bundle by slot */
+  int32_t     *index;         /* the first unknown of each tile, in the vectors; the padding repeats the last */
+  uint8_t     *slot, *row_of; /* in a bundle: the slot of each row, and the converse; 0 on the padding of either */
   DDDenseSide  sides[2];
   size_t       bytes;
 } DDDenseView;
@@ -82,43 +91,65 @@ DD_INLINE DDDenseView DDDenseOpen(const DDDenseRecord *record, PetscInt tile, in
 {
   const size_t size = single ? sizeof(DDSingle) : sizeof(PetscScalar), padded = (size_t)DDDensePadded(record->n);
   const size_t column = record->base < 0 ? sizeof(uint32_t) : sizeof(uint16_t);
-  const int    sides  = symmetric ? 1 : 2;
-  DDDenseView  v      = {.n = record->n, .padded = (PetscInt)padded, .base = record->base};
-  char        *at     = record->bytes;
+  const size_t depth = tile == 1 ? (size_t)record->depth : 0, slots = DD_QUAD * depth;
+  const int    sides = symmetric ? 1 : 2;
+  DDDenseView  v     = {.n = record->n, .padded = (PetscInt)padded, .depth = (PetscInt)depth, .base = record->base};
+  char        *at    = record->bytes;
 
   v.scale   = (PetscReal *)at, at += sizeof(PetscScalar);
-  v.inverse = (PetscScalar *)at, at += padded * sizeof(PetscScalar);
+  v.inverse = (PetscScalar *)at, at += (depth ? slots : padded) * sizeof(PetscScalar);
   for (int s = 0; s < sides; s++) {
     v.sides[s].couplings = record->couplings[s];
     v.sides[s].values    = at, at += (size_t)(record->couplings[s] * tile * tile) * size;
-    v.sides[s].factor    = at, at += padded * (padded + DD_QUAD) / 2 * size;
+    v.sides[s].factor    = at, at += (depth ? slots * (depth - 1) : padded * (padded + DD_QUAD)) / 2 * size;
   }
   v.index = (int32_t *)at, at += (tile == 1 ? padded : (size_t)(record->n / tile)) * sizeof(int32_t);
   for (int s = 0; s < sides; s++) v.sides[s].col = at, at += (size_t)record->couplings[s] * column;
   for (int s = 0; s < sides; s++)
     v.sides[s].row = (uint8_t *)at, at += (size_t)record->couplings[s] / (tile == 1 ? DD_QUAD : 1);
+  v.row_of = (uint8_t *)at, at += slots;
+  v.slot   = (uint8_t *)at, at += depth ? padded : 0;
   if (symmetric) v.sides[1] = v.sides[0];
   v.bytes = (size_t)(at - record->bytes);
   return v;
 }
 
 /* A dense matrix while it is factored. Row i of a side starts at i * DDDensePadded(n) and holds the entries up to the
-   diagonal, of A and of A^T. The two are one array for a symmetric matrix. */
+   diagonal, of A and of A^T. The two are one array for a symmetric matrix. In a bundle, entry (k, j) of lane l is at
+   DDBundleEntry(depth, k, j) + l, and inverse and spring go by slot. */
 typedef struct {
-  PetscInt     n;
+  PetscInt     n, depth;
+  uint8_t      slot[DD_DENSE_LARGEST]; /* by row of a bundle */
   PetscScalar *sides[2];
   PetscScalar  inverse[DD_DENSE_LARGEST]; /* 1 / D */
   PetscScalar  spring[DD_DENSE_LARGEST];  /* what was added to the diagonal where a pivot vanished */
   PetscReal    condition;                 /* the largest diagonal entry over its pivot: a bound from below */
 } DDDenseMatrix;
 
+/* Each row has room for one more entry, which means nothing. */
+static inline PetscInt DDBundleEntry(PetscInt depth, PetscInt k, PetscInt j)
+{
+  return DD_QUAD * (k * (depth + 1) + j);
+}
+
+/* Where row k has its pivot in inverse and spring, and its diagonal entry in the sides. */
+static inline PetscInt DDDensePivot(const DDDenseMatrix *a, PetscInt k)
+{
+  return a->depth ? a->slot[k] : k;
+}
+
+static inline PetscInt DDDenseDiagonal(const DDDenseMatrix *a, PetscInt k)
+{
+  return a->depth ? DDBundleEntry(a->depth, a->slot[k] / DD_QUAD, 0) + a->slot[k] : k * DDDensePadded(a->n) + k;
+}
+
 struct DDDenseKernel {
   const char *name;
 
-  /* Replaces the sides by L^-1 and U^-T, with whole blocks on the diagonal. */
+  /* Replaces the sides by L^-1 and U^-T, with whole blocks on the diagonal; or those of a bundle by -L and -U^T. */
   void (*invert)(DDDenseMatrix *matrix);
 
-  /* t = A^-1 t or A^-T t with the matrix of one record. t has its padded length, and is finite. */
+  /* t = A^-1 t or A^-T t with the matrix of one subdomain. t has its padded length, and is finite. */
   void (*solve)(const DDDenseSet *set, PetscInt record, PetscBool transpose, PetscScalar t[]);
 
   /* Block Gauss-Seidel for A = L + D + U, where D is the subdomains, or for A^T.
@@ -149,11 +180,12 @@ typedef struct {
   double              flops;
 } DDDenseWriter;
 
-/* Between Begin and End, for each of count subdomains: Clear, fill the matrix and the couplings, invert, Append.
+/* Between Begin and End, for each of count records: Clear, fill the matrix and the couplings, invert, Append.
    Sort may precede the inversion if the tiles are of 1. It moves row order[k] to place k, except for the diagonal. */
 PetscErrorCode DDDenseBegin(const DDArithmetic *arithmetic, PetscBool symmetric, PetscInt count, PetscInt tile,
                             DDDenseSet *set, DDDenseWriter *writer);
 void           DDDenseClear(DDDenseWriter *writer, PetscInt n);
+void           DDDenseClearBundle(DDDenseWriter *writer, PetscInt lanes, const PetscInt start[]); /* of their rows */
 PetscErrorCode DDDenseReserve(PetscInt count, PetscInt tile, DDDenseCouplings *couplings);
 void           DDDenseSort(DDDenseWriter *writer, int32_t order[]);
 PetscErrorCode DDDenseAppend(DDDenseWriter *writer, const int32_t index[], PetscReal scale);

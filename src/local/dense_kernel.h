@@ -8,21 +8,26 @@ typedef struct {
   Quad inverse[DD_QUAD];                                    /* the columns of the pivots' own block of L^-1 */
 } Panel;
 
+/* A pivot vanishes in a singular subdomain, such as a closed pocket. */
+INLINE void TakePivot(DDDenseMatrix *a, PetscInt k, PetscScalar pivot, PetscScalar diagonal)
+{
+  const PetscReal size = PetscAbsScalar(pivot), whole = PetscAbsScalar(diagonal);
+  const PetscBool sound = (PetscBool)(size > DD_ZERO_ENTRY * whole);
+
+  a->spring[k]  = sound ? 0 : diagonal;
+  a->inverse[k] = 1 / (pivot + a->spring[k]);
+  if (sound && size * a->condition < whole) a->condition = whole / size;
+}
+
 /* Replaces the pivots' block by that of L^-1, on both sides. The padding counts as a zero pivot. */
 INLINE void InvertPivots(DDDenseMatrix *a, PetscInt k, const PetscScalar diagonal[], PetscScalar w[2][DD_QUAD][DD_QUAD],
                          int sides)
 {
 #pragma GCC unroll 4
   for (int c = 0; c < DD_QUAD; c++) {
-    const PetscScalar pivot = w[0][c][c];
-    const PetscReal   size = PetscAbsScalar(pivot), whole = PetscAbsScalar(diagonal[k + c]);
-    const PetscBool   sound = (PetscBool)(size > DD_ZERO_ENTRY * whole);
-    PetscScalar       column[2][DD_QUAD];
+    PetscScalar column[2][DD_QUAD];
 
-    /* A pivot vanishes in a singular subdomain, such as a closed pocket. */
-    a->spring[k + c]  = sound ? 0 : diagonal[k + c];
-    a->inverse[k + c] = 1 / (pivot + a->spring[k + c]);
-    if (sound && size * a->condition < whole) a->condition = whole / size;
+    TakePivot(a, k + c, w[0][c][c], diagonal[k + c]);
     for (int s = 0; s < sides; s++)
       for (int i = c + 1; i < DD_QUAD; i++) column[s][i] = w[s][i][c];
     for (int s = 0; s < sides; s++) {
@@ -97,7 +102,6 @@ INLINE void InvertSides(DDDenseMatrix *a, int sides)
   _Alignas(32) PetscScalar diagonal[DD_DENSE_LARGEST], multiples[2][DD_DENSE_LARGEST][DD_QUAD];
   Panel                    panels[2];
 
-  a->condition = 1;
   for (PetscInt k = 0; k < stride; k++) diagonal[k] = k < a->n ? a->sides[0][k * stride + k] : 1;
   for (PetscInt k = 0; k < stride; k += DD_QUAD) {
     PetscScalar w[2][DD_QUAD][DD_QUAD];
@@ -112,9 +116,38 @@ INLINE void InvertSides(DDDenseMatrix *a, int sides)
   }
 }
 
+/* Row after row, in all the lanes at once. scaled is the row of L D, or of (D U)^T. */
+INLINE void FactorBundle(DDDenseMatrix *a, int sides)
+{
+  const PetscInt depth = a->depth;
+
+  for (PetscInt k = 0; k < depth; k++) {
+    const Quad diagonal = LoadQuad(a->sides[0], (size_t)DDBundleEntry(depth, k, k), 0);
+    Quad       scaled[2][DD_DEEPEST_BUNDLE], pivot = diagonal;
+
+    for (PetscInt j = 0; j < k; j++) {
+      const Quad factor = AddScaled(ZeroQuad(), LoadQuad(a->inverse, (size_t)(DD_QUAD * j), 0), -1);
+
+      for (int s = 0; s < sides; s++) {
+        Quad sum = LoadQuad(a->sides[s], (size_t)DDBundleEntry(depth, k, j), 0);
+
+        for (PetscInt i = 0; i < j; i++)
+          sum = AddProduct(sum, scaled[s][i], LoadQuad(a->sides[sides - 1 - s], (size_t)DDBundleEntry(depth, j, i), 0));
+        scaled[s][j] = sum;
+        StoreQuad(Product(sum, factor), a->sides[s] + DDBundleEntry(depth, k, j));
+      }
+      pivot = AddProduct(pivot, scaled[0][j], Product(scaled[sides - 1][j], factor));
+    }
+    for (int l = 0; l < DD_QUAD; l++) TakePivot(a, DD_QUAD * k + l, Item(pivot, l), Item(diagonal, l));
+  }
+}
+
 FUNCTION void Invert(DDDenseMatrix *a)
 {
-  if (a->sides[0] == a->sides[1]) InvertSides(a, 1);
+  a->condition = 1;
+  if (a->depth && a->sides[0] == a->sides[1]) FactorBundle(a, 1);
+  else if (a->depth) FactorBundle(a, 2);
+  else if (a->sides[0] == a->sides[1]) InvertSides(a, 1);
   else InvertSides(a, 2);
 }
 
@@ -127,12 +160,13 @@ INLINE void Fetch(const void *values, size_t item, size_t size, ptrdiff_t ahead)
 
 #define VALUE_SIZE(single) ((single) ? sizeof(DDSingle) : sizeof(PetscScalar))
 
-/* t = U^-1 D^-1 L^-1 t, where first is L^-1 and second is U^-T. Where padded is a constant, no loop remains. */
-INLINE void Solve(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], PetscInt padded,
-                  ptrdiff_t ahead, int single)
+/* t = U^-1 D^-1 L^-1 t, where first is L^-1 and second is U^-T. */
+INLINE void Solve(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], ptrdiff_t ahead,
+                  int single)
 {
-  Quad   y[DD_DENSE_LARGEST / DD_QUAD];
-  size_t at = 0;
+  const PetscInt padded = v->padded;
+  Quad           y[DD_DENSE_LARGEST / DD_QUAD];
+  size_t         at = 0;
 
   for (PetscInt i = 0; i < padded; i += DD_QUAD) {
     Quad sums[2] = {ZeroQuad(), ZeroQuad()};
@@ -156,6 +190,61 @@ INLINE void Solve(const DDDenseView *v, const void *first, const void *second, P
     }
     StoreQuad(SumEach(sums), t + j);
   }
+}
+
+INLINE Quad PickQuad(const PetscScalar values[], const uint8_t which[])
+{
+  return MakeQuad(values + which[0], values + which[1], values + which[2], values + which[3]);
+}
+
+/* The same for a bundle, by substitution. Its loops are unrolled for the greatest depth, and left early. */
+INLINE void Substitute(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], ptrdiff_t ahead,
+                       int single)
+{
+  const size_t             depth = (size_t)v->depth;
+  _Alignas(32) PetscScalar x[DD_DENSE_LARGEST];
+  Quad                     y[DD_DEEPEST_BUNDLE];
+
+#pragma GCC unroll 24
+  for (size_t k = 0; k < DD_DEEPEST_BUNDLE; k++) {
+    if (k >= depth) break;
+    Quad sum = PickQuad(t, v->row_of + DD_QUAD * k);
+
+#pragma GCC unroll 24
+    for (size_t j = 0, at = DD_QUAD * k * (k - 1) / 2; j < k; j++, at += DD_QUAD) {
+      if (at * VALUE_SIZE(single) % 64 == 0) Fetch(first, at, VALUE_SIZE(single), ahead);
+      if (at * VALUE_SIZE(single) % 64 == 0 && second != first) Fetch(second, at, VALUE_SIZE(single), ahead);
+      sum = AddProduct(sum, LoadQuad(first, at, single), y[j]);
+    }
+    y[k] = sum;
+    if (k % 2 == 0) Fetch(v->inverse, DD_QUAD * k, sizeof *v->inverse, ahead);
+  }
+  for (size_t k = 0; k < depth; k++) y[k] = Product(y[k], LoadQuad(v->inverse, DD_QUAD * k, 0));
+#pragma GCC unroll 24
+  for (size_t k = DD_DEEPEST_BUNDLE - 1; k < DD_DEEPEST_BUNDLE; k--) {
+    if (k >= depth) continue;
+    const Quad solved = y[k];
+
+    StoreQuad(solved, x + DD_QUAD * k);
+#pragma GCC unroll 24
+    for (size_t j = k - 1; j < k; j--)
+      y[j] = AddProduct(y[j], LoadQuad(second, DD_QUAD * (k * (k - 1) / 2 + j), single), solved);
+  }
+  for (PetscInt k = 0; k < v->padded; k += DD_QUAD) {
+    StoreQuad(PickQuad(x, v->slot + k), t + k);
+    Fetch(v->index, (size_t)k, sizeof *v->index, ahead);
+  }
+  Fetch(v->row_of, 0, 1, ahead);
+  Fetch(v->slot, 0, 1, ahead);
+}
+
+/* One copy of that long code serves all the sweeps. */
+FUNCTION __attribute__((noinline)) void SolveBundle(const DDDenseView *v, const void *first, const void *second,
+                                                    PetscScalar t[], ptrdiff_t ahead, int single)
+{
+  if (single && first == second) Substitute(v, first, first, t, ahead, 1);
+  else if (single) Substitute(v, first, second, t, ahead, 1);
+  else Substitute(v, first, second, t, ahead, 0);
 }
 
 /* sums += the couplings times x, with tiles of 1. */
@@ -195,8 +284,9 @@ INLINE void ScatterSteps(const DDDenseView *v, const DDDenseSide *side, const Pe
 /* The padding repeats the last unknown, whose own value is stored after it. */
 INLINE void SolveScalars(const DDDenseView *v, const DDDenseSide *lower, const DDDenseSide *upper,
                          const PetscScalar b[], PetscScalar x[], PetscScalar r[], PetscScalar sums[], PetscScalar t[],
-                         PetscInt padded, ptrdiff_t ahead, int single)
+                         ptrdiff_t ahead, int single)
 {
+  const PetscInt  padded = v->padded;
   const PetscReal factor = -*v->scale;
   const int32_t  *i      = v->index;
 
@@ -206,7 +296,8 @@ INLINE void SolveScalars(const DDDenseView *v, const DDDenseSide *lower, const D
       t + k);
     StoreQuad(ZeroQuad(), sums + k);
   }
-  Solve(v, lower->factor, upper->factor, t, padded, ahead, single);
+  if (v->depth) SolveBundle(v, lower->factor, upper->factor, t, ahead, single);
+  else Solve(v, lower->factor, upper->factor, t, ahead, single);
   for (PetscInt k = 0; k < padded; k += DD_QUAD) {
     const Quad solution = LoadQuad(t, (size_t)k, 0);
 
@@ -225,11 +316,7 @@ INLINE void VisitScalars(const DDDenseView *v, const DDDenseSide *lower, const D
 
   if (v->base >= 0) GatherSteps(v, lower, x, sums, 1, ahead, single);
   else GatherSteps(v, lower, x, sums, 0, ahead, single);
-  if (single && v->padded == 8) SolveScalars(v, lower, upper, b, x, r, sums, t, 8, ahead, single);
-  else if (single && v->padded == 12) SolveScalars(v, lower, upper, b, x, r, sums, t, 12, ahead, single);
-  else if (single && v->padded == 16) SolveScalars(v, lower, upper, b, x, r, sums, t, 16, ahead, single);
-  else if (single && v->padded == 4) SolveScalars(v, lower, upper, b, x, r, sums, t, 4, ahead, single);
-  else SolveScalars(v, lower, upper, b, x, r, sums, t, v->padded, ahead, single);
+  SolveScalars(v, lower, upper, b, x, r, sums, t, ahead, single);
   if (v->base >= 0) ScatterSteps(v, upper, t, r, 1, ahead, single);
   else ScatterSteps(v, upper, t, r, 0, ahead, single);
 }
@@ -284,7 +371,7 @@ INLINE void VisitTiles(const DDDenseView *v, const DDDenseSide *lower, const DDD
   if (tiles > 0) StoreQuad(ZeroQuad(), t + v->padded - DD_QUAD);
   for (PetscInt k = 0; k < tiles; k++)
     for (int c = 0; c < tile; c++) t[k * tile + c] = b[v->index[k] + c] - scale * sums[k * DD_QUAD + c];
-  Solve(v, lower->factor, upper->factor, t, v->padded, ahead, single);
+  Solve(v, lower->factor, upper->factor, t, ahead, single);
   for (PetscInt k = 0; k < tiles; k++) {
     const PetscScalar *own = t + k * tile;
 
@@ -302,8 +389,8 @@ FUNCTION void SolveRecord(const DDDenseSet *set, PetscInt s, PetscBool transpose
   const void       *first = v.sides[transpose ? 1 : 0].factor, *second = v.sides[transpose ? 0 : 1].factor;
   const ptrdiff_t   ahead = set->ahead;
 
-  if (set->single) Solve(&v, first, second, t, v.padded, ahead, 1);
-  else Solve(&v, first, second, t, v.padded, ahead, 0);
+  if (set->single) Solve(&v, first, second, t, ahead, 1);
+  else Solve(&v, first, second, t, ahead, 0);
 }
 
 /* A forward sweep first meets an unknown in its own record, and a backward one among the lowest columns of another. */

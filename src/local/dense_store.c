@@ -26,20 +26,42 @@ PetscErrorCode DDDenseBegin(const DDArithmetic *arithmetic, PetscBool symmetric,
     .kernel = KernelFor(arithmetic->kernel), .tile = tile, .single = arithmetic->single, .symmetric = symmetric};
   *w = (DDDenseWriter){.arithmetic = arithmetic, .set = set, .total = count};
   PetscCall(DDMalloc1(count, &set->records));
-  PetscCall(DDCalloc1(4 * SIDE, &w->matrix.sides[0]));
+  PetscCall(DDCalloc1(3 * SIDE, &w->matrix.sides[0]));
   w->matrix.sides[1] = w->matrix.sides[0] + (symmetric ? 0 : SIDE);
   w->next            = (char *)w->matrix.sides[0]; /* any address will do for measuring the first record */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void DDDenseClear(DDDenseWriter *w, PetscInt n)
+static void Clear(DDDenseWriter *w, PetscInt n, PetscInt depth, PetscInt entries)
 {
-  w->matrix.n = n;
+  w->matrix.n     = n;
+  w->matrix.depth = depth;
   for (int side = 0; side < (w->set->symmetric ? 1 : 2); side++) {
-    memset(w->matrix.sides[side], 0, (size_t)PetscSqr(DDDensePadded(n)) * sizeof(PetscScalar));
+    memset(w->matrix.sides[side], 0, (size_t)entries * sizeof(PetscScalar));
     w->couplings[side].count = 0;
     memset(w->couplings[side].length, 0, (size_t)DDDensePadded(n) * sizeof(int32_t));
   }
+}
+
+void DDDenseClear(DDDenseWriter *w, PetscInt n)
+{
+  Clear(w, n, 0, PetscSqr(DDDensePadded(n)));
+}
+
+/* The padding gets a diagonal of 1, and is coupled to nothing. */
+void DDDenseClearBundle(DDDenseWriter *w, PetscInt lanes, const PetscInt start[])
+{
+  DDDenseMatrix *a     = &w->matrix;
+  PetscInt       depth = 0;
+
+  for (PetscInt l = 0; l < lanes; l++) {
+    depth = PetscMax(depth, start[l + 1] - start[l]);
+    for (PetscInt k = 0; k < start[l + 1] - start[l]; k++)
+      a->slot[start[l] - start[0] + k] = (uint8_t)(DD_QUAD * k + l);
+  }
+  Clear(w, start[lanes] - start[0], depth, DDBundleEntry(depth, depth, 0));
+  for (PetscInt k = 0; k < depth; k++)
+    for (int l = 0; l < DD_QUAD; l++) a->sides[0][DDBundleEntry(depth, k, k) + l] = 1;
 }
 
 PetscErrorCode DDDenseReserve(PetscInt count, PetscInt tile, DDDenseCouplings *c)
@@ -69,32 +91,42 @@ DD_CLONED static void OrderRows(PetscInt n, const int32_t first[], const int32_t
   }
 }
 
-void DDDenseSort(DDDenseWriter *w, int32_t order[])
+static void PermuteMatrix(DDDenseMatrix *a, int sides, const int32_t order[])
 {
-  const PetscInt n = w->matrix.n, stride = DDDensePadded(n);
-  const int      sides = w->set->symmetric ? 1 : 2;
-  PetscScalar   *old   = w->matrix.sides[0] + 2 * SIDE;
+  const PetscInt n = a->n, stride = DDDensePadded(n);
+  PetscScalar   *old = a->sides[0] + 2 * SIDE;
   int32_t        from[DD_DENSE_LARGEST];
 
-  OrderRows(n, w->couplings[0].length, w->couplings[sides - 1].length, order);
   for (PetscInt k = 0; k < stride; k++) from[k] = k < n ? order[k] : (int32_t)k;
-  for (int side = 0; side < sides; side++)
-    memcpy(old + (size_t)side * SIDE, w->matrix.sides[side], (size_t)(n * stride) * sizeof *old);
   for (int side = 0; side < sides; side++) {
-    DDDenseCouplings *c = &w->couplings[side];
-    int32_t           first[DD_DENSE_LARGEST], length[DD_DENSE_LARGEST];
-
-    for (PetscInt k = 0; k < n; k++) first[k] = c->first[k], length[k] = c->length[k];
+    memcpy(old, a->sides[side], (size_t)(n * stride) * sizeof *old);
     for (PetscInt k = 0; k < n; k++) {
-      const PetscScalar *row   = old + (size_t)side * SIDE + order[k] * stride;
-      PetscScalar *restrict to = w->matrix.sides[side] + k * stride;
+      const PetscScalar *row   = old + order[k] * stride;
+      PetscScalar *restrict to = a->sides[side] + k * stride;
 
-      c->first[k]  = first[order[k]];
-      c->length[k] = length[order[k]];
       for (PetscInt j = 0; j <= k; j += DD_QUAD)
         for (int u = 0; u < DD_QUAD; u++) to[j + u] = row[from[j + u]];
     }
   }
+}
+
+void DDDenseSort(DDDenseWriter *w, int32_t order[])
+{
+  DDDenseMatrix *a     = &w->matrix;
+  const int      sides = w->set->symmetric ? 1 : 2;
+  uint8_t        slot[DD_DENSE_LARGEST];
+
+  OrderRows(a->n, w->couplings[0].length, w->couplings[sides - 1].length, order);
+  for (DDDenseCouplings *c = w->couplings; c < w->couplings + sides; c++) {
+    int32_t first[DD_DENSE_LARGEST], length[DD_DENSE_LARGEST];
+
+    for (PetscInt k = 0; k < a->n; k++) first[k] = c->first[k], length[k] = c->length[k];
+    for (PetscInt k = 0; k < a->n; k++) c->first[k] = first[order[k]], c->length[k] = length[order[k]];
+  }
+  memcpy(slot, a->slot, sizeof slot);
+  if (a->depth == 0) PermuteMatrix(a, sides, order);
+  else
+    for (PetscInt k = 0; k < a->n; k++) a->slot[k] = slot[order[k]];
 }
 
 /* The steps that the rows from k on need. */
@@ -136,6 +168,11 @@ DD_INLINE void Put(void *values, PetscInt item, PetscScalar value, PetscBool sin
   else ((PetscScalar *)values)[item] = value;
 }
 
+DD_INLINE void PutQuad(const PetscScalar *restrict from, void *restrict values, PetscInt at, PetscBool single)
+{
+  for (int k = 0; k < DD_QUAD; k++) Put(values, at + k, from[k], single);
+}
+
 /* A block of DD_QUAD x DD_QUAD. */
 DD_INLINE void PutTransposed(const PetscScalar *restrict rows, PetscInt stride, void *values, PetscInt at,
                              PetscBool single)
@@ -157,7 +194,8 @@ DD_INLINE void StoreSteps(const DDDenseView *v, const DDDenseCouplings *c, const
   int32_t           steps[DD_DENSE_LARGEST / DD_QUAD], quads = 0;
 
   for (PetscInt k = 0; k < v->padded; k += DD_QUAD) steps[quads++] = Steps(c, k);
-  for (int32_t s = 0, at = 0; at < to.couplings; s++)
+  for (int32_t s = 0, at = 0; at < to.couplings; s++) {
+    while (steps[quads - 1] <= s) quads--;
     for (int32_t q = 0; q < quads; q++) {
       if (s >= steps[q]) continue;
       to.row[at / DD_QUAD] = (uint8_t)(q * DD_QUAD);
@@ -169,6 +207,7 @@ DD_INLINE void StoreSteps(const DDDenseView *v, const DDDenseCouplings *c, const
         else ((int32_t *)to.col)[at] = col[e];
       }
     }
+  }
 }
 
 DD_INLINE void StoreSide(const DDDenseView *v, PetscScalar dense[], const DDDenseCouplings *c, PetscInt tile,
@@ -176,7 +215,10 @@ DD_INLINE void StoreSide(const DDDenseView *v, PetscScalar dense[], const DDDens
 {
   const PetscReal unit = 1 / *v->scale;
 
-  for (PetscInt i = 0, at = 0; i < v->padded; i += DD_QUAD)
+  for (PetscInt k = 1, at = 0; k < v->depth; k++)
+    for (PetscInt j = 0; j < k; j++, at += DD_QUAD)
+      PutQuad(dense + DDBundleEntry(v->depth, k, j), side->factor, at, single);
+  for (PetscInt i = 0, at = 0; i < v->padded && v->depth == 0; i += DD_QUAD)
     for (PetscInt j = 0; j <= i; j += DD_QUAD, at += DD_QUAD * DD_QUAD)
       PutTransposed(dense + i * v->padded + j, v->padded, side->factor, at, single);
   if (c->count == 0) return;
@@ -189,18 +231,32 @@ DD_INLINE void StoreSide(const DDDenseView *v, PetscScalar dense[], const DDDens
   }
 }
 
+DD_INLINE void StorePivots(const DDDenseView *v, const DDDenseMatrix *a)
+{
+  for (PetscInt k = 0; k < v->padded && v->depth == 0; k++) v->inverse[k] = k < a->n ? a->inverse[k] : 0;
+  if (v->depth == 0) return;
+  memset(v->inverse, 0, (size_t)(DD_QUAD * v->depth) * sizeof *v->inverse);
+  memset(v->row_of, 0, (size_t)(DD_QUAD * v->depth + v->padded));
+  for (PetscInt k = 0; k < a->n; k++) {
+    v->inverse[a->slot[k]] = a->inverse[a->slot[k]];
+    v->row_of[a->slot[k]]  = (uint8_t)k;
+    v->slot[k]             = a->slot[k];
+  }
+}
+
 DD_CLONED static PetscErrorCode Append(DDDenseWriter *w, const int32_t index[], PetscReal scale)
 {
   DDDenseSet    *set    = w->set;
   DDDenseRecord *record = &set->records[set->count];
-  const PetscInt n = w->matrix.n, tile = set->tile, sides = set->symmetric ? 1 : 2;
-  PetscReal     *condition = w->arithmetic->condition;
-  DDDenseView    v;
-  size_t         bytes;
+  const PetscInt n = w->matrix.n, depth = w->matrix.depth, width = depth ? depth : n, tile = set->tile,
+                 sides  = set->symmetric ? 1 : 2;
+  PetscReal  *condition = w->arithmetic->condition;
+  DDDenseView v;
+  size_t      bytes;
 
   PetscFunctionBegin;
-  set->flops += 2 * (double)(n * n + (w->couplings[0].count + w->couplings[sides - 1].count) * tile * tile);
-  *record = (DDDenseRecord){w->next, (int32_t)n, .base = FindBase(w)};
+  set->flops += 2 * (double)(n * width + (w->couplings[0].count + w->couplings[sides - 1].count) * tile * tile);
+  *record = (DDDenseRecord){w->next, (int16_t)n, (int16_t)depth, .base = FindBase(w)};
   for (int side = 0; side < sides; side++) record->couplings[side] = Pad(n, tile, &w->couplings[side]);
   bytes =
     (DDDenseOpen(record, tile, set->single, set->symmetric).bytes / sizeof(PetscScalar) + 1) * sizeof(PetscScalar);
@@ -214,7 +270,7 @@ DD_CLONED static PetscErrorCode Append(DDDenseWriter *w, const int32_t index[], 
   w->bytes += bytes;
   v        = DDDenseOpen(record, tile, set->single, set->symmetric);
   *v.scale = scale;
-  for (PetscInt k = 0; k < v.padded; k++) v.inverse[k] = k < n ? w->matrix.inverse[k] : 0;
+  StorePivots(&v, &w->matrix);
   for (PetscInt k = 0; k < (tile == 1 ? v.padded : n / tile); k++) v.index[k] = index[PetscMin(k, n - 1)];
   for (int side = 0; side < sides; side++) {
     if (set->single) StoreSide(&v, w->matrix.sides[side], &w->couplings[side], tile, &v.sides[side], PETSC_TRUE);
@@ -222,7 +278,7 @@ DD_CLONED static PetscErrorCode Append(DDDenseWriter *w, const int32_t index[], 
   }
   if (condition) *condition = PetscMax(*condition, w->matrix.condition);
   set->count++;
-  w->flops += 2 * (double)(sides * n * n * n) / 3;
+  w->flops += 2 * (double)(sides * n * width * width) / 3;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

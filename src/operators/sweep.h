@@ -22,6 +22,7 @@ typedef struct {
 /* It has its own copy of all that it reads from the matrix. */
 typedef struct {
   const DDMatrix *matrix;
+  PetscInt        records, *first; /* by record: the first of its subdomains, which are consecutive */
   DDDenseSet      set;
   PetscBool       turns;
   PetscInt        outer, late;    /* the first and the last so many records have all the couplings between the ranks */
@@ -45,8 +46,13 @@ static inline DDDenseSet DDSweepPart(const DDSweep *sweep, PetscInt first, Petsc
    or last if they are late. */
 PetscErrorCode DDSweepPutOuterFirst(const DDMatrix *matrix, DDCover *cover);
 
-/* Factors the subdomains, which are whole nodes of this rank and have at most DD_DENSE_LARGEST unknowns. */
-PetscErrorCode DDSweepSetUp(const DDMatrix *matrix, const DDCover *cover, PetscBool convective,
+/* The first step of the set-up: it groups the subdomains into records. Bundling reorders them a little.
+ */
+PetscErrorCode DDSweepPlan(const DDMatrix *matrix, DDCover *cover, PetscBool bundling, DDSweep *sweep);
+
+/* Factors the subdomains, which are whole nodes of this rank and have at most DD_DENSE_LARGEST unknowns. A sweep that
+   was set up before must be given the same subdomains and pattern. */
+PetscErrorCode DDSweepSetUp(const DDMatrix *matrix, DDCover *cover, PetscBool convective,
                             const DDArithmetic *arithmetic, DDSweep *sweep);
 PetscErrorCode DDSweepDestroy(DDSweep *sweep);
 

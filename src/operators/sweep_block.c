@@ -26,6 +26,30 @@ DD_INLINE void Solve(const DDDenseView *v, DDBlockRow t[], int single)
   }
 }
 
+/* The same for a bundle, a row of all its lanes at a time. */
+DD_INLINE void SolveBundle(const DDDenseView *v, DDBlockRow t[], int single)
+{
+  _Alignas(64) DDBlockRow y[DD_DENSE_LARGEST];
+  DDBlockRow              sums[DD_QUAD];
+
+  for (size_t k = 0, at = 0; k < (size_t)v->depth; k++) {
+    for (size_t l = 0; l < DD_QUAD; l++) DDBlockScale(sums + l, 1, t + v->row_of[DD_QUAD * k + l]);
+    for (size_t j = 0; j < k; j++, at += DD_QUAD)
+      for (size_t l = 0; l < DD_QUAD; l++)
+        DDBlockAdd(sums + l, DDDenseValue(v->sides[0].factor, at + l, single), y + DD_QUAD * j + l);
+    for (size_t l = 0; l < DD_QUAD; l++) DDBlockScale(y + DD_QUAD * k + l, 1, sums + l);
+  }
+  for (size_t j = (size_t)v->depth; j-- > 0;) {
+    for (size_t l = 0; l < DD_QUAD; l++) DDBlockScale(sums + l, v->inverse[DD_QUAD * j + l], y + DD_QUAD * j + l);
+    for (size_t k = (size_t)v->depth - 1; k > j; k--)
+      for (size_t l = 0; l < DD_QUAD; l++)
+        DDBlockAdd(sums + l, DDDenseValue(v->sides[1].factor, DD_QUAD * (k * (k - 1) / 2 + j) + l, single),
+                   y + DD_QUAD * k + l);
+    for (size_t l = 0; l < DD_QUAD; l++) DDBlockScale(y + DD_QUAD * j + l, 1, sums + l);
+  }
+  for (PetscInt k = 0; k < v->n; k++) DDBlockScale(t + k, 1, y + v->slot[k]);
+}
+
 /* t += the couplings times x, or r += their transposes times t. With tiles of 1 it goes a step at a time. */
 DD_INLINE void Couple(const DDDenseView *v, const DDDenseSide *side, int transposed, DDBlockRow t[],
                       DDBlockRow vector[], int narrow, int tile, int single)
@@ -63,7 +87,8 @@ DD_INLINE void Visit(const DDDenseView *v, const DDBlockRow b[], DDBlockRow x[],
     DDBlockScale(t + k, factor, t + k);
     DDBlockAdd(t + k, 1, b + v->index[k / tile] + k % tile);
   }
-  Solve(v, t, single);
+  if (v->depth) SolveBundle(v, t, single);
+  else Solve(v, t, single);
   for (PetscInt k = 0; k < v->n; k++) {
     const PetscInt i = v->index[k / tile] + k % tile;
 

@@ -1,5 +1,5 @@
 /* The set-up of a block Gauss-Seidel sweep. It reads the matrix once, and writes a record (see local/dense.h) for each
-   subdomain, in the order of the sweep:
+   subdomain or bundle, in the order of the sweep:
 
    1. Sort the entries of the subdomain's rows. Those within it go into a small dense matrix, and those to earlier
       subdomains into a list of couplings. Those to later ones are left to their records. A nonsymmetric matrix gets the
@@ -16,9 +16,6 @@
    pivot may have softer vectors than that, as a nearly dependent coarse basis does, and a sweep would then blow up. So
    this fraction of its diagonal is added. */
 static const PetscReal ROUNDING_SPRING = 2e-6;
-
-/* With so many entries on each rank, a sweep takes some fifty times as long as a second exchange. */
-static const double TURNS_PAY = 2e5;
 
 /* The rows that are fetched ahead of the one at hand. */
 #define AHEAD 16
@@ -56,14 +53,14 @@ static PetscErrorCode Transpose(PetscInt n, const DDRows *rows, DDRows *transpos
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReserveCouplings(const Builder *b, const DDRows *rows, PetscInt s, PetscInt tile,
+static PetscErrorCode ReserveCouplings(const Builder *b, const DDRows *rows, PetscInt s, PetscInt end, PetscInt tile,
                                        DDDenseCouplings *c)
 {
   const PetscInt last    = b->sets->start[b->sets->n] - 1;
   PetscInt       entries = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = b->sets->start[s]; k < b->sets->start[s + 1]; k++) {
+  for (PetscInt k = b->sets->start[s]; k < b->sets->start[end]; k++) {
     const PetscInt i     = b->sets->items[k] - b->m->halo.first;
     const PetscInt next  = b->sets->items[PetscMin(k + AHEAD, last)] - b->m->halo.first;
     const PetscInt later = b->sets->items[PetscMin(k + 2 * AHEAD, last)] - b->m->halo.first;
@@ -79,10 +76,10 @@ static PetscErrorCode ReserveCouplings(const Builder *b, const DDRows *rows, Pet
 }
 
 /* Sorts the entries of row i into its dense row and its couplings, without a branch: an entry is written
-   to both, and stays where it belongs. The subdomain has n places from top on. Returns the new number of couplings.
-   Inlined, it would run out of registers. */
+   to both, and stays where it belongs. The subdomain has n places from top on, whose entries lie 2^shift apart. Returns
+   the new number of couplings. Inlined, it would run out of registers. */
 static __attribute__((noinline)) size_t SplitEntries(const DDRows *rows, PetscInt i, const int32_t *restrict place,
-                                                     int32_t top, uint32_t n, PetscScalar *restrict dense,
+                                                     int32_t top, uint32_t n, int shift, PetscScalar *restrict dense,
                                                      const DDDenseCouplings *c)
 {
   const PetscInt *restrict from_col = rows->col;
@@ -95,23 +92,32 @@ static __attribute__((noinline)) size_t SplitEntries(const DDRows *rows, PetscIn
     const int32_t     j = (int32_t)from_col[e], at = place[j] - top;
     const PetscScalar a = from[e];
 
-    dense[PetscMin((uint32_t)at, n)] = a;
-    col[count]                       = j;
-    values[count]                    = a;
+    dense[PetscMin((uint32_t)at, n) << shift] = a;
+    col[count]                                = j;
+    values[count]                             = a;
     count += (at < 0) & (a != 0);
   }
-  dense[n] = 0;
+  dense[n << shift] = 0;
   return count;
 }
 
-/* The subdomain's k-th row, with tiles of 1. */
-static inline void SplitRow(const Builder *b, const DDRows *rows, PetscInt first, PetscInt k, PetscScalar dense[],
-                            DDDenseCouplings *c)
+/* With tiles of 1: the subdomain s, whose rows in the record begin with row. */
+static void SplitRows(const Builder *b, const DDRows *rows, PetscInt s, PetscInt row, PetscScalar dense[],
+                      DDDenseCouplings *c)
 {
-  c->first[k]  = (int32_t)c->count;
-  c->count     = (PetscInt)SplitEntries(rows, b->sets->items[first + k] - b->m->halo.first, b->place, (int32_t)first,
-                                        (uint32_t)b->writer.matrix.n, dense, c);
-  c->length[k] = (int32_t)c->count - c->first[k];
+  const DDDenseMatrix *a     = &b->writer.matrix;
+  const PetscInt       first = b->sets->start[s], n = b->sets->start[s + 1] - first;
+  const PetscInt       stride = a->depth ? DDBundleEntry(a->depth, 1, 0) : DDDensePadded(n);
+
+  for (PetscInt k = 0; k < n; k++) {
+    const PetscInt i = b->sets->items[first + k] - b->m->halo.first;
+
+    if (b->m->fixed[i]) continue;
+    c->first[row + k] = (int32_t)c->count;
+    c->count =
+      (PetscInt)SplitEntries(rows, i, b->place, (int32_t)first, (uint32_t)n, a->depth ? 2 : 0, dense + k * stride, c);
+    c->length[row + k] = (int32_t)c->count - c->first[row + k];
+  }
 }
 
 /* Takes the tile whose first entry is the e-th of the given row. Its rows have the same columns. */
@@ -175,7 +181,7 @@ DD_INLINE void SplitTile(Builder *b, const DDRows *rows, PetscInt first, PetscIn
   for (PetscInt e = before; e < c->count; e++) b->where[c->col[e] / tile] = 0;
 }
 
-static PetscErrorCode Extract(Builder *b, PetscInt s, PetscInt tile, int side)
+static PetscErrorCode Extract(Builder *b, PetscInt s, PetscInt end, PetscInt tile, int side)
 {
   const PetscInt    first = b->sets->start[s], stride = DDDensePadded(b->writer.matrix.n);
   const DDRows     *rows  = &b->rows[side];
@@ -183,9 +189,9 @@ static PetscErrorCode Extract(Builder *b, PetscInt s, PetscInt tile, int side)
   PetscScalar      *dense = b->writer.matrix.sides[side];
 
   PetscFunctionBegin;
-  PetscCall(ReserveCouplings(b, rows, s, tile, c));
-  for (PetscInt k = 0; k < b->writer.matrix.n && tile == 1; k++)
-    if (!b->m->fixed[b->sets->items[first + k] - b->m->halo.first]) SplitRow(b, rows, first, k, dense + k * stride, c);
+  PetscCall(ReserveCouplings(b, rows, s, end, tile, c));
+  for (PetscInt lane = 0; lane < end - s && tile == 1; lane++)
+    SplitRows(b, rows, s + lane, b->sets->start[s + lane] - first, dense + lane, c);
   for (PetscInt k = 0; k < b->writer.matrix.n && tile == 2; k += 2)
     SplitTile(b, rows, first, k, dense + k * stride, c, 2);
   for (PetscInt k = 0; k < b->writer.matrix.n && tile == 3; k += 3)
@@ -246,9 +252,8 @@ static PetscScalar Stabilize(const Builder *b, PetscInt s, PetscInt i)
 
 static void Factor(Builder *b, PetscInt s, PetscReal shift, DDSweep *sweep)
 {
-  const DDMatrix *m      = b->m;
-  DDDenseMatrix  *a      = &b->writer.matrix;
-  const PetscInt  stride = DDDensePadded(a->n);
+  const DDMatrix *m = b->m;
+  DDDenseMatrix  *a = &b->writer.matrix;
   PetscScalar     springs[DD_DENSE_LARGEST];
 
   for (PetscInt k = 0; k < a->n; k++) {
@@ -256,14 +261,14 @@ static void Factor(Builder *b, PetscInt s, PetscReal shift, DDSweep *sweep)
     springs[k]       = m->fixed[i] ? 0 : KeepFarCouplings(m, b->late, i, sweep) + shift * m->diagonal[i];
     if (m->diagonal[i] == 0) springs[k] = HoldConstraint(m, i);
     else if (b->convective && !m->fixed[i]) springs[k] += Stabilize(b, s, i);
-    a->sides[0][k * stride + k] = a->sides[1][k * stride + k] = m->diagonal[i] + springs[k];
+    a->sides[0][DDDenseDiagonal(a, k)] = a->sides[1][DDDenseDiagonal(a, k)] = m->diagonal[i] + springs[k];
   }
   sweep->set.kernel->invert(a);
   for (PetscInt k = 0; k < a->n; k++) {
-    const PetscInt i = b->unknowns[k];
-    if (m->fixed[i]) a->inverse[k] = 0;
-    if (springs[k] + a->spring[k] != 0)
-      sweep->springs[sweep->spring_count++] = (DDTriple){i, i, springs[k] + a->spring[k]};
+    const PetscInt i = b->unknowns[k], pivot = DDDensePivot(a, k);
+    if (m->fixed[i]) a->inverse[pivot] = 0;
+    if (springs[k] + a->spring[pivot] != 0)
+      sweep->springs[sweep->spring_count++] = (DDTriple){i, i, springs[k] + a->spring[pivot]};
   }
 }
 
@@ -290,7 +295,8 @@ static PetscErrorCode Store(Builder *b, PetscInt tile)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddRecord(Builder *b, PetscInt s, DDSweep *sweep)
+/* Of the subdomains s .. end - 1. */
+static PetscErrorCode AddRecord(Builder *b, PetscInt s, PetscInt end, DDSweep *sweep)
 {
   const PetscInt far = sweep->far_count, springs = sweep->spring_count;
 
@@ -298,8 +304,10 @@ static PetscErrorCode AddRecord(Builder *b, PetscInt s, DDSweep *sweep)
   for (int attempt = 0; attempt < 2; attempt++) {
     sweep->far_count    = far;
     sweep->spring_count = springs;
-    DDDenseClear(&b->writer, b->sets->start[s + 1] - b->sets->start[s]);
-    for (int side = 0; side < (sweep->set.symmetric ? 1 : 2); side++) PetscCall(Extract(b, s, sweep->set.tile, side));
+    if (end - s > 1) DDDenseClearBundle(&b->writer, end - s, b->sets->start + s);
+    else DDDenseClear(&b->writer, DDListLength(b->sets, s));
+    for (int side = 0; side < (sweep->set.symmetric ? 1 : 2); side++)
+      PetscCall(Extract(b, s, end, sweep->set.tile, side));
     OrderUnknowns(b, s, sweep->set.tile);
     Factor(b, s, attempt > 0 ? ROUNDING_SPRING : 0, sweep);
     if (!sweep->set.single || b->writer.matrix.condition * DD_FEW_DIGITS < 1) break;
@@ -312,7 +320,7 @@ static PetscErrorCode MarkLate(const Builder *b, const DDSweep *sweep)
 {
   const DDLists *sets = b->sets;
 
-  for (PetscInt k = sets->start[sets->n - sweep->late]; k < sets->start[sets->n]; k++)
+  for (PetscInt k = sets->start[sweep->first[sweep->records - sweep->late]]; k < sets->start[sets->n]; k++)
     b->late[sets->items[k] - b->m->halo.first] = 1;
   return DDHaloSpread(&b->m->halo, MPI_SIGNED_CHAR, b->late);
 }
@@ -342,68 +350,23 @@ static PetscErrorCode BuildRecords(Builder *b, DDSweep *sweep)
     if (!b->m->fixed[i]) b->place[i] = (int32_t)k;
   }
   if (sweep->turns) PetscCall(MarkLate(b, sweep));
-  for (PetscInt s = 0; s < sets->n; s++) PetscCall(AddRecord(b, s, sweep));
+  for (PetscInt r = 0; r < sweep->records; r++) PetscCall(AddRecord(b, sweep->first[r], sweep->first[r + 1], sweep));
   SortFarCouplings(b, sweep);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A set is of the highest kind among its unknowns. */
-enum {
-  INNER,
-  OUTER,
-  LATE
-};
-
-static PetscErrorCode FindKinds(const DDMatrix *m, PetscBool turns, char kind[])
+static PetscErrorCode DropValues(DDSweep *sweep)
 {
-  const DDRows *far = &m->csr.far;
-
-  memset(kind + m->n, OUTER, (size_t)m->halo.ghost_count);
-  for (PetscInt i = 0; i < m->n; i++)
-    kind[i] = far->start[i + 1] == far->start[i]                                 ? INNER
-              : turns && m->halo.ghosts[far->col[far->start[i]]] < m->halo.first ? LATE
-                                                                                 : OUTER;
-  return DDHaloCombine(&m->halo, MPI_SIGNED_CHAR, MPI_MAX, kind);
-}
-
-PetscErrorCode DDSweepPutOuterFirst(const DDMatrix *m, DDCover *cover)
-{
-  const DDLists *sets    = &cover->sets;
-  const int      order[] = {OUTER, INNER, LATE};
-  DDLists        ordered = {0};
-  PetscMPIInt    ranks;
-  char          *kind;
-
   PetscFunctionBegin;
-  if (!m->csr.far.start) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Comm_size(m->comm, &ranks));
-  cover->turns = (PetscBool)(m->symmetric && !m->dominant && m->entries > TURNS_PAY * ranks);
-  cover->inner = cover->late = 0;
-  PetscCall(DDCalloc1(m->halo.size + 1, &kind));
-  PetscCall(FindKinds(m, cover->turns, kind));
-  PetscCall(DDCalloc1(sets->n + 1, &ordered.start));
-  PetscCall(DDMalloc1(sets->start[sets->n], &ordered.items));
-  for (int pass = 0; pass < (cover->turns ? 3 : 2); pass++)
-    for (PetscInt s = 0; s < sets->n; s++) {
-      const PetscInt *items = sets->items + sets->start[s], length = DDListLength(sets, s),
-                     at = ordered.start[ordered.n];
-      int found         = INNER;
-
-      for (PetscInt k = 0; k < length; k++) found = PetscMax(found, kind[items[k] - m->halo.first]);
-      if (found != order[pass]) continue;
-      for (PetscInt k = 0; k < length; k++) ordered.items[at + k] = items[k];
-      ordered.start[++ordered.n] = at + length;
-      cover->inner += found == INNER;
-      cover->late += found == LATE;
-    }
-  PetscCall(DDFree(kind));
-  PetscCall(DDListsDestroy(&cover->sets));
-  cover->sets = ordered;
+  PetscCall(DDDenseDestroy(&sweep->set));
+  PetscCall(DDFree(sweep->far));
+  PetscCall(DDFree(sweep->springs));
+  sweep->far_late = sweep->far_count = sweep->spring_count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDSweepSetUp(const DDMatrix *m, const DDCover *cover, PetscBool convective,
-                            const DDArithmetic *arithmetic, DDSweep *sweep)
+PetscErrorCode DDSweepSetUp(const DDMatrix *m, DDCover *cover, PetscBool convective, const DDArithmetic *arithmetic,
+                            DDSweep *sweep)
 {
   const PetscInt bs   = m->block_size;
   const PetscInt tile = bs > DD_DENSE_LARGEST ? 1 : bs % 3 == 0 ? 3 : bs % 2 == 0 ? 2 : 1;
@@ -411,17 +374,15 @@ PetscErrorCode DDSweepSetUp(const DDMatrix *m, const DDCover *cover, PetscBool c
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_FACTOR));
-  PetscCall(DDSweepDestroy(sweep));
+  PetscCall(DropValues(sweep));
   sweep->matrix = m;
-  sweep->outer  = cover->sets.n - cover->inner - cover->late;
-  sweep->late   = cover->late;
-  sweep->turns  = cover->turns;
+  if (!sweep->first) PetscCall(DDSweepPlan(m, cover, (PetscBool)(tile == 1 && !convective), sweep));
   PetscCall(DDCalloc1(m->halo.size + 1, &b.late));
   PetscCall(DDMalloc1(m->csr.far.start ? m->csr.far.start[m->n] : 0, &sweep->far));
   PetscCall(DDMalloc1(m->n, &sweep->springs));
   PetscCall(DDMalloc1(m->n, &b.place));
   PetscCall(DDCalloc1(tile > 1 ? m->n / tile : 0, &b.where));
-  PetscCall(DDDenseBegin(arithmetic, m->symmetric, cover->sets.n, tile, &sweep->set, &b.writer));
+  PetscCall(DDDenseBegin(arithmetic, m->symmetric, sweep->records, tile, &sweep->set, &b.writer));
   if (!m->symmetric) PetscCall(Transpose(m->n, &b.rows[0], &b.rows[1]));
   PetscCall(BuildRecords(&b, sweep));
   PetscCall(DDDenseEnd(&b.writer));
@@ -437,9 +398,8 @@ PetscErrorCode DDSweepSetUp(const DDMatrix *m, const DDCover *cover, PetscBool c
 PetscErrorCode DDSweepDestroy(DDSweep *sweep)
 {
   PetscFunctionBegin;
-  PetscCall(DDDenseDestroy(&sweep->set));
-  PetscCall(DDFree(sweep->far));
-  PetscCall(DDFree(sweep->springs));
+  PetscCall(DropValues(sweep));
+  PetscCall(DDFree(sweep->first));
   *sweep = (DDSweep){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

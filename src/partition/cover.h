@@ -22,6 +22,7 @@ typedef struct DDCover {
   const char *source;
   PetscBool   given;     /* by the user, not chosen here */
   PetscBool   irregular; /* made of aggregates, so that few sets have the same pattern */
+  PetscBool   in_order;  /* a sweep must not reorder them for its own speed */
   PetscBool   undivided; /* the rows of the ranks, which stand for a method without subdomains in a file */
 
   PetscBool matis;   /* the one set of each rank is numbered like its local matrix */

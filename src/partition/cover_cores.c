@@ -67,9 +67,10 @@ PetscErrorCode DDCoverFromSavedCores(DDProblem *problem, const DDPrescription *u
   if (problem->matrix.free_total > 0) PetscCall(FindKeepers(&problem->matrix, &saved, &keeper));
   PetscCall(LabelNodes(&problem->matrix, keeper, &parts));
   PetscCall(DDCoverFromAggregates(&problem->matrix, &parts, 0, largest, cover));
-  cover->source = saved.overlap > 0             ? "the cores of the subdomains of -pc_dd_load"
-                  : cover->total != saved.total ? "the index sets of -pc_dd_load, cut to fit the ranks and a sweep"
-                                                : "the index sets of -pc_dd_load";
+  cover->in_order = PETSC_TRUE;
+  cover->source   = saved.overlap > 0             ? "the cores of the subdomains of -pc_dd_load"
+                    : cover->total != saved.total ? "the index sets of -pc_dd_load, cut to fit the ranks and a sweep"
+                                                  : "the index sets of -pc_dd_load";
   PetscCall(DDFree(parts.label));
   PetscCall(DDFree(keeper));
   PetscCall(DDCoverDestroy(&saved));
