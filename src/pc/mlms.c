@@ -12,9 +12,8 @@
 #include "operators/sweep.h"
 #include "pc/citations.h"
 
-/* A cheap level gets two cycles, since their error would otherwise add up over the levels. Level 1 may then take as
-   much work as the finest, and each further one this fraction of that, which keeps the total proportional to the size.
- */
+/* A cheap level gets two cycles, since their error would otherwise add up over the levels. Level l may then take the
+   l-th power of this fraction of the finest level's work, which keeps the total proportional to the size. */
 static const PetscReal WORK_DECAY = 0.7;
 
 /* Work is that of the busiest rank in a sweep. On a level with several ranks, each sweep comes with two or three rounds
@@ -65,7 +64,7 @@ static PetscErrorCode ChooseCycles(DD *dd)
     work[l] = (PetscReal)levels[l].sweep.set.flops + (levels[l].sweep.far_count > 0 ? LATENCY : 0);
   PetscCall(DDReduceReals(dd->problem.matrix.comm, MPIU_MAX, count, work));
   for (PetscInt l = 1; l < count; l++) {
-    if (2 * visits * work[l] > work[0] * PetscPowRealInt(WORK_DECAY, l - 1)) continue;
+    if (2 * visits * work[l] > work[0] * PetscPowRealInt(WORK_DECAY, l)) continue;
     visits *= 2;
     PetscCall(DDCreateVec(levels[l].sweep.matrix->map, &levels[l].b));
     PetscCall(DDCreateVec(levels[l].sweep.matrix->map, &levels[l].x));
