@@ -1,9 +1,10 @@
 /* The Galerkin product on a grid. The rows are read as stencils, and coarsened one direction at a time, in one pass
-   over the matrix and with no more than two coarse planes in memory.
+   over the matrix and with no more than two lines and two planes in memory.
 
    A stencil has the indices [oz][oy][ox][row component][column component], with offsets counted from -reach. A line
-   holds the stencils of its nodes as [oz][oy][node][ox][...], and a plane those of its lines as [oz][line][oy][...], so
-   that in each direction the coarsening is a few sums of long runs. */
+   holds the stencils of its nodes as [oy][oz][node][ox][...], and a plane those of its lines as [line][oy][oz][...]. So
+   along y and z the coarsening is a few sums of long runs. Along x it is not, and comes last, when little is left.
+ */
 #include "multilevel/tensor.h"
 
 /* One term of the one-dimensional product: out[node][to] += weight * in[from]. node is 0 or 1 after the one before. */
@@ -17,10 +18,13 @@ typedef struct {
   const DDMatrix *m;
   PetscInt        reach[3], span[3], block; /* span = 2 reach + 1; block = dof^2 */
   PetscInt        stencil_size, line_size, plane_size;
-  PetscInt       *key;      /* by local unknown: differences of keys are places in a stencil */
-  Term           *terms[3]; /* for each fine node in turn */
+  PetscInt        stride[3]; /* in a line: of a step in ox, oy and oz */
+  PetscInt       *key;       /* by local unknown: differences of keys are places in a line */
+  Term           *terms[3];  /* for each fine node in turn */
   PetscInt       *term_start[3];
-  PetscScalar    *stencil, *line, *plane, *planes[2];
+  PetscScalar    *line, *lines[2], *planes[2]; /* fine; coarse along y; and along z too */
+  PetscScalar    *coarse_line;                 /* along all three, as [node][ox][oy][oz][...] */
+  PetscScalar    *rows;                        /* of one node */
   PetscInt       *columns;
   Mat             coarse;
 } Galerkin;
@@ -60,9 +64,10 @@ static inline PetscInt Wrap(uint64_t key)
 
 static inline uint64_t Key(const Galerkin *g, const PetscInt p[3])
 {
-  const uint64_t line = (uint64_t)p[2] * (uint64_t)g->span[1] + (uint64_t)p[1];
+  uint64_t key = 0;
 
-  return (line * (uint64_t)g->span[0] + (uint64_t)p[0]) * (uint64_t)g->block;
+  for (int d = 0; d < 3; d++) key += (uint64_t)p[d] * (uint64_t)g->stride[d];
+  return key;
 }
 
 /* Fixed unknowns have the key -1. */
@@ -106,61 +111,67 @@ static inline void ReadRow(const Galerkin *g, const DDRows *rows, PetscInt first
   }
 }
 
-static inline void ReadStencil(const Galerkin *g, PetscInt i, const PetscInt p[3])
+static void ReadLine(const Galerkin *g, PetscInt y, PetscInt z)
 {
-  const DDGrid *grid  = g->t->fine;
-  PetscBool     wraps = PETSC_FALSE;
+  const DDGrid *grid = g->t->fine;
+  const DDCsr  *csr  = &g->m->csr;
+  PetscInt      p[3] = {grid->low[0], grid->low[1] + y, grid->low[2] + z};
 
-  for (int d = 0; d < 3; d++)
-    if (grid->periodic[d] && (p[d] < g->reach[d] || p[d] + g->reach[d] >= grid->size[d])) wraps = PETSC_TRUE;
-  memset(g->stencil, 0, (size_t)g->stencil_size * sizeof(PetscScalar));
-  for (PetscInt c = 0; c < grid->dof; c++) {
-    PetscScalar *stencil = g->stencil + c * grid->dof;
-    if (g->m->fixed[i + c]) continue;
-    ReadRow(g, &g->m->csr.own, 0, i + c, p, wraps, stencil);
-    if (g->m->csr.far.start) ReadRow(g, &g->m->csr.far, g->m->n, i + c, p, wraps, stencil);
-  }
-}
+  memset(g->line, 0, (size_t)g->line_size * sizeof(PetscScalar));
+  for (PetscInt x = 0, i = (z * grid->width[1] + y) * grid->width[0] * grid->dof; x < grid->width[0]; x++, p[0]++) {
+    PetscBool wraps = PETSC_FALSE;
 
-/* Coarsens the stencil of node x into the line. */
-static inline void AddStencil(const Galerkin *g, PetscInt x, PetscInt block)
-{
-  const PetscInt in = g->span[0] * block, out = g->t->width[0] * in, rows = g->span[1] * g->span[2];
-  PetscScalar   *line = g->line + g->t->before[0][g->t->fine->reach + x] * in;
+    for (int d = 0; d < 3; d++)
+      if (grid->periodic[d] && (p[d] < g->reach[d] || p[d] + g->reach[d] >= grid->size[d])) wraps = PETSC_TRUE;
+    for (PetscInt c = 0; c < grid->dof; c++, i++) {
+      PetscScalar *stencil = g->line + x * g->span[0] * g->block + c * grid->dof;
 
-  for (const Term *term = g->terms[0] + g->term_start[0][x]; term < g->terms[0] + g->term_start[0][x + 1]; term++) {
-    const PetscScalar *from   = g->stencil + term->from * block;
-    PetscScalar       *to     = line + term->node * in + term->to * block;
-    const PetscReal    weight = term->weight;
-    for (PetscInt r = 0; r < rows; r++) AddRun(block, weight, from + r * in, to + r * out);
-  }
-}
-
-static void CoarsenPlane(const Galerkin *g, PetscInt z)
-{
-  const DDGrid  *grid = g->t->fine;
-  const PetscInt run = g->t->width[0] * g->span[0] * g->block, slab = g->plane_size / g->span[2];
-
-  memset(g->plane, 0, (size_t)g->plane_size * sizeof(PetscScalar));
-  for (PetscInt y = 0; y < grid->width[1]; y++) {
-    memset(g->line, 0, (size_t)g->line_size * sizeof(PetscScalar));
-    for (PetscInt x = 0; x < grid->width[0]; x++) {
-      const PetscInt p[3] = {grid->low[0] + x, grid->low[1] + y, grid->low[2] + z};
-      ReadStencil(g, ((z * grid->width[1] + y) * grid->width[0] + x) * grid->dof, p);
-      if (g->block == 1) AddStencil(g, x, 1); /* the constant lets the compiler drop the innermost loop */
-      else AddStencil(g, x, g->block);
+      if (g->m->fixed[i]) continue;
+      ReadRow(g, &csr->own, 0, i, p, wraps, stencil);
+      if (csr->far.start) ReadRow(g, &csr->far, g->m->n, i, p, wraps, stencil);
     }
-    for (const Term *term = g->terms[1] + g->term_start[1][y]; term < g->terms[1] + g->term_start[1][y + 1]; term++)
-      for (PetscInt oz = 0; oz < g->span[2]; oz++)
-        AddRun(run, term->weight, g->line + (oz * g->span[1] + term->from) * run,
-               g->plane + oz * slab + ((g->t->before[1][grid->reach + y] + term->node) * g->span[1] + term->to) * run);
   }
-  for (const Term *term = g->terms[2] + g->term_start[2][z]; term < g->terms[2] + g->term_start[2][z + 1]; term++)
-    AddRun(slab, term->weight, g->plane + term->from * slab, g->planes[term->node] + term->to * slab);
+}
+
+/* Adds a slice of node k of direction d to the two coarse slices around it. Each has so many runs for every offset. */
+DD_CLONED static void Coarsen(const Galerkin *g, int d, PetscInt k, PetscInt runs, const PetscScalar fine[],
+                              PetscScalar *const coarse[2])
+{
+  const PetscInt run = g->stride[d];
+
+  for (PetscInt r = 0; r < runs; r++)
+    for (const Term *term = g->terms[d] + g->term_start[d][k]; term < g->terms[d] + g->term_start[d][k + 1]; term++)
+      AddRun(run, term->weight, fine + (r * g->span[d] + term->from) * run,
+             coarse[term->node] + (r * g->span[d] + term->to) * run);
+}
+
+/* Clears the first of two slices, and makes the second one the first. */
+static void Advance(PetscInt size, PetscScalar *slices[2])
+{
+  PetscScalar *finished = slices[0];
+
+  memset(finished, 0, (size_t)size * sizeof *finished);
+  slices[0] = slices[1];
+  slices[1] = finished;
+}
+
+DD_INLINE void CoarsenAlongX(const Galerkin *g, const PetscScalar line[], PetscInt block)
+{
+  const PetscInt runs = g->span[1] * g->span[2], *before = g->t->before[0] + g->t->fine->reach;
+
+  memset(g->coarse_line, 0, (size_t)(g->stencil_size * g->t->width[0]) * sizeof(PetscScalar));
+  for (PetscInt x = 0; x < g->t->fine->width[0]; x++)
+    for (const Term *term = g->terms[0] + g->term_start[0][x]; term < g->terms[0] + g->term_start[0][x + 1]; term++) {
+      const PetscScalar *from   = line + (x * g->span[0] + term->from) * block;
+      PetscScalar       *to     = g->coarse_line + ((before[x] + term->node) * g->span[0] + term->to) * runs * block;
+      const PetscReal    weight = term->weight;
+
+      for (PetscInt r = 0; r < runs; r++) AddRun(block, weight, from + r * g->stride[2], to + r * block);
+    }
 }
 
 /* Adds the rows of the coarse node p of the box to the matrix. */
-static PetscErrorCode EmitNode(const Galerkin *g, const PetscScalar plane[], const PetscInt p[3])
+static PetscErrorCode EmitNode(const Galerkin *g, const PetscInt p[3])
 {
   const PetscInt *width = g->t->width, dof = g->t->fine->dof, length = g->stencil_size / dof;
   const PetscInt *rows = g->t->global + ((p[2] * width[1] + p[1]) * width[0] + p[0]) * dof;
@@ -169,15 +180,18 @@ static PetscErrorCode EmitNode(const Galerkin *g, const PetscScalar plane[], con
     for (PetscInt oy = 0; oy < g->span[1]; oy++) {
       const PetscInt *columns =
         rows + (((oz - g->reach[2]) * width[1] + oy - g->reach[1]) * width[0] - g->reach[0]) * dof;
-      const PetscScalar *values =
-        plane + (size_t)(((oz * width[1] + p[1]) * g->span[1] + oy) * width[0] + p[0]) * g->span[0] * g->block;
-      for (PetscInt ox = 0; ox < g->span[0]; ox++)
+
+      for (PetscInt ox = 0; ox < g->span[0]; ox++) {
+        const PetscScalar *values =
+          g->coarse_line + (((p[0] * g->span[0] + ox) * g->span[1] + oy) * g->span[2] + oz) * g->block;
+
         for (PetscInt j = 0; j < dof; j++, count++) {
           g->columns[count] = columns[ox * dof + j];
-          for (PetscInt i = 0; i < dof; i++) g->stencil[i * length + count] = values[ox * g->block + i * dof + j];
+          for (PetscInt i = 0; i < dof; i++) g->rows[i * length + count] = values[i * dof + j];
         }
+      }
     }
-  return MatSetValues(g->coarse, dof, rows, length, g->columns, g->stencil, ADD_VALUES);
+  return MatSetValues(g->coarse, dof, rows, length, g->columns, g->rows, ADD_VALUES);
 }
 
 /* The coarse nodes of a direction that the owned fine nodes contribute to end before this one. */
@@ -188,18 +202,49 @@ static PetscInt End(const DDTensor *t, int d)
   return t->before[d][last] + (t->after[d][last] != 0 ? 2 : 1);
 }
 
-/* Emits the finished plane z of the box, and makes the next one the first. */
+/* Of a line of the box that is finished along y and z. */
+static PetscErrorCode EmitLine(const Galerkin *g, const PetscScalar line[], PetscInt y, PetscInt z)
+{
+  PetscFunctionBegin;
+  if (g->block == 1) CoarsenAlongX(g, line, 1); /* the constant lets the compiler drop the innermost loop */
+  else CoarsenAlongX(g, line, g->block);
+  for (PetscInt x = g->reach[0]; x < End(g->t, 0); x++) PetscCall(EmitNode(g, (PetscInt[]){x, y, z}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode EmitPlane(Galerkin *g, PetscInt z)
 {
-  PetscScalar *finished = g->planes[0];
-  PetscInt     p[3]     = {0, 0, z};
+  PetscFunctionBegin;
+  for (PetscInt y = g->reach[1]; y < End(g->t, 1); y++)
+    PetscCall(EmitLine(g, g->planes[0] + (y - g->reach[1]) * g->line_size, y, z));
+  Advance(g->plane_size, g->planes);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Line y of the box, in the fine plane z. A flat grid needs no planes. */
+static PetscErrorCode FinishLine(Galerkin *g, PetscInt y, PetscInt z)
+{
+  const PetscInt at = (y - g->reach[1]) * g->line_size;
 
   PetscFunctionBegin;
-  for (p[1] = g->reach[1]; p[1] < End(g->t, 1); p[1]++)
-    for (p[0] = g->reach[0]; p[0] < End(g->t, 0); p[0]++) PetscCall(EmitNode(g, finished, p));
-  PetscCall(PetscArrayzero(finished, g->plane_size));
-  g->planes[0] = g->planes[1];
-  g->planes[1] = finished;
+  if (g->plane_size == 0) PetscCall(EmitLine(g, g->lines[0], y, 0));
+  else Coarsen(g, 2, z, g->span[1], g->lines[0], (PetscScalar *const[]){g->planes[0] + at, g->planes[1] + at});
+  Advance(g->line_size, g->lines);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddPlane(Galerkin *g, PetscInt z)
+{
+  const DDTensor *t = g->t;
+  PetscInt        y = g->reach[1];
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < t->fine->width[1]; k++) {
+    if (t->before[1][t->fine->reach + k] > y) PetscCall(FinishLine(g, y++, z));
+    ReadLine(g, k, z);
+    Coarsen(g, 1, k, 1, g->line, g->lines);
+  }
+  while (y < End(t, 1)) PetscCall(FinishLine(g, y++, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -231,22 +276,24 @@ static PetscErrorCode Sweep(Galerkin *g)
 {
   const DDTensor *t = g->t;
   PetscInt        z = g->reach[2];
-  PetscScalar    *memory;
 
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) PetscCall(ListTerms(g, d));
   PetscCall(AssignKeys(g));
-  PetscCall(PetscCalloc4(g->stencil_size, &g->stencil, g->line_size, &g->line, 3 * (size_t)g->plane_size, &memory,
-                         g->stencil_size, &g->columns));
-  g->plane     = memory;
-  g->planes[0] = g->plane + g->plane_size;
-  g->planes[1] = g->planes[0] + g->plane_size;
+  PetscCall(PetscMalloc3(g->stencil_size * t->width[0], &g->coarse_line, g->stencil_size, &g->rows, g->stencil_size,
+                         &g->columns));
+  PetscCall(DDCalloc1(3 * (size_t)g->line_size + 2 * (size_t)g->plane_size, &g->line));
+  for (int k = 0; k < 2; k++) {
+    g->lines[k]  = g->line + (size_t)(1 + k) * (size_t)g->line_size;
+    g->planes[k] = g->line + 3 * (size_t)g->line_size + (size_t)k * (size_t)g->plane_size;
+  }
   for (PetscInt k = 0; k < t->fine->width[2]; k++) {
     if (t->before[2][t->fine->reach + k] > z) PetscCall(EmitPlane(g, z++));
-    CoarsenPlane(g, k);
+    PetscCall(AddPlane(g, k));
   }
-  while (z < End(t, 2)) PetscCall(EmitPlane(g, z++));
-  PetscCall(PetscFree4(g->stencil, g->line, memory, g->columns));
+  while (z < End(t, 2) && g->plane_size > 0) PetscCall(EmitPlane(g, z++));
+  PetscCall(PetscFree3(g->coarse_line, g->rows, g->columns));
+  PetscCall(DDFree(g->line));
   PetscCall(DDFree(g->key));
   PetscCall(
     PetscLogFlops(4 * (double)g->term_start[0][t->fine->width[0]] * (double)(t->fine->width[1] * t->fine->width[2]) *
@@ -266,13 +313,18 @@ PetscErrorCode DDTensorGalerkin(const DDTensor *t, const DDMatrix *matrix, Mat *
     g.span[d]  = 2 * g.reach[d] + 1;
     g.stencil_size *= g.span[d];
   }
-  PetscCall(DDCheckAll(
-    matrix->comm, (double)g.stencil_size * (double)t->width[0] * (double)t->width[1] <= (double)PETSC_MAX_INT,
-    PETSC_ERR_SUP,
-    "The stencils of a plane of a rank's coarse grid have more entries than a PetscInt counts: use more "
-    "ranks, or a PETSc with 64-bit indices"));
-  g.line_size  = g.stencil_size * t->width[0];
-  g.plane_size = g.line_size * t->width[1];
+  PetscCall(
+    DDCheckAll(matrix->comm,
+               (double)g.stencil_size * (double)PetscMax(t->width[0], t->fine->width[0]) * (double)t->width[1] <=
+                 (double)PETSC_MAX_INT,
+               PETSC_ERR_SUP,
+               "The stencils of a plane of a rank's coarse grid have more entries than a PetscInt counts: use more "
+               "ranks, or a PETSc with 64-bit indices"));
+  g.stride[0]  = g.block;
+  g.stride[2]  = g.block * g.span[0] * t->fine->width[0];
+  g.stride[1]  = g.stride[2] * g.span[2];
+  g.line_size  = g.stride[1] * g.span[1];
+  g.plane_size = matrix->n > 0 && t->fine->size[2] > 1 ? g.line_size * (End(t, 1) - g.reach[1]) : 0;
   PetscCall(g.coarse ? MatZeroEntries(g.coarse) : CreateMatrix(&g));
   *coarse = g.coarse;
   if (matrix->n > 0) PetscCall(Sweep(&g));
