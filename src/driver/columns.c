@@ -17,48 +17,85 @@ static PetscErrorCode ApplyToColumn(DD *dd, Mat B, Mat X, PetscInt c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Before the method, X gets the loads of the free unknowns. After it, the fixed unknowns get their solution. */
-static PetscErrorCode TreatFixedRows(const DDMatrix *m, PetscBool after, Mat B, Mat X, PetscInt first, PetscInt count)
+/* Columns are transposed so many rows at a time. With a stride of a power of 2, they would else evict each other. */
+#define STRIP 64
+
+/* The block's columns beyond count repeat the last. */
+DD_CLONED static void ReadColumns(PetscInt n, PetscInt count, const PetscScalar from[], size_t stride,
+                                  DDBlockRow block[])
+{
+  for (PetscInt top = 0; top < n; top += STRIP)
+    for (PetscInt c = 0; c < DD_COLUMNS; c += 2) {
+      const PetscScalar *left  = from + (size_t)PetscMin(c, count - 1) * stride,
+                        *right = from + (size_t)PetscMin(c + 1, count - 1) * stride;
+
+      for (PetscInt i = top; i < PetscMin(top + STRIP, n); i++) block[i].at[c] = left[i], block[i].at[c + 1] = right[i];
+    }
+}
+
+DD_CLONED static void WriteColumns(PetscInt n, PetscInt             count, const DDBlockRow *restrict block,
+                                   PetscScalar *restrict to, size_t stride)
+{
+  for (PetscInt top = 0; top < n; top += STRIP)
+    for (PetscInt c = 0; c < count; c++)
+      for (PetscInt i = top; i < PetscMin(top + STRIP, n); i++) to[(size_t)c * stride + (size_t)i] = block[i].at[c];
+}
+
+/* block -= C block, where the fixed rows of C are divided by their diagonal. */
+static PetscErrorCode Subtract(const DDMatrix *m, const DDCoupling *C, DDBlockRow block[])
 {
   PetscFunctionBegin;
-  for (PetscInt c = first; c < first + count; c++) {
-    Vec b, x;
+  if (C->anywhere) PetscCall(DDBlockCombine(&m->halo, 1, MPI_OP_NULL, block));
+  for (PetscInt e = 0; e < C->rows.count; e++) {
+    const PetscInt i = C->rows.items[e];
 
-    PetscCall(MatDenseGetColumnVecRead(B, c, &b));
-    PetscCall(MatDenseGetColumnVec(X, c, &x));
-    PetscCall(after ? DDMatrixLeave(m, PETSC_FALSE, b, x) : DDMatrixEnter(m, PETSC_FALSE, b, x));
-    PetscCall(MatDenseRestoreColumnVec(X, c, &x));
-    PetscCall(MatDenseRestoreColumnVecRead(B, c, &b));
+    DDBlockAdd(block + i, m->fixed[i] ? -C->values[e] / m->diagonal[i] : -C->values[e], block + C->cols.items[e]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* room is three blocks. Their columns beyond count repeat the last. */
-static PetscErrorCode ApplyToBlock(DD *dd, Mat B, Mat X, PetscInt first, PetscInt count, DDBlockRow room[])
+/* The steps of DDMatrixEnter() and DDMatrixLeave() around the method, which does not read the fixed rows of b. */
+static PetscErrorCode ApplyToBlock(DD *dd, DDBlockRow b[], DDBlockRow x[], DDBlockRow work[])
 {
-  const DDMatrix    *m     = &dd->problem.matrix;
-  const PetscBool    fixed = (PetscBool)(m->free_total < m->map->N);
-  const Mat          loads = fixed ? X : B;
-  DDBlockRow        *b = room, *x = b + m->halo.size;
-  const PetscScalar *from;
-  PetscScalar       *to;
-  PetscInt           stride;
+  const DDMatrix *m     = &dd->problem.matrix;
+  const PetscInt *fixed = m->fixed_rows.items;
 
   PetscFunctionBegin;
-  if (fixed) PetscCall(TreatFixedRows(m, PETSC_FALSE, B, X, first, count));
-  PetscCall(MatDenseGetLDA(loads, &stride));
-  PetscCall(MatDenseGetArrayRead(loads, &from));
-  for (PetscInt i = 0; i < m->n; i++)
-    for (PetscInt c = 0; c < DD_COLUMNS; c++)
-      b[i].at[c] = from[(size_t)(first + PetscMin(c, count - 1)) * (size_t)stride + (size_t)i];
-  PetscCall(MatDenseRestoreArrayRead(loads, &from));
-  PetscCall(dd->method->apply_block(dd, b, x, x + m->halo.size));
-  PetscCall(MatDenseGetLDA(X, &stride));
+  for (PetscInt k = 0; k < m->fixed_rows.count; k++)
+    DDBlockScale(b + fixed[k], 1 / m->diagonal[fixed[k]], b + fixed[k]);
+  PetscCall(Subtract(m, &m->free_fixed, b));
+  PetscCall(dd->method->apply_block(dd, b, x, work));
+  for (PetscInt k = 0; k < m->fixed_rows.count; k++) x[fixed[k]] = b[fixed[k]];
+  PetscCall(Subtract(m, &m->fixed_free, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* To the first so many columns. */
+static PetscErrorCode ApplyInBlocks(DD *dd, Mat B, Mat X, PetscInt columns)
+{
+  const DDHalo      *halo = &dd->problem.matrix.halo;
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscInt           in, out;
+  DDBlockRow        *b;
+
+  PetscFunctionBegin;
+  PetscCall(DDMalloc1(3 * (size_t)halo->size + 1, &b));
+  PetscCall(MatDenseGetLDA(B, &in));
+  PetscCall(MatDenseGetLDA(X, &out));
+  PetscCall(MatDenseGetArrayRead(B, &from));
   PetscCall(MatDenseGetArray(X, &to));
-  for (PetscInt i = 0; i < m->n; i++)
-    for (PetscInt c = 0; c < count; c++) to[(size_t)(first + c) * (size_t)stride + (size_t)i] = x[i].at[c];
+  for (PetscInt c = 0; c < columns; c += DD_COLUMNS) {
+    const PetscInt count = PetscMin(DD_COLUMNS, columns - c);
+    DDBlockRow    *x     = b + halo->size;
+
+    if (halo->n > 0) ReadColumns(halo->n, count, from + (size_t)c * (size_t)in, (size_t)in, b);
+    PetscCall(ApplyToBlock(dd, b, x, x + halo->size));
+    if (halo->n > 0) WriteColumns(halo->n, count, x, to + (size_t)c * (size_t)out, (size_t)out);
+  }
   PetscCall(MatDenseRestoreArray(X, &to));
-  if (fixed) PetscCall(TreatFixedRows(m, PETSC_TRUE, B, X, first, count));
+  PetscCall(MatDenseRestoreArrayRead(B, &from));
+  PetscCall(DDFree(b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,16 +103,12 @@ PetscErrorCode DDApplyToColumns(DD *dd, Mat B, Mat X)
 {
   const PetscBool blocks =
     (PetscBool)(dd->ready && dd->method->apply_block && !dd->failed && !dd->polls_solvers && !dd->problem.units.rows);
-  DDBlockRow *room = NULL;
-  PetscInt    columns, done = 0;
+  PetscInt columns, done = 0;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(B, NULL, &columns));
-  for (; blocks && columns - done > BLOCK_COST; done += DD_COLUMNS) {
-    if (!room) PetscCall(DDMalloc1(3 * (size_t)dd->problem.matrix.halo.size + 1, &room));
-    PetscCall(ApplyToBlock(dd, B, X, done, PetscMin(DD_COLUMNS, columns - done), room));
-  }
-  PetscCall(DDFree(room));
+  if (blocks) done = columns % DD_COLUMNS > BLOCK_COST ? columns : columns - columns % DD_COLUMNS;
+  if (done > 0) PetscCall(ApplyInBlocks(dd, B, X, done));
   for (; done < columns; done++) PetscCall(ApplyToColumn(dd, B, X, done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -80,11 +80,6 @@ DD_INLINE size_t DDDenseColumn(const DDDenseView *v, const DDDenseSide *side, si
   return narrow ? (size_t)v->base + ((const uint16_t *)side->col)[e] : ((const uint32_t *)side->col)[e];
 }
 
-DD_INLINE size_t DDDenseRow(const DDDenseSide *side, size_t e, int tile)
-{
-  return tile == 1 ? side->row[e / DD_QUAD] + e % DD_QUAD : side->row[e] * (size_t)tile;
-}
-
 /* The wider types come first, so that all stay aligned. A Quad may be read from any coupling, since a factor follows.
  */
 DD_INLINE DDDenseView DDDenseOpen(const DDDenseRecord *record, PetscInt tile, int single, int symmetric)

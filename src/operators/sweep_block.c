@@ -54,13 +54,17 @@ DD_INLINE void SolveBundle(const DDDenseView *v, DDBlockRow t[], int single)
 DD_INLINE void Couple(const DDDenseView *v, const DDDenseSide *side, int transposed, DDBlockRow t[],
                       DDBlockRow vector[], int narrow, int tile, int single)
 {
-  const DDDenseSide s = *side;
+  const DDDenseView origin = {0};
+  const DDDenseSide s      = *side;
 
-  for (size_t step = 0; step < (size_t)s.couplings / DD_QUAD; step++)
+  if (narrow) vector += v->base;
+  for (size_t step = 0; step < (size_t)s.couplings / DD_QUAD; step++) {
+    DDBlockRow *const first = t + s.row[step];
+
     for (size_t u = 0; u < DD_QUAD; u++) {
       const size_t e     = step * DD_QUAD + u;
-      DDBlockRow  *here  = t + DDDenseRow(&s, e, tile);
-      DDBlockRow  *there = vector + DDDenseColumn(v, &s, e, narrow);
+      DDBlockRow  *here  = tile == 1 ? first + u : t + s.row[e] * tile;
+      DDBlockRow  *there = vector + DDDenseColumn(&origin, &s, e, narrow);
       DDBlockRow  *to = transposed ? there : here, *from = transposed ? here : there, sum;
 
       for (int i = 0; i < tile; i++) {
@@ -73,19 +77,27 @@ DD_INLINE void Couple(const DDDenseView *v, const DDDenseSide *side, int transpo
         DDBlockScale(to + i, 1, &sum);
       }
     }
+  }
 }
 
-DD_INLINE void Visit(const DDDenseView *v, const DDBlockRow b[], DDBlockRow x[], DDBlockRow r[], int narrow, int tile,
-                     int single)
+/* A block's rows are whole lines of the cache. Those of the next record are fetched one at a time, amid other work. */
+DD_INLINE void FetchRow(const DDDenseView *next, PetscInt k, const DDBlockRow block[], int tile)
+{
+  if (k < next->n) __builtin_prefetch(block + next->index[k / tile] + k % tile);
+}
+
+DD_INLINE void Visit(const DDDenseView *v, const DDDenseView *next, const DDBlockRow b[], DDBlockRow x[],
+                     DDBlockRow r[], int narrow, int tile, int single)
 {
   const PetscReal         factor = -*v->scale;
   _Alignas(64) DDBlockRow t[DD_DENSE_LARGEST];
 
-  for (PetscInt k = 0; k < v->padded; k++) DDBlockClear(t + k);
+  for (PetscInt k = 0; k < v->padded; k++) DDBlockClear(t + k), FetchRow(next, k, b, tile);
   Couple(v, &v->sides[0], 0, t, x, narrow, tile, single);
   for (PetscInt k = 0; k < v->n; k++) {
     DDBlockScale(t + k, factor, t + k);
     DDBlockAdd(t + k, 1, b + v->index[k / tile] + k % tile);
+    FetchRow(next, k, x, tile);
   }
   if (v->depth) SolveBundle(v, t, single);
   else Solve(v, t, single);
@@ -94,6 +106,7 @@ DD_INLINE void Visit(const DDDenseView *v, const DDBlockRow b[], DDBlockRow x[],
 
     DDBlockScale(x + i, 1, t + k);
     DDBlockClear(r + i);
+    FetchRow(next, k, r, tile);
     DDBlockScale(t + k, factor, t + k);
   }
   Couple(v, &v->sides[1], 1, t, r, narrow, tile, single);
@@ -103,25 +116,17 @@ DD_INLINE void VisitAll(const DDDenseSet *set, PetscBool backwards, const DDBloc
                         DDBlockRow r[], int single)
 {
   for (PetscInt k = 0; k < set->count; k++) {
-    const DDDenseView v =
-      DDDenseOpen(set->records + (backwards ? set->count - 1 - k : k), set->tile, single, set->symmetric);
+    const PetscInt    s = backwards ? set->count - 1 - k : k, step = backwards ? -1 : 1;
+    const DDDenseView v = DDDenseOpen(set->records + s, set->tile, single, set->symmetric);
+    const DDDenseView next =
+      DDDenseOpen(set->records + s + (k + 1 < set->count ? step : 0), set->tile, single, set->symmetric);
+    const DDDenseRecord *later = set->records + s + (k + 2 < set->count ? 2 * step : 0);
 
-    const PetscInt next = backwards ? set->count - 2 - k : k + 1;
-
-    if (next >= 0 && next < set->count) {
-      const DDDenseView w = DDDenseOpen(set->records + next, set->tile, single, set->symmetric);
-
-      for (size_t at = 0; at < w.bytes; at += 64) __builtin_prefetch(set->records[next].bytes + at);
-      for (PetscInt i = 0; i < w.n && set->tile == 1; i++) {
-        __builtin_prefetch(b + w.index[i]);
-        __builtin_prefetch(x + w.index[i]);
-        __builtin_prefetch(r + w.index[i]);
-      }
-    }
-    if (v.base >= 0) Visit(&v, b, x, r, 1, 1, single);
-    else if (set->tile == 1) Visit(&v, b, x, r, 0, 1, single);
-    else if (set->tile == 2) Visit(&v, b, x, r, 0, 2, single);
-    else Visit(&v, b, x, r, 0, 3, single);
+    for (size_t at = 0; at < next.bytes; at += 64) __builtin_prefetch(later->bytes + at);
+    if (v.base >= 0) Visit(&v, &next, b, x, r, 1, 1, single);
+    else if (set->tile == 1) Visit(&v, &next, b, x, r, 0, 1, single);
+    else if (set->tile == 2) Visit(&v, &next, b, x, r, 0, 2, single);
+    else Visit(&v, &next, b, x, r, 0, 3, single);
   }
 }
 
