@@ -168,6 +168,7 @@ typedef struct {
   const DDArithmetic *arithmetic;
   DDDenseSet         *set;
   DDDenseMatrix       matrix;
+  PetscScalar        *scratch, *spare; /* room for three sides; and the one of them that is not in use */
   DDDenseCouplings    couplings[2];
   PetscInt            total;
   char               *next;        /* free room for records */

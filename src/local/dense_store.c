@@ -4,8 +4,8 @@
 /* Records are packed into pieces of about this many bytes. */
 static const size_t PIECE = (size_t)256 << 10;
 
-/* Scalars of a side of the largest matrix, with one more that a row may spill into. */
-static const size_t SIDE = (size_t)DD_DENSE_LARGEST * DD_DENSE_LARGEST + 1;
+/* Scalars of a side of the largest matrix, and a few more that a row may spill into and that keep it aligned. */
+static const size_t SIDE = (size_t)DD_DENSE_LARGEST * DD_DENSE_LARGEST + 8;
 
 static const DDDenseKernel *KernelFor(const DDKernel *lanes PETSC_UNUSED)
 {
@@ -26,7 +26,9 @@ PetscErrorCode DDDenseBegin(const DDArithmetic *arithmetic, PetscBool symmetric,
     .kernel = KernelFor(arithmetic->kernel), .tile = tile, .single = arithmetic->single, .symmetric = symmetric};
   *w = (DDDenseWriter){.arithmetic = arithmetic, .set = set, .total = count};
   PetscCall(DDMalloc1(count, &set->records));
-  PetscCall(DDCalloc1(3 * SIDE, &w->matrix.sides[0]));
+  PetscCall(DDCalloc1(3 * SIDE, &w->scratch));
+  w->matrix.sides[0] = w->scratch;
+  w->spare           = w->scratch + 2 * SIDE;
   w->matrix.sides[1] = w->matrix.sides[0] + (symmetric ? 0 : SIDE);
   w->next            = (char *)w->matrix.sides[0]; /* any address will do for measuring the first record */
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,23 +93,28 @@ DD_CLONED static void OrderRows(PetscInt n, const int32_t first[], const int32_t
   }
 }
 
-static void PermuteMatrix(DDDenseMatrix *a, int sides, const int32_t order[])
+/* Each side moves to the spare room, and leaves its own as such. */
+static void PermuteMatrix(DDDenseWriter *w, int sides, const int32_t order[])
 {
+  DDDenseMatrix *a = &w->matrix;
   const PetscInt n = a->n, stride = DDDensePadded(n);
-  PetscScalar   *old = a->sides[0] + 2 * SIDE;
   int32_t        from[DD_DENSE_LARGEST];
 
   for (PetscInt k = 0; k < stride; k++) from[k] = k < n ? order[k] : (int32_t)k;
   for (int side = 0; side < sides; side++) {
-    memcpy(old, a->sides[side], (size_t)(n * stride) * sizeof *old);
-    for (PetscInt k = 0; k < n; k++) {
-      const PetscScalar *row   = old + order[k] * stride;
+    PetscScalar *old = a->sides[side];
+
+    a->sides[side] = w->spare;
+    w->spare       = old;
+    for (PetscInt k = 0; k < stride; k++) {
+      const PetscScalar *row   = old + from[k] * stride;
       PetscScalar *restrict to = a->sides[side] + k * stride;
 
       for (PetscInt j = 0; j <= k; j += DD_QUAD)
         for (int u = 0; u < DD_QUAD; u++) to[j + u] = row[from[j + u]];
     }
   }
+  a->sides[1] = a->sides[sides - 1];
 }
 
 void DDDenseSort(DDDenseWriter *w, int32_t order[])
@@ -124,7 +131,7 @@ void DDDenseSort(DDDenseWriter *w, int32_t order[])
     for (PetscInt k = 0; k < a->n; k++) c->first[k] = first[order[k]], c->length[k] = length[order[k]];
   }
   memcpy(slot, a->slot, sizeof slot);
-  if (a->depth == 0) PermuteMatrix(a, sides, order);
+  if (a->depth == 0) PermuteMatrix(w, sides, order);
   else
     for (PetscInt k = 0; k < a->n; k++) a->slot[k] = slot[order[k]];
 }
@@ -291,7 +298,7 @@ PetscErrorCode DDDenseEnd(DDDenseWriter *w)
 {
   PetscFunctionBegin;
   for (DDDenseCouplings *c = w->couplings; c < w->couplings + 2; c++) PetscCall(PetscFree3(c->values, c->col, c->row));
-  PetscCall(DDFree(w->matrix.sides[0]));
+  PetscCall(DDFree(w->scratch));
   w->set->ahead = (ptrdiff_t)(w->bytes / (size_t)PetscMax(w->total, 1) * 5 / 2 + 1024);
   PetscCall(PetscLogFlops(w->flops));
   PetscFunctionReturn(PETSC_SUCCESS);
