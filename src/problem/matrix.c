@@ -128,7 +128,6 @@ static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, Totals *t)
     t->positive += !fixed && PetscRealPart(m->diagonal[i]) > 0;
     t->negative += !fixed && PetscRealPart(m->diagonal[i]) < 0;
     if (fixed && size == 0) m->diagonal[i] = 1;
-    if (PetscIsInfOrNanReal(size)) t->invalid++;
     if (!fixed && size > extremes[0]) extremes[0] = size;
     if (!fixed && size > 0 && size * extremes[1] < 1) extremes[1] = 1 / size;
   }
@@ -160,20 +159,21 @@ static inline void AddRow(const DDRows *rows, PetscInt i, const Probe probe[], c
 static PetscErrorCode SplitRow(DDMatrix *m, PetscInt i)
 {
   DDCoupling *coupling = m->fixed[i] ? &m->fixed_free : &m->free_fixed;
+  PetscScalar sum      = 0;
 
   PetscFunctionBegin;
-  m->row_sum[i] = 0;
   for (int part = 0; part < (m->csr.far.start ? 2 : 1); part++) {
     const DDRows *rows = part ? &m->csr.far : &m->csr.own;
     for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
       const PetscInt j = rows->col[k] + part * m->n;
-      if (m->fixed[j] == m->fixed[i]) m->row_sum[i] += rows->values[k];
+      if (m->fixed[j] == m->fixed[i]) sum += rows->values[k];
       else if (rows->values[k] != 0) {
         PetscCall(DDListAppend(&coupling->rows, i));
         PetscCall(DDListAppend(&coupling->cols, part ? -1 - k : k)); /* for now, where the entry is */
       }
     }
   }
+  m->row_sum[i] = sum;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
