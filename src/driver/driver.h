@@ -59,8 +59,8 @@ struct DDMethod {
   /* The meaning of setup and apply is the family's. All but these two may be NULL. */
   PetscErrorCode (*setup)(DD *dd);
   PetscErrorCode (*apply)(DD *dd, PetscBool transpose, Vec b, Vec x);
-  /* The family's apply on blocks over the matrix's halo. */
-  PetscErrorCode (*apply_block)(DD *dd, const DDBlockRow b[], DDBlockRow x[], DDBlockRow work[]);
+  /* The family's apply on blocks over the matrix's halo. It may overwrite the free rows of b. */
+  PetscErrorCode (*apply_block)(DD *dd, DDBlockRow b[], DDBlockRow x[], DDBlockRow work[]);
   PetscErrorCode (*reset)(DD *dd); /* frees what setup built, and may run twice */
   PetscErrorCode (*read_options)(PC pc, void *options, DDOptionItems PetscOptionsObject);
   PetscErrorCode (*view)(DD *dd, PetscViewer viewer);       /* its options, at any time */

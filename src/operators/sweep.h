@@ -62,7 +62,7 @@ PetscErrorCode DDSweepForwards(DDSweep *sweep, PetscBool transpose, Vec b, Vec x
 /* x += M^-T (b - A x) for a symmetric matrix, and in general the same with its upper part. work is overwritten. */
 PetscErrorCode DDSweepBackwards(DDSweep *sweep, PetscBool transpose, Vec b, Vec x, Vec work);
 
-/* Either sweep on blocks over the matrix's halo. */
+/* Either sweep on blocks over the matrix's halo. Backwards r may be b, whose fixed rows then stay as they are. */
 PetscErrorCode DDSweepBlock(const DDSweep *sweep, PetscBool backwards, const DDBlockRow b[], DDBlockRow x[],
                             DDBlockRow r[]);
 

@@ -86,8 +86,8 @@ DD_INLINE void FetchRow(const DDDenseView *next, PetscInt k, const DDBlockRow bl
   if (k < next->n) __builtin_prefetch(block + next->index[k / tile] + k % tile);
 }
 
-DD_INLINE void Visit(const DDDenseView *v, const DDDenseView *next, const DDBlockRow b[], DDBlockRow x[],
-                     DDBlockRow r[], int narrow, int tile, int single)
+DD_INLINE void Visit(const DDDenseView *v, const DDDenseView *next, PetscBool backwards, const DDBlockRow b[],
+                     DDBlockRow x[], DDBlockRow r[], int narrow, int tile, int single)
 {
   const PetscReal         factor = -*v->scale;
   _Alignas(64) DDBlockRow t[DD_DENSE_LARGEST];
@@ -105,8 +105,7 @@ DD_INLINE void Visit(const DDDenseView *v, const DDDenseView *next, const DDBloc
     const PetscInt i = v->index[k / tile] + k % tile;
 
     DDBlockScale(x + i, 1, t + k);
-    DDBlockClear(r + i);
-    FetchRow(next, k, r, tile);
+    if (!backwards) DDBlockClear(r + i), FetchRow(next, k, r, tile);
     DDBlockScale(t + k, factor, t + k);
   }
   Couple(v, &v->sides[1], 1, t, r, narrow, tile, single);
@@ -123,10 +122,10 @@ DD_INLINE void VisitAll(const DDDenseSet *set, PetscBool backwards, const DDBloc
     const DDDenseRecord *later = set->records + s + (k + 2 < set->count ? 2 * step : 0);
 
     for (size_t at = 0; at < next.bytes; at += 64) __builtin_prefetch(later->bytes + at);
-    if (v.base >= 0) Visit(&v, &next, b, x, r, 1, 1, single);
-    else if (set->tile == 1) Visit(&v, &next, b, x, r, 0, 1, single);
-    else if (set->tile == 2) Visit(&v, &next, b, x, r, 0, 2, single);
-    else Visit(&v, &next, b, x, r, 0, 3, single);
+    if (v.base >= 0) Visit(&v, &next, backwards, b, x, r, 1, 1, single);
+    else if (set->tile == 1) Visit(&v, &next, backwards, b, x, r, 0, 1, single);
+    else if (set->tile == 2) Visit(&v, &next, backwards, b, x, r, 0, 2, single);
+    else Visit(&v, &next, backwards, b, x, r, 0, 3, single);
   }
 }
 
@@ -165,7 +164,7 @@ PetscErrorCode DDSweepBlock(const DDSweep *s, PetscBool backwards, const DDBlock
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_SOLVE));
-  if (backwards || late.count > 0) PetscCall(PetscArraycpy(r, b, s->matrix->n));
+  if ((backwards || late.count > 0) && r != b) PetscCall(PetscArraycpy(r, b, s->matrix->n));
   if (backwards) {
     AddSprings(s, x, r);
     if (s->turns) PetscCall(SubtractFar(s, s->far_late, s->far_count, x, r));

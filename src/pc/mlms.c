@@ -186,8 +186,8 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
   return Cycle(dd, 0, transpose, b, x);
 }
 
-/* Cycle() on blocks, with the steps of SolveCoarse(). */
-static PetscErrorCode CycleBlock(DD *dd, PetscInt l, const DDBlockRow b[], DDBlockRow x[], DDBlockRow r[])
+/* Cycle() on blocks, with the steps of SolveCoarse(). It uses up b, which saves a copy, unless keep is set. */
+static PetscErrorCode CycleBlock(DD *dd, PetscInt l, PetscBool keep, DDBlockRow b[], DDBlockRow x[], DDBlockRow r[])
 {
   DDHierarchy *h   = &((DDMultilevel *)dd->data)->hierarchy;
   const Level *own = &((State *)dd->state)->levels[l];
@@ -206,23 +206,23 @@ static PetscErrorCode CycleBlock(DD *dd, PetscInt l, const DDBlockRow b[], DDBlo
     for (PetscInt i = 0; i < halo->n && CoarseFactor(dd, l) != 1; i++)
       DDBlockScale(coarse_b + i, CoarseFactor(dd, l), coarse_b + i);
     if (l + 2 == h->count) PetscCall(DDHierarchySolveBlock(h, coarse_b, coarse_x));
-    else PetscCall(CycleBlock(dd, l + 1, coarse_b, coarse_x, work));
+    else PetscCall(CycleBlock(dd, l + 1, (PetscBool)(own[1].b != NULL), coarse_b, coarse_x, work));
     if (own[1].b) {
       for (PetscInt i = 0; i < halo->n; i++) DDBlockScale(coarse_x + i, RELAXATION, coarse_x + i);
       PetscCall(DDHierarchyResidualBlock(h, l + 1, coarse_b, coarse_x, rest));
-      PetscCall(CycleBlock(dd, l + 1, rest, correction, work));
+      PetscCall(CycleBlock(dd, l + 1, PETSC_FALSE, rest, correction, work));
       for (PetscInt i = 0; i < halo->n; i++) DDBlockAdd(coarse_x + i, RELAXATION, correction + i);
     }
     PetscCall(DDHierarchyInterpolateBlock(h, l, coarse_b, coarse_x, x));
     PetscCall(DDFree(coarse_b));
   }
-  PetscCall(DDSweepBlock(&own->sweep, PETSC_TRUE, b, x, r));
+  PetscCall(DDSweepBlock(&own->sweep, PETSC_TRUE, b, x, keep ? r : b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyBlock(DD *dd, const DDBlockRow b[], DDBlockRow x[], DDBlockRow work[])
+static PetscErrorCode ApplyBlock(DD *dd, DDBlockRow b[], DDBlockRow x[], DDBlockRow work[])
 {
-  return CycleBlock(dd, 0, b, x, work);
+  return CycleBlock(dd, 0, PETSC_FALSE, b, x, work);
 }
 
 static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)
