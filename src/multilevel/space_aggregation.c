@@ -22,6 +22,10 @@ static const PetscInt WIDEST_BAND = 16, SHORTEST_BAND = 64, LONGEST_BAND = 10000
    disc |z - 1| <= 1 for convection, and with more damping than this the product turns them far to the left. */
 static const PetscReal CONVECTIVE_DAMPING = 0.4;
 
+/* The first coarse matrix is the dear one. So a row of the first P leaves out the aggregates below this share of the
+   heaviest, which costs a third of an iteration. On coarser levels it would cost several where coefficients jump. */
+static const PetscReal FINEST_SHARE = 2 * DD_DEFAULT_STRENGTH;
+
 static PetscErrorCode AggregateByRatio(const DDProblem *problem, PetscInt ratio, DDAggregates *aggregates)
 {
   const DDMatrix *m    = &problem->matrix;
@@ -107,8 +111,8 @@ static PetscErrorCode Project(const DDLevelRequest *request, DDLevel *level)
 {
   DDProblem        *fine = level->problem;
   DDProlongator    *P = &level->prolongator, *R = Side(level, PETSC_TRUE);
-  const DDSmoothing smoothing = {DDLevelStrength(request, level), level->convective ? CONVECTIVE_DAMPING : 1,
-                                 level->paired};
+  const DDSmoothing smoothing = {PetscMax(DDLevelStrength(request, level), fine == request->finest ? FINEST_SHARE : 0),
+                                 level->convective ? CONVECTIVE_DAMPING : 1, level->paired};
   DDModes          *modes     = &level[1].problem->modes;
   DDMatrix          transpose;
 
