@@ -199,6 +199,27 @@ static PetscBool MakesCoarseLevels(KSP ksp)
   return (PetscBool)(EventCount("DDCoarseSetUp") > before);
 }
 
+/* In the first third of the rows, each coupling to the next unknown grows by this share. */
+static void StiffenPart(Mat A, PetscReal share)
+{
+  PetscInt     first, end, rows;
+  PetscScalar *weights;
+
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  TRY(MatGetSize(A, &rows, NULL));
+  end     = PetscMin(end - 1, rows / 3);
+  weights = Scratch((size_t)rows * sizeof *weights);
+  for (PetscInt i = first; i < end; i++) TRY(MatGetValue(A, i, i + 1, weights + i));
+  for (PetscInt i = first; i < end; i++) {
+    const PetscInt    pair[] = {i, i + 1};
+    const PetscScalar w      = share * weights[i];
+
+    if (w != 0) TRY(MatSetValues(A, 2, pair, 2, pair, (PetscScalar[]){-w, w, w, -w}, ADD_VALUES));
+  }
+  TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+}
+
 static void TestKeptLevels(void)
 {
   Problem *problem;
@@ -219,6 +240,9 @@ static void TestKeptLevels(void)
   TRY(VecScale(factors, 1e-4));
   TRY(MatDiagonalSet(problem->A, factors, ADD_VALUES));
   Check(!MakesCoarseLevels(ksp), "so does a slight mass term");
+  CheckSolve(ksp, problem, iterations + 1);
+  StiffenPart(problem->A, 0.75);
+  Check(!MakesCoarseLevels(ksp), "and a part that conducts a quarter more along x");
   CheckSolve(ksp, problem, iterations + 1);
   TRY(MatShift(problem->A, 1e-2));
   Check(MakesCoarseLevels(ksp), "one that only smooth vectors feel does not");

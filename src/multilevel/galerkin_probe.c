@@ -1,9 +1,9 @@
 /* The products of a coarse vector with the old Galerkin matrix and with the new one, which is not formed. */
 #include "multilevel/galerkin_probe.h"
 
-/* A coarse correction that is wrong by this fraction costs less than one iteration, and new coarse levels about four.
- */
-static const PetscReal NEAR = 0.1;
+/* A coarse correction that is wrong by this fraction in its worst row costs less than one iteration, and new coarse
+   levels about four. One that is too large by 1 would make Richardson's iteration diverge. */
+static const PetscReal NEAR = 0.4;
 
 /* With x and b of level 1: b = P^T A P x and old = A_c x. ratio is that of their energies. */
 static PetscErrorCode MultiplyBoth(DDHierarchy *h, Vec old, PetscReal *ratio)
