@@ -266,6 +266,53 @@ static void TestStretchedElements(PetscReal stretch, PetscInt layers)
   CheckSolve(Solver(problem, "-pc_type dd -ksp_type cg"), problem, 28);
 }
 
+/* Q1 diffusion that is weaker by a factor across a direction, which turns by the given angle from y = 0 to the top. The
+   side x = 0 is held by springs. */
+static Problem *NewOblique(PetscInt n, PetscReal weaker, PetscReal angle, PetscReal turn)
+{
+  PetscInt first, end;
+  Mat      A;
+
+  TRY(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n * n, n * n, 9, NULL, 9, NULL, &A));
+  OWN(A);
+  TRY(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt i = first; i < end; i++) {
+    const PetscInt  nodes[4] = {i, i + 1, i + n, i + n + 1};
+    const PetscReal a = angle + turn * (PetscReal)(i / n) / (PetscReal)n, c = PetscCosReal(a), s = PetscSinReal(a);
+    PetscScalar     cell[16];
+
+    if (i % n == 0) TRY(MatSetValue(A, i, i, 1, ADD_VALUES));
+    if (i % n == n - 1 || i / n == n - 1) continue;
+    for (int k = 0; k < 16; k++) {
+      const int x[2] = {k & 1 ? 1 : -1, k & 4 ? 1 : -1}, y[2] = {k & 2 ? 1 : -1, k & 8 ? 1 : -1};
+
+      cell[k] = (c * c + weaker) * x[0] * x[1] * (3 + y[0] * y[1]) / 12 +
+                (s * s + weaker) * y[0] * y[1] * (3 + x[0] * x[1]) / 12 + c * s * (x[0] * y[1] + y[0] * x[1]) / 4;
+    }
+    TRY(MatSetValues(A, 4, nodes, 4, nodes, cell, ADD_VALUES));
+  }
+  TRY(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  return ProblemOfMat(A);
+}
+
+static void TestOblique(const char type[], PetscReal angle, PetscReal turn)
+{
+  Problem *problem;
+  KSP      ksp;
+
+  if (!Case("%s, anisotropy across the mesh lines%s", type, turn > 0 ? " that curves" : "")) return;
+  const char *options = Text("-pc_type %s -ksp_type cg -ksp_rtol 1e-10 -pc_dd_fallback none", type);
+
+  problem = NewOblique(128, 1e-4, angle, turn);
+  ksp     = Solver(problem, options);
+  CheckSolve(ksp, problem, 55);
+  CheckViewNumber(ksp, "modes", 3);
+  TRY(MatScale(problem->A, -3));
+  CheckSolve(ksp, problem, 55);
+  CheckViewNumber(Solver(NewOblique(64, 0.05, angle, turn), options), "modes", 1);
+}
+
 static void TestAdvice(void)
 {
   Problem *problem;
@@ -307,6 +354,8 @@ int main(int argc, char **argv)
   TestChangingModes("dd_bddc");
   TestStretchedElements(30, 0);
   TestStretchedElements(0.03, 20);
+  TestOblique("dd", 0.7, 0);
+  TestOblique("wras", 0.1, 0.7);
   TestAdvice();
   return TestsEnd();
 }

@@ -9,8 +9,7 @@ static const int STEPS = 12;
 /* An error is slow if a cycle leaves more than this fraction of its energy. */
 static const PetscReal SLOW = 0.6;
 
-/* Noise of equal energy everywhere. A times it is a consistent load for a singular matrix too. */
-static PetscErrorCode MakeNoise(const DDMatrix *m, PetscInt seed, Vec noise)
+PetscErrorCode DDMultilevelNoise(const DDMatrix *m, PetscInt seed, Vec noise)
 {
   PetscScalar *values;
 
@@ -61,7 +60,7 @@ PetscErrorCode DDMultilevelTest(DD *dd, DDDefiniteness *verdict)
   PetscFunctionBegin;
   PetscCall(CreateVecs(m, 4, v));
   const Vec zero = v[0], r = v[1], z = v[2], p = v[3];
-  PetscCall(MakeNoise(m, 0, z));
+  PetscCall(DDMultilevelNoise(m, 0, z));
   PetscCall(Energy(m, zero, z, r, &sign));
   sign     = sign < 0 ? -1 : 1;
   *verdict = DD_DEFINITE;
@@ -92,7 +91,7 @@ PetscErrorCode DDMultilevelRadius(DD *dd, DDLevelOperator *op, PetscInt l, Petsc
   PetscFunctionBegin;
   PetscCall(CreateVecs(m, 5, v));
   const Vec zero = v[0], error = v[1], image = v[2], before = v[3], correction = v[4];
-  PetscCall(MakeNoise(m, 0, error));
+  PetscCall(DDMultilevelNoise(m, 0, error));
   PetscCall(Energy(m, zero, error, image, &energy));
   for (int step = 0; step < STEPS; step++) {
     const PetscReal factor = step == 0 ? 1 : 2;
@@ -122,7 +121,7 @@ static PetscErrorCode FindSlowError(DD *dd, PetscInt count, Vec errors[], Vec wo
   PetscScalar     overlap;
 
   PetscFunctionBegin;
-  PetscCall(MakeNoise(m, count, e));
+  PetscCall(DDMultilevelNoise(m, count, e));
   PetscCall(Energy(m, zero, e, r, &energy));
   for (int k = 0; k < STEPS; k++) {
     before = energy;

@@ -12,7 +12,7 @@ static PetscErrorCode Reset(DD *dd)
   PetscFunctionBegin;
   PetscCall(DDHierarchyDestroy(&m->hierarchy));
   PetscCall(DDModesDestroy(&m->found));
-  m->stale = PETSC_FALSE;
+  m->stale = m->oblique = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,16 +42,22 @@ static PetscErrorCode UseFoundModes(DD *dd)
 }
 
 /* Without the rotations of elasticity, the errors that a cycle leaves are bending modes. On an aggregate these are
-   rotations, so they can take their place. */
-static PetscErrorCode FindRotations(DD *dd)
+   rotations, so they can take their place. Anisotropy across the mesh lines needs slopes in the same way. */
+static PetscErrorCode FindModes(DD *dd)
 {
   DDMultilevel  *m          = dd->data;
   const PetscInt components = dd->problem.modes.count;
+  const DDLevel *levels     = m->hierarchy.levels;
 
   PetscFunctionBegin;
-  if (m->hierarchy.count < 2 || !DDLevelIsAlgebraic(m->hierarchy.levels) || !DDProblemLacksRotations(&dd->problem))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDMultilevelFindModes(dd, components * (components - 1) / 2, &m->found));
+  if (m->hierarchy.count < 2 || !DDLevelIsAlgebraic(levels)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (DDProblemLacksRotations(&dd->problem))
+    PetscCall(DDMultilevelFindModes(dd, components * (components - 1) / 2, &m->found));
+  else if ((levels[0].aggregates.oblique || levels[1].aggregates.oblique) && dd->problem.dimension == 2 &&
+           dd->problem.matrix.hermitian && !levels[0].waves.present) {
+    PetscCall(DDMultilevelFindSlopes(dd, &m->found));
+    m->oblique = (PetscBool)(m->found.values != NULL);
+  }
   if (!m->found.values) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(UseFoundModes(dd));
   PetscCall(SetUpAfresh(dd));
@@ -69,7 +75,7 @@ static PetscErrorCode SetUp(DD *dd)
   if (m->stale) PetscCall(SetUpAfresh(dd));
   /* Whoever lays down the subdomains or the levels gets the modes that were given, too. */
   if (first && dd->method->finds_modes && dd->settings->options.levels < 0 && !DDCoverIsPrescribed(&dd->prescription))
-    PetscCall(FindRotations(dd));
+    PetscCall(FindModes(dd));
   dd->coarse = &m->hierarchy.solver;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -98,6 +104,7 @@ PetscErrorCode DDMultilevelSetUpLevels(DD *dd, DDLevelRequest request)
   request.ratio          = dd->settings->options.coarsening;
   request.interpolations = &dd->settings->interpolations;
   request.strength       = dd->settings->options.strength;
+  request.oblique        = m->oblique;
   request.arithmetic     = &dd->arithmetic;
   request.coarse_cycle   = DDSetCoarseCycle;
   DDChoosePrecision(dd, PETSC_FALSE);

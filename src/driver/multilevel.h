@@ -8,8 +8,9 @@
 
 typedef struct {
   DDHierarchy hierarchy;
-  PetscBool   stale; /* the set-up met a changed structure, and will be repeated */
-  DDModes     found; /* by the method itself, for want of the application's; the values may be NULL */
+  PetscBool   stale;   /* the set-up met a changed structure, and will be repeated */
+  DDModes     found;   /* by the method itself, for want of the application's; the values may be NULL */
+  PetscBool   oblique; /* those are the slopes of oblique.c */
 } DDMultilevel;
 
 extern const DDFamily DDFamilyMultilevel;
@@ -45,12 +46,19 @@ typedef enum {
   DD_MATRIX_INDEFINITE
 } DDDefiniteness;
 
+/* Noise of equal energy everywhere. A times it is a consistent load for a singular matrix too. */
+PetscErrorCode DDMultilevelNoise(const DDMatrix *matrix, PetscInt seed, Vec noise);
+
 /* What a few steps of CG on a pseudo-random load find. A definite method has the sign of the matrix. */
 PetscErrorCode DDMultilevelTest(DD *dd, DDDefiniteness *verdict);
 
 /* The problem's modes, followed by so many errors that the method hardly reduces. Leaves modes->values NULL if it
    reduces all of them well. */
 PetscErrorCode DDMultilevelFindModes(DD *dd, PetscInt more, DDModes *modes);
+
+/* The problem's one mode and two smooth vectors, if anisotropy across the mesh lines makes the method slow. Otherwise
+   modes->values stays NULL. */
+PetscErrorCode DDMultilevelFindSlopes(DD *dd, DDModes *modes);
 
 /* The most by which M_l A magnifies an error, in the energy norm: an estimate from below. */
 PetscErrorCode DDMultilevelRadius(DD *dd, DDLevelOperator *op, PetscInt l, PetscReal *radius);

@@ -93,6 +93,9 @@ static PetscErrorCode Create(const DDLevelRequest *request, PetscInt l, DDLevel 
   else if (request->ratio > 0) PetscCall(AggregateByRatio(fine, request->ratio, &level->aggregates));
   else if (MayHaveTies(request, l, level))
     PetscCall(DDAggregatesCreateOrTie(&fine->matrix, request->strength, &level->aggregates));
+  else if (request->oblique && fine->matrix.block_size == 1)
+    PetscCall(DDAggregatesCreateForModes(&fine->matrix, DDLevelStrength(request, level), fine->modes.count,
+                                         &level->aggregates));
   else PetscCall(DDAggregatesCreate(&fine->matrix, DDLevelStrength(request, level), &level->aggregates));
   level->aggregates.total = level->aggregates.count - level->aggregates.followers;
   PetscCall(DDReduceInts(fine->matrix.comm, MPI_SUM, 1, &level->aggregates.total));

@@ -15,8 +15,10 @@ enum {
 };
 
 /* Where few couplings are strong, as along the lines of stretched cells, a root and its neighbours are two or three
-   nodes, and the levels would hardly shrink. So an aggregate goes on growing until it has this many. */
+   nodes, and the levels would hardly shrink. So an aggregate goes on growing until it has this many, or as many for
+   each mode. */
 #define SMALLEST_AGGREGATE 4
+#define MOST_MODES         3
 
 static inline PetscBool IsMutual(const DDStrength *s, PetscInt i, PetscInt k)
 {
@@ -38,17 +40,17 @@ static PetscBool CanBeRoot(const DDStrength *s, PetscInt i, const PetscInt label
 }
 
 /* Takes in the waiting neighbours of the root and, while the aggregate is small, those of its other nodes in turn. */
-static void Gather(const DDStrength *s, PetscInt root, DDAggregates *a)
+static void Gather(const DDStrength *s, PetscInt root, PetscInt smallest, DDAggregates *a)
 {
-  PetscInt members[SMALLEST_AGGREGATE + 1] = {root}, count = 1;
+  PetscInt members[MOST_MODES * SMALLEST_AGGREGATE + 1] = {root}, count = 1;
 
   a->label[root] = a->count;
-  for (PetscInt m = 0; m < count && (m == 0 || count < SMALLEST_AGGREGATE); m++)
+  for (PetscInt m = 0; m < count && (m == 0 || count < smallest); m++)
     for (PetscInt i = members[m], k = s->rows.start[i]; k < s->rows.start[i + 1]; k++) {
       const PetscInt j = s->rows.col[k];
       if (!IsMutual(s, i, k) || a->label[j] != WAITING) continue;
-      a->label[j]                                  = a->count;
-      members[PetscMin(count, SMALLEST_AGGREGATE)] = j;
+      a->label[j]                        = a->count;
+      members[PetscMin(count, smallest)] = j;
       count++;
     }
   a->count++;
@@ -69,22 +71,22 @@ static PetscInt Join(const DDStrength *s, PetscInt i, const PetscInt label[])
   return choice;
 }
 
-static void Aggregate(const DDStrength *s, DDAggregates *a)
+static void Aggregate(const DDStrength *s, PetscInt smallest, DDAggregates *a)
 {
   PetscInt *label = a->label;
 
   for (PetscInt i = 0; i < s->nodes; i++) label[i] = s->kind[i] == DD_NODE_COUPLED ? WAITING : OUTSIDE;
   for (PetscInt i = 0; i < s->nodes; i++)
-    if (label[i] == WAITING && CanBeRoot(s, i, label)) Gather(s, i, a);
+    if (label[i] == WAITING && CanBeRoot(s, i, label)) Gather(s, i, smallest, a);
   for (PetscInt i = 0; i < s->nodes; i++)
     if (label[i] == WAITING) label[i] = Join(s, i, label);
   for (PetscInt i = 0; i < s->nodes; i++) label[i] = label[i] <= JOINING ? JOINING - label[i] : label[i];
   /* A constraint stays a node of its own on every level, down to the direct solver. */
   for (PetscInt i = 0; i < s->nodes; i++)
-    if (label[i] == WAITING || s->kind[i] == DD_NODE_CONSTRAINT) Gather(s, i, a);
+    if (label[i] == WAITING || s->kind[i] == DD_NODE_CONSTRAINT) Gather(s, i, smallest, a);
 }
 
-static PetscErrorCode Create(const DDMatrix *matrix, PetscReal theta, PetscBool ties, DDAggregates *a)
+static PetscErrorCode Create(const DDMatrix *matrix, PetscReal theta, PetscInt modes, PetscBool ties, DDAggregates *a)
 {
   DDStrength s;
 
@@ -94,7 +96,7 @@ static PetscErrorCode Create(const DDMatrix *matrix, PetscReal theta, PetscBool 
   if (ties) PetscCall(DDAggregatesFromTies(matrix, &s, a));
   if (!a->coarse) {
     PetscCall(DDMalloc1(s.nodes, &a->label));
-    Aggregate(&s, a);
+    Aggregate(&s, SMALLEST_AGGREGATE * PetscMin(modes, MOST_MODES), a);
   }
   PetscCall(DDStrengthDestroy(&s));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,12 +104,17 @@ static PetscErrorCode Create(const DDMatrix *matrix, PetscReal theta, PetscBool 
 
 PetscErrorCode DDAggregatesCreate(const DDMatrix *matrix, PetscReal theta, DDAggregates *a)
 {
-  return Create(matrix, theta, PETSC_FALSE, a);
+  return Create(matrix, theta, 1, PETSC_FALSE, a);
+}
+
+PetscErrorCode DDAggregatesCreateForModes(const DDMatrix *matrix, PetscReal theta, PetscInt modes, DDAggregates *a)
+{
+  return Create(matrix, theta, modes, PETSC_FALSE, a);
 }
 
 PetscErrorCode DDAggregatesCreateOrTie(const DDMatrix *matrix, PetscReal theta, DDAggregates *a)
 {
-  return Create(matrix, theta, PETSC_TRUE, a);
+  return Create(matrix, theta, 1, PETSC_TRUE, a);
 }
 
 /* The unknowns of each aggregate, and as a last list those of the other nodes that are not fixed. */

@@ -10,6 +10,7 @@ typedef struct {
   PetscInt  count, total; /* here, and on all ranks once a coarse space has counted them */
   PetscInt *label;        /* by node: its aggregate, or -1 */
   PetscBool single_nodes; /* each node is one, so that the coarse problem is the problem itself */
+  PetscBool oblique; /* ties were looked for, and relaxation showed that the strong couplings cancel more and more */
   /* Only where the aggregates are the unknowns that a penalty ties together. coarse is freed with label. */
   PetscInt *coarse;    /* by aggregate: its global coarse node, which it shares with those tied to it on other ranks */
   PetscInt  followers; /* the aggregates whose coarse node is counted for another */
@@ -17,6 +18,10 @@ typedef struct {
 
 /* Each is a root with the neighbours that are strong for both, and the nodes that depend on it most. */
 PetscErrorCode DDAggregatesCreate(const DDMatrix *matrix, PetscReal theta, DDAggregates *aggregates);
+
+/* The same, but large enough for up to three modes on nodes of one unknown. */
+PetscErrorCode DDAggregatesCreateForModes(const DDMatrix *matrix, PetscReal theta, PetscInt modes,
+                                          DDAggregates *aggregates);
 
 /* The same for nodes of one unknown; but if a penalty ties most of them to others, each aggregate is what it ties. */
 PetscErrorCode DDAggregatesCreateOrTie(const DDMatrix *matrix, PetscReal theta, DDAggregates *aggregates);

@@ -7,7 +7,9 @@
    1. Relax a few random vectors. The distance of two unknowns is the sum of the squares of their differences.
    2. A coupling is a tie if its distance is far below the mean over the strong couplings, at both its ends.
    3. Do that on a small patch of each rank, and then on all. Each time, go on only if most unknowns are tied.
-   4. An aggregate is what the ties connect on one rank. Those that are tied across the ranks share a coarse node. */
+   4. An aggregate is what the ties connect on one rank. Those that are tied across the ranks share a coarse node.
+
+   The same patch shows whether anisotropy may run across the mesh lines (driver/oblique.c). */
 #include "partition/strong.h"
 
 /* A tie's distance is below this fraction of the mean. In the median, the closest neighbour is at 0.2 to 0.6 for
@@ -16,6 +18,10 @@ static const float TIE = 0.07f;
 
 /* These sweeps even out the two dozen unknowns at a vertex of tetrahedra. */
 static const int SWEEPS = 12;
+
+/* Positive couplings cancel a part of the energy of the strong ones. For isotropic elements of any order, what is left
+   has settled after a third of the sweeps. Under oblique anisotropy it goes on falling, to 0.3 to 0.7 of that. */
+static const double FALLING = 0.75;
 
 #define VECTORS 8
 
@@ -31,6 +37,7 @@ typedef struct {
   int32_t          *place;   /* by unknown of the halo */
   Values           *x;       /* by place */
   float            *mean;    /* by place: the mean distance */
+  PetscBool         falling; /* see FALLING */
 } Patch;
 
 DD_INLINE float Distance(const Patch *p, int32_t a, int32_t b)
@@ -90,11 +97,28 @@ DD_CLONED static void FindMeans(const Patch *p)
   }
 }
 
+/* The energy over that of the strong couplings, far from the rim. An energy is a sum of weights times distances. */
+static double Uncancelled(const Patch *p)
+{
+  const DDStrength *s   = p->strength;
+  double            all = 0, strong = 0;
+
+  for (const PetscInt *i = p->unknown; i < p->unknown + p->count / 4 && !p->whole; i++)
+    for (PetscInt e = s->rows.start[*i]; e < s->rows.start[*i + 1]; e++) {
+      const double energy = DDStrengthFor(s, *i, e) * Distance(p, p->place[*i], p->place[s->rows.col[e]]);
+
+      all += energy;
+      strong += DDIsStrong(s, *i, e) ? energy : 0;
+    }
+  return strong > 0 ? PetscAbsReal(all) / strong : 0;
+}
+
 /* In the whole patch, unknown i has place i + 1. */
 static PetscErrorCode Measure(Patch *p)
 {
   const DDHalo  *halo   = &p->m->halo;
   const PetscInt places = 1 + (p->whole ? halo->size : p->count);
+  double         early  = 0;
 
   PetscFunctionBegin;
   PetscCall(DDFree(p->x));
@@ -105,9 +129,11 @@ static PetscErrorCode Measure(Patch *p)
     for (int v = 0; v < VECTORS; v++)
       p->x[p->place[*i]][v] = (float)DDNoise((uint64_t)(halo->first + *i) * VECTORS + (uint64_t)v);
   for (int sweep = 0; sweep < SWEEPS; sweep++) {
+    if (sweep == SWEEPS / 3) early = Uncancelled(p);
     Relax(p);
     if (p->whole) PetscCall(DDHaloCombineRuns(halo, VECTORS, MPI_FLOAT, MPI_OP_NULL, p->x + 1));
   }
+  p->falling = (PetscBool)(Uncancelled(p) < FALLING * early);
   FindMeans(p);
   if (p->whole) PetscCall(DDHaloSpread(halo, MPI_FLOAT, p->mean + 1));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -156,11 +182,11 @@ static void CoverAll(Patch *p)
 }
 
 /* Only an unknown's heaviest coupling is asked. Among all of them, some run along the contours of a smooth vector. */
-static PetscErrorCode AreMostTied(const Patch *p, PetscBool *most)
+static PetscErrorCode Vote(const Patch *p, PetscBool *tied, PetscBool *oblique)
 {
-  const DDStrength *s       = p->strength;
-  const PetscInt    asked   = p->whole ? p->count : p->count / 4;
-  PetscInt          balance = 0;
+  const DDStrength *s        = p->strength;
+  const PetscInt    asked    = p->whole ? p->count : p->count / 4;
+  PetscInt          votes[2] = {0, p->falling ? 1 : -1};
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < PetscMin(asked, DD_SAMPLE); k++) {
@@ -169,10 +195,11 @@ static PetscErrorCode AreMostTied(const Patch *p, PetscBool *most)
 
     for (PetscInt e = heaviest; e < s->rows.start[i + 1]; e++)
       if (DDStrengthFor(s, i, e) > DDStrengthFor(s, i, heaviest)) heaviest = e;
-    balance += IsTie(p, i, 0, heaviest) ? 1 : -1;
+    votes[0] += IsTie(p, i, 0, heaviest) ? 1 : -1;
   }
-  PetscCall(DDReduceInts(p->m->comm, MPI_SUM, 1, &balance));
-  *most = (PetscBool)(balance > 0);
+  PetscCall(DDReduceInts(p->m->comm, MPI_SUM, 2, votes));
+  *tied    = (PetscBool)(votes[0] > 0);
+  *oblique = (PetscBool)(votes[1] >= 0 && !*tied);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -250,11 +277,11 @@ PetscErrorCode DDAggregatesFromTies(const DDMatrix *m, const DDStrength *strengt
   PetscCall(DDCalloc1(m->halo.size + 1, &p.place));
   CoverSome(&p);
   PetscCall(Measure(&p));
-  PetscCall(AreMostTied(&p, &tied));
+  PetscCall(Vote(&p, &tied, &a->oblique));
   if (tied) {
     CoverAll(&p);
     PetscCall(Measure(&p));
-    PetscCall(AreMostTied(&p, &tied));
+    PetscCall(Vote(&p, &tied, &a->oblique));
   }
   if (tied) {
     PetscCall(DDMalloc1(2 * (size_t)m->n + 1, &a->label));
