@@ -124,6 +124,12 @@ static void TestExchangedEquations(void)
   CoupledIterations(model, "-pc_type dd" ALONE, 16);
   CoupledIterations(model, "-pc_type cpr", 12);
   CheckTranspose(PCOf(Solver(NewCoupled(model), "-pc_type cpr -pc_cpr_fields 0,1")), 2 * model.side * model.side);
+  if (!Case("the same with an equation of the other sign is no saddle point")) return;
+  const Coupled opposite = {
+    .side = 80, .fields = 2, .coupling = 1e-4, .peclet = 0.1, .swapped = PETSC_TRUE, .rowUnit = -1};
+  CheckViewSays(Solver(NewCoupled(opposite), "-pc_type dd -pc_dd_trial never" ALONE),
+                "choice: -pc_type cpr -pc_cpr_coarse_space aggregates");
+  CoupledIterations(opposite, "-pc_type dd" ALONE, 16);
 }
 
 #define AGGREGATES "-pc_type cpr -pc_cpr_coarse_space aggregates "

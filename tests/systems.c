@@ -250,6 +250,41 @@ static void TestSkewField(void)
   CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), 45);
 }
 
+/* As made for fieldsplit: the velocity's block, and a mass matrix for the pressure. */
+static void TestBlockDiagonal(void)
+{
+  const Coupled  model = {.side = 40, .flow = PETSC_TRUE, .stacked = PETSC_TRUE};
+  const PetscInt nodes = model.side * model.side;
+  PetscInt       first, end;
+  Problem       *problem;
+  Mat            P;
+  KSP            ksp;
+  IS             velocity, pressure;
+
+  if (!Case("a preconditioner's matrix without the couplings of the fields")) return;
+  problem = NewCoupled(model);
+  TRY(MatDuplicate(problem->A, MAT_COPY_VALUES, &P));
+  OWN(P);
+  TRY(MatGetOwnershipRange(P, &first, &end));
+  TRY(ISCreateStride(PETSC_COMM_WORLD, PetscMax(0, end - PetscMax(first, 2 * nodes)), PetscMax(first, 2 * nodes), 1,
+                     &pressure));
+  OWN(pressure);
+  TRY(MatSetOption(P, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  TRY(MatZeroRowsColumnsIS(P, pressure, 1, NULL, NULL));
+  for (PetscInt i = PetscMax(first, 2 * nodes); i < end; i++)
+    for (PetscInt j = PetscMax(i - 1, 2 * nodes); j <= PetscMin(i + 1, 3 * nodes - 1); j++)
+      TRY(MatSetValue(P, i, j, i == j ? 1 : 0.1, INSERT_VALUES));
+  TRY(MatAssemblyBegin(P, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));
+  ksp = NewSolver(problem, "-pc_type dd" ALONE);
+  TRY(KSPSetOperators(ksp, problem->A, P));
+  TRY(ISComplement(pressure, first, end, &velocity));
+  OWN(velocity);
+  TRY(PCFieldSplitSetIS(PCOf(ksp), "0", velocity));
+  CheckOutcome(SolveCoupled(ksp, model, PETSC_FALSE), 90);
+  CheckViewSays(ksp, "choice: -pc_type saddle");
+}
+
 static void TestHarmonic(void)
 {
   const char   *harmonic = "-pc_type wras -pc_wras_coarse_space harmonic -pc_dd_subdomain_size 200";
@@ -324,6 +359,7 @@ int main(int argc, char **argv)
   TestSaddleKeeps("commutator", (Coupled){.side = 32, .flow = PETSC_TRUE, .peclet = 0.5, .upwind = PETSC_TRUE});
   TestSaddleKeeps("augmented", (Coupled){.side = 48, .multipliers = 30});
   TestSkewField();
+  TestBlockDiagonal();
   TestHarmonic();
   TestSettings();
   return TestsEnd();

@@ -86,7 +86,6 @@ static void ProposeForFields(const DD *dd, const DDCensus *fields, const DDMetho
   /* cpr needs no fill for the fields that its cycle takes, nor for those that are ordered downwind. */
   const PetscBool rest = (PetscBool)(fields->elliptic + fields->transported < fields->count);
 
-  if (fields->lumped) DDPropose(choice, &DDMethodCPRAggregates, "for fields that drive each other or are transported");
   if (mixed) DDPropose(choice, rest ? &DDMethodCPRFilled : &DDMethodCPR, "for a system with an elliptic field");
   else if (none) DDPropose(choice, &DDMethodIncomplete, "for a system without an elliptic field");
   else DDPropose(choice, sweeps, reason);
@@ -109,6 +108,36 @@ static void ProposeLargeSubdomains(const DD *dd, PetscBool waves, DDChoice *choi
   } else DDPropose(choice, &DDMethodHarmonic, "which asks the least of a matrix");
 }
 
+/* What the fields show, for a matrix that is no plain diffusion. Many zeros on the diagonal are a block for saddle,
+   unless they are Dirichlet rows among exchanged equations. Two elliptic fields of which one is dual drive each other,
+   as a phase and its potential do. */
+static PetscErrorCode TakeCensus(const DD *dd, PetscBool dual, DDCensus *fields)
+{
+  const DDMatrix *m = &dd->problem.matrix;
+  DDCensus        found;
+
+  PetscFunctionBegin;
+  *fields = (DDCensus){.count = 1};
+  if (!AllowsSchwarz(dd) || (!dual && (m->hermitian || m->dominant))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDEllipticCensus(&dd->problem, &found));
+  if (DDMatrixHasZeroBlock(m) && (found.hollow || !found.exchanged)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!m->hermitian) *fields = found;
+  if (dual && m->constraints == 0 && found.node == 2 && found.elliptic == 2) fields->lumped = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A program may leave the couplings of its fields out of the preconditioner's matrix, and put a mass matrix in place of
+   the zero block. Each field then needs a cycle of its own. */
+static PetscErrorCode IsBlockDiagonal(const DD *dd, PetscBool *diagonal)
+{
+  DDCensus fields = {0};
+
+  PetscFunctionBegin;
+  if (dd->problem.system != dd->problem.original) PetscCall(DDEllipticCensus(&dd->problem, &fields));
+  *diagonal = (PetscBool)(fields.count > 1 && fields.node == 1 && fields.apart);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Levels can carry a few multipliers down to their coarsest problem. */
 static PetscErrorCode ProposeForMatrix(const DD *dd, DDChoice *choice)
 {
@@ -117,18 +146,21 @@ static PetscErrorCode ProposeForMatrix(const DD *dd, DDChoice *choice)
   const char     *reason = "which follows the strong couplings of any matrix";
   const DDDeRham *given  = &dd->settings->de_rham;
   DDCensus        fields = {.count = 1};
+  const PetscBool nodal  = (PetscBool)(!given->gradient && !given->curl);
   PetscBool       dual   = (PetscBool)(DDMatrixIsSaddlePoint(m) || (m->constraints > 0 && m->duals < m->free_total));
 
   PetscFunctionBegin;
-  if (given->gradient || given->curl) {
+  if (!nodal) {
     dual = (PetscBool)(dual && m->constraints > 0);
     if (!dual) DDPropose(choice, &DDMethodAuxMS, "for edge or face elements");
   } else if (m->duals == 0) PetscCall(DDMatrixHasSkewField(m, &dual));
-  if (!m->hermitian && !m->dominant && m->constraints == 0) PetscCall(DDEllipticCensus(&dd->problem, &fields));
+  if (nodal) PetscCall(TakeCensus(dd, dual, &fields));
+  if (nodal && !dual) PetscCall(IsBlockDiagonal(dd, &dual));
   /* The sign of an equation of transport makes no dual field. */
-  if (fields.elliptic > 0 && fields.transported > 0 && !given->gradient && !given->curl) dual = PETSC_FALSE;
+  if (fields.elliptic > 0 && fields.transported > 0 && m->constraints == 0) dual = PETSC_FALSE;
+  if (fields.lumped) DDPropose(choice, &DDMethodCPRAggregates, "for fields that drive each other or are transported");
   if (dual) DDPropose(choice, &DDMethodSaddle, "for a matrix with a dual field");
-  if (!given->gradient && !given->curl && !DDMatrixHasZeroBlock(m)) {
+  if (nodal && !DDMatrixHasZeroBlock(m)) {
     if (dd->krylov != DD_KRYLOV_STATIONARY && dd->krylov != DD_KRYLOV_NONE) /* the others do not converge alone */
       PetscCall(ChooseForGrid(dd, &method, &reason));
     ProposeForFields(dd, &fields, method, reason, choice);

@@ -36,7 +36,7 @@ static PetscReal Action(const DDMatrix *m, const DDElliptic *e, PetscInt i, Pets
 }
 
 typedef struct {
-  PetscReal rows, one_way, residual;
+  PetscReal rows, one_way, residual, zeros, foreign;
 } Defects;
 
 static void AddDefects(const DDMatrix *m, const DDElliptic *e, PetscInt i, Defects *defects)
@@ -54,6 +54,7 @@ static void AddDefects(const DDMatrix *m, const DDElliptic *e, PetscInt i, Defec
       for (PetscInt k = rows->start[r]; k < rows->start[r + 1]; k++) {
         const PetscInt j = part * m->n + rows->col[k];
 
+        defects->foreign += label[j] != label[i] && rows->values[k] != 0;
         if (label[j] != label[i]) continue;
         sum += rows->values[k];
         sizes += PetscAbsScalar(rows->values[k]);
@@ -66,6 +67,7 @@ static void AddDefects(const DDMatrix *m, const DDElliptic *e, PetscInt i, Defec
     sums += PetscAbsScalar(sum);
   }
   defects->rows++;
+  defects->zeros += m->diagonal[i] == 0;
   defects->one_way += larger > 0 ? 1 - smaller / larger : 0;
   defects->residual += sizes > 0 ? sums / sizes : 1;
 }
@@ -78,23 +80,25 @@ static PetscErrorCode FindFields(const DDMatrix *m, DDElliptic *e, DDCensus *cen
   Defects  *sums;
 
   PetscFunctionBegin;
-  *census = (DDCensus){.count = e->labels.count};
+  *census = (DDCensus){.count = e->labels.count, .node = e->node};
   PetscCall(PetscCalloc1(census->count, &sums));
   for (PetscInt k = 0; k < PetscMin(m->n, DD_SAMPLE); k++) {
     const PetscInt i = DDSampleItem(m->n, DD_SAMPLE, k);
 
     if (!m->fixed[i]) AddDefects(m, e, i, &sums[e->labels.label[i]]);
   }
-  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 3 * census->count, (PetscReal *)sums));
+  PetscCall(DDReduceReals(m->comm, MPIU_SUM, 5 * census->count, (PetscReal *)sums));
   for (PetscInt f = 0; f < census->count; f++) {
     const PetscReal defect = sums[f].rows > 0 ? (sums[f].one_way + sums[f].residual) / sums[f].rows : 2;
 
     e->chosen[f] = (char)(defect < DEFECT);
     census->elliptic += e->chosen[f];
     census->transported += sums[f].one_way > (1 - DEFECT) * sums[f].rows;
+    if (sums[f].zeros > (1 - DEFECT) * sums[f].rows) census->hollow = PETSC_TRUE;
     if (defect < least) least = defect, best = f;
   }
   e->chosen[best] = 1;
+  census->apart   = (PetscBool)(sums[census->count - 1].rows > 0 && sums[census->count - 1].foreign == 0);
   PetscCall(PetscFree(sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,6 +24,9 @@ PetscErrorCode DDEllipticDestroy(DDElliptic *elliptic);
 
 typedef struct {
   PetscInt  count, elliptic, transported; /* of the fields. The last kind acts mostly one way. */
+  PetscInt  node;                         /* how many of them share a node */
+  PetscBool hollow;                       /* one has mostly zeros on its diagonal */
+  PetscBool apart;                        /* no other field acts on the last one */
   PetscBool exchanged;                    /* the equations are in another order than they are */
   PetscBool lumped;                       /* coarse levels had better take them all together */
 } DDCensus;
