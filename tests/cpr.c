@@ -92,6 +92,27 @@ static void TestReservoir(void)
   CheckSolve(ksp, problem, small + 6 * small / 10);
 }
 
+static void TestReuse(void)
+{
+  const Problem *problem;
+  PetscReal      difference;
+  Vec            b, images[2];
+  PC             pc;
+
+  if (!Case("a reused cpr does not follow the matrix")) return;
+  problem = NewFlood((Flood){16, 2, PETSC_FALSE, PETSC_FALSE});
+  pc      = PCOf(Solver(problem, "-pc_type cpr"));
+  b       = RandomVec(problem, 1, PETSC_FALSE);
+  TRY(PCSetReusePreconditioner(pc, PETSC_TRUE));
+  for (int k = 0; k < 2; k++) {
+    TRY(PCApply(pc, b, images[k] = ZeroLike(b)));
+    TRY(MatScale(problem->A, 3));
+  }
+  TRY(VecAXPY(images[1], -1, images[0]));
+  TRY(VecNorm(images[1], NORM_2, &difference));
+  Check(difference == 0, "the difference is %g", (double)difference);
+}
+
 static void TestIndexSets(void)
 {
   const Coupled model = {.side = 30, .fields = 2, .coupling = 1e-3, .peclet = 0.5, .stacked = PETSC_TRUE};
@@ -206,6 +227,7 @@ int main(int argc, char **argv)
 {
   TestsBegin(&argc, &argv);
   TestReservoir();
+  TestReuse();
   TestIndexSets();
   TestExchangedEquations();
   TestAggregates();

@@ -67,6 +67,11 @@ static PetscErrorCode Create(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool TakesResiduals(const DDElliptic *e)
+{
+  return (PetscBool)(e->beside_transport || !e->columns);
+}
+
 static PetscErrorCode SetUp(DD *dd)
 {
   State *s = dd->state;
@@ -79,6 +84,7 @@ static PetscErrorCode SetUp(DD *dd)
   DDEnlistSolver(dd, &s->schwarz.solver);
   if (s->aggregates) PetscFunctionReturn(DDLumpedCycleSetUp(&s->schwarz, DDSetCoarseCycle, &s->lumped, &dd->failed));
   PetscCall(DDEllipticReduce(&dd->problem, &s->elliptic));
+  if (TakesResiduals(&s->elliptic)) PetscCall(DDMatrixKeepValues(&dd->problem.matrix, PETSC_FALSE));
   if (!s->x) PetscCall(MatCreateVecs(s->elliptic.reduced, &s->x, &s->b));
   PetscCall(DDInnerSetUp(dd, "dd_elliptic_", s->elliptic.reduced, PETSC_DECIDE, &s->cycle));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -93,41 +99,31 @@ static PetscErrorCode Smooth(DD *dd, PetscBool transpose, Vec r, Vec x)
   return DDSchwarzAdd(&s->schwarz, &step, r, x);
 }
 
-static PetscErrorCode FormResidual(DD *dd, PetscBool transpose, Vec b, Vec x)
-{
-  const DDMatrix *m = &dd->problem.matrix;
-  State          *s = dd->state;
-
-  PetscFunctionBegin;
-  PetscCall((transpose ? MatMultTranspose : MatMult)(m->A, x, s->r));
-  PetscCall(VecAYPX(s->r, -1, b));
-  PetscCall(DDMatrixClearFixed(m, s->r));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Adds steps 0 to 2, or their transpose, to x = 0. The correction changes the residual only through the elliptic
-   fields' columns. */
+/* Adds steps 0 to 2, or their transpose, to x = 0. Without whole residuals, the elliptic fields' columns are enough. */
 static PetscErrorCode AddSteps(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
-  State          *s     = dd->state;
-  const PetscBool twice = s->elliptic.beside_transport;
-  Vec             r     = b;
+  const DDMatrix   *m       = &dd->problem.matrix;
+  State            *s       = dd->state;
+  const DDElliptic *e       = &s->elliptic;
+  const PetscBool   smooths = (PetscBool)(transpose || e->beside_transport);
+  const Vec         r       = smooths && TakesResiduals(e) ? s->r : b;
 
   PetscFunctionBegin;
-  if (transpose || twice) {
-    PetscCall(Smooth(dd, transpose, b, x));
-    PetscCall(FormResidual(dd, transpose, b, x));
-    r = s->r;
+  if (smooths) PetscCall(Smooth(dd, transpose, b, x));
+  if (r != b) PetscCall(DDMatrixResidual(m, transpose, b, x, r));
+  PetscCall(DDEllipticRestrict(e, (PetscBool)!transpose, r, s->b));
+  if (smooths && r == b) {
+    PetscCall(MatMultTranspose(e->columns, x, s->x));
+    PetscCall(VecAXPY(s->b, -1, s->x));
   }
-  PetscCall(DDEllipticRestrict(&s->elliptic, (PetscBool)!transpose, r, s->b));
   PetscCall(DDInnerSolve(dd, s->cycle, transpose, s->b, s->x));
-  PetscCall(DDEllipticExtend(&s->elliptic, transpose, s->x, x));
-  if (transpose && !twice) PetscFunctionReturn(PETSC_SUCCESS);
-  if (transpose || !s->elliptic.columns) PetscCall(FormResidual(dd, transpose, b, x));
+  PetscCall(DDEllipticExtend(e, transpose, s->x, x));
+  if (transpose && !e->beside_transport) PetscFunctionReturn(PETSC_SUCCESS);
+  if (transpose || !e->columns) PetscCall(DDMatrixResidual(m, transpose, b, x, s->r));
   else {
     PetscCall(VecScale(s->x, -1));
-    PetscCall(MatMultAdd(s->elliptic.columns, s->x, r, s->r));
-    PetscCall(DDMatrixClearFixed(&dd->problem.matrix, s->r));
+    PetscCall(MatMultAdd(e->columns, s->x, r, s->r));
+    PetscCall(DDMatrixClearFixed(m, s->r));
   }
   PetscCall(Smooth(dd, transpose, s->r, x));
   PetscFunctionReturn(PETSC_SUCCESS);
