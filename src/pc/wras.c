@@ -3,7 +3,8 @@
        M = theta * sum of R_i^T [W_i] A_i^-1 [W_i] R_i
 
    The variant says which of the two weights are there. The coarse correction C is the same method on the next level,
-   down to an exact solve. The compositions are M + C; C and then M on the residual; and the adjoint of M, C and M. */
+   or by default a cycle of sweeps on levels of aggregates, down to an exact solve. The compositions are M + C; C and
+   then M on the residual; and the adjoint of M, C and M. */
 #include "driver/coarse_cycle.h"
 #include "driver/overlapping.h"
 #include "pc/citations.h"
@@ -94,29 +95,32 @@ static PetscErrorCode CreateLevel(DD *dd, PetscInt l)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Incomplete factors serve stiff springs, which the coarse levels inherit. Weights would stretch them there, whereas a
-   sweep through disjoint subdomains reduces the energy of every error. */
+/* On a coarse level of aggregates, sweeps are cheaper than overlap and gain more. They are the default for a definite
+   matrix. Incomplete factors need them: they serve stiff springs, which the coarse levels inherit and weights would
+   stretch. */
 static PetscBool IsSwept(const DD *dd, PetscInt l)
 {
-  return (PetscBool)(l > 0 && ((DDWRAS *)dd->state)->schwarz[0].incomplete.on && dd->problem.matrix.hermitian &&
-                     !((DDWRASOptions *)dd->options)->type_given &&
-                     DDLevelIsAlgebraic(&((DDMultilevel *)dd->data)->hierarchy.levels[l]));
+  const DDWRASOptions *o      = dd->options;
+  const DDMatrix      *m      = &dd->problem.matrix;
+  const DDLevel       *levels = ((DDMultilevel *)dd->data)->hierarchy.levels;
+
+  if (l == 0 || !m->hermitian || o->type_given || !DDLevelIsAlgebraic(&levels[l])) return PETSC_FALSE;
+  return (PetscBool)(((DDWRAS *)dd->state)->schwarz[0].incomplete.on ||
+                     (o->composition == PC_WRAS_COMPOSITION_AUTO && m->duals == 0 && !levels->waves.present));
 }
 
-static PetscErrorCode SetUpSweep(DD *dd, PetscInt l)
+/* A second cycle on level 1 gains nothing, since the one Schwarz step on level 0 limits the convergence. */
+static PetscErrorCode ChooseCycles(DD *dd)
 {
-  DDLevel        *level = &((DDMultilevel *)dd->data)->hierarchy.levels[l];
-  const DDMatrix *m     = &level->problem->matrix;
+  const DDMatrix *m     = &dd->problem.matrix;
   DDWRAS         *w     = dd->state;
+  PetscInt        first = 2;
 
   PetscFunctionBegin;
-  if (!level->r) {
-    PetscCall(DDMultilevelAggregates(dd, l, DD_DENSE_LARGEST, &w->schwarz[l].cover));
-    PetscCall(DDSweepPutOuterFirst(m, &w->schwarz[l].cover));
-    PetscCall(DDCreateVec(m->map, &level->r));
-  }
-  PetscCall(DDSweepSetUp(m, &w->schwarz[l].cover, PETSC_FALSE, &dd->arithmetic, &w->sweeps[l]));
-  DDEnlistDense(dd, &w->sweeps[l].set);
+  while (first < DDMultilevelSmoothed(dd->data) && !IsSwept(dd, first)) first++;
+  if (first < DDMultilevelSmoothed(dd->data))
+    PetscCall(DDSweptChooseCycles(
+      dd, first, 2 * (PetscReal)m->csr.own.start[m->n] + (PetscReal)w->schwarz[0].dense.flops, w->swept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,6 +140,7 @@ static PetscErrorCode SetUp(DD *dd)
   DDMultilevel   *m          = dd->data;
   DDWRAS         *w          = dd->state;
   const PetscBool prescribed = DDCoverIsPrescribed(&dd->prescription);
+  const PetscBool first      = (PetscBool)(m->hierarchy.count == 0);
   DDLevelRequest  request    = {.grid_ratio = 2, .cover = &w->schwarz[0].cover};
 
   PetscFunctionBegin;
@@ -157,8 +162,9 @@ static PetscErrorCode SetUp(DD *dd)
   for (PetscInt l = 0; l < DDMultilevelSmoothed(m); l++) {
     const PetscBool fresh = (PetscBool)!w->schwarz[l].problem;
 
-    if (IsSwept(dd, l)) {
-      PetscCall(SetUpSweep(dd, l));
+    if (first ? IsSwept(dd, l) : w->swept[l].sweep.matrix != NULL) {
+      PetscCall(DDSweptSetUp(dd, l, w->swept));
+      DDEnlistDense(dd, &w->swept[l].sweep.set);
       continue;
     }
     if (fresh) PetscCall(CreateLevel(dd, l));
@@ -167,6 +173,7 @@ static PetscErrorCode SetUp(DD *dd)
     DDEnlistSolver(dd, &w->schwarz[l].solver);
     DDEnlistDense(dd, &w->schwarz[l].dense);
   }
+  if (first) PetscCall(ChooseCycles(dd));
   if (!IsHarmonic(dd)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscInt vectors = ((DDWRASOptions *)dd->options)->vectors;
   PetscCall(DDHarmonicSetUp(w->schwarz, &dd->balance, vectors > 0 ? vectors : VECTORS, DDSetCoarseCycle, &w->harmonic));
@@ -199,7 +206,7 @@ static PetscErrorCode Smooth(DD *dd, PetscInt l, PetscBool adjoint, PetscBool tr
 
 static PetscErrorCode SolveSubdomains(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x)
 {
-  DDSweep  *sweep = &((DDWRAS *)dd->state)->sweeps[l];
+  DDSweep  *sweep = &((DDWRAS *)dd->state)->swept[l].sweep;
   const Vec r     = ((DDMultilevel *)dd->data)->hierarchy.levels[l].r;
 
   PetscFunctionBegin;
@@ -214,26 +221,24 @@ static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec 
 {
   DDHierarchy    *h         = &((DDMultilevel *)dd->data)->hierarchy;
   DDLevel        *level     = &h->levels[l];
-  DDSweep        *sweep     = &((DDWRAS *)dd->state)->sweeps[l];
-  const PetscBool symmetric = (PetscBool)(DDWRASComposition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC || sweep->matrix),
+  DDSweptLevel   *swept     = ((DDWRAS *)dd->state)->swept;
+  const PetscBool symmetric = (PetscBool)(DDWRASComposition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC),
                   coarse    = (PetscBool)(l + 1 < h->count || IsHarmonic(dd));
   const PetscBool before = (PetscBool)(symmetric || transpose), after = (PetscBool)(symmetric || !transpose);
 
   PetscFunctionBegin;
-  if (sweep->matrix) PetscCall(DDSweepForwards(sweep, transpose, b, x, level->r));
-  else if (before) PetscCall(Smooth(dd, l, PETSC_TRUE, transpose, PETSC_TRUE, b, x));
-  if (coarse && !sweep->matrix)
+  if (before) PetscCall(Smooth(dd, l, PETSC_TRUE, transpose, PETSC_TRUE, b, x));
+  if (coarse)
     PetscCall(before ? DDMatrixResidual(&level->problem->matrix, transpose, b, x, level->r) : VecZeroEntries(x));
   if (IsHarmonic(dd))
     PetscCall(DDHarmonicCorrect(&((DDWRAS *)dd->state)->harmonic, transpose, before ? level->r : b, x));
   else if (coarse) {
     PetscCall(DDHierarchyRestrict(h, l, transpose, before ? level->r : b));
-    if (l + 2 < h->count) PetscCall(Cycle(dd, l + 1, transpose, level[1].b, level[1].x));
-    else PetscCall(DDCoarseSolve(&h->solver, transpose, level[1].b, level[1].x));
+    if (l + 2 == h->count || swept[l + 1].sweep.matrix) PetscCall(DDSweptSolve(dd, swept, l + 1, transpose));
+    else PetscCall(Cycle(dd, l + 1, transpose, level[1].b, level[1].x));
     PetscCall(DDHierarchyInterpolate(h, l, transpose, x));
   }
-  if (sweep->matrix) PetscCall(DDSweepBackwards(sweep, transpose, b, x, level->r));
-  else if (after) PetscCall(Smooth(dd, l, PETSC_FALSE, transpose, (PetscBool)(!before && !coarse), b, x));
+  if (after) PetscCall(Smooth(dd, l, PETSC_FALSE, transpose, (PetscBool)(!before && !coarse), b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -289,10 +294,8 @@ static PetscErrorCode Reset(DD *dd)
 {
   PetscFunctionBegin;
   PetscCall(DDHarmonicDestroy(&((DDWRAS *)dd->state)->harmonic));
-  for (PetscInt l = 0; l < DD_MAX_LEVELS; l++) {
-    PetscCall(DDSweepDestroy(&((DDWRAS *)dd->state)->sweeps[l]));
-    PetscCall(DDSchwarzDestroy(&((DDWRAS *)dd->state)->schwarz[l]));
-  }
+  PetscCall(DDSweptDestroy(((DDWRAS *)dd->state)->swept));
+  for (PetscInt l = 0; l < DD_MAX_LEVELS; l++) PetscCall(DDSchwarzDestroy(&((DDWRAS *)dd->state)->schwarz[l]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,13 +3,12 @@
 #define PCDD_WRAS_H
 
 #include "coarse/harmonic.h"
-#include "driver/multilevel.h"
-#include "operators/sweep.h"
+#include "driver/swept.h"
 #include "pc/wras_options.h"
 
 typedef struct {
   DDSchwarz      schwarz[DD_MAX_LEVELS];
-  DDSweep        sweeps[DD_MAX_LEVELS]; /* in place of those, on a level that is swept */
+  DDSweptLevel   swept[DD_MAX_LEVELS]; /* in place of those, on a level that is swept */
   DDHarmonic     harmonic;
   PetscReal      damping[DD_MAX_LEVELS];
   PetscReal      safeguard[DD_MAX_LEVELS]; /* a further damping, which keeps the symmetric composition definite */

@@ -56,7 +56,7 @@ static PetscErrorCode FindSafeguards(DD *dd, DDLevelOperator *solve)
 
   PetscFunctionBegin;
   for (PetscInt l = 0; l < DDMultilevelSmoothed(dd->data); l++) {
-    if (w->sweeps[l].matrix) continue;
+    if (w->swept[l].sweep.matrix) continue;
     PetscCall(DDMultilevelRadius(dd, solve, l, &radius));
     if (radius > SAFE_RADIUS) w->safeguard[l] *= SAFE_RADIUS / radius;
   }
