@@ -5,18 +5,6 @@
 /* The rows of A that are fetched ahead of the one at hand. */
 #define AHEAD 6
 
-/* DDAddMultiples() with scalars for a and y. */
-DD_INLINE void AddTerms(PetscInt n, int terms, const PetscScalar a[], const PetscReal *restrict x, size_t stride,
-                        PetscScalar *restrict y)
-{
-#if defined(PETSC_USE_COMPLEX)
-  for (PetscInt m = 0; m < n; m++)
-    for (int t = 0; t < terms; t++) y[m] += a[t] * x[(size_t)t * stride + (size_t)m];
-#else
-  DDAddMultiples(n, terms, a, x, stride, y);
-#endif
-}
-
 DD_INLINE PetscReal Scale(const DDProlongator *R, PetscInt i)
 {
   return R->scaling ? R->scaling[i] : 1;
@@ -43,8 +31,8 @@ DD_INLINE PetscInt AddRows(const DDGalerkinRow *row, int part, PetscInt i, int t
     PetscScalar    a[3], *to = fine + (size_t)j * (size_t)k;
 
     for (int t = 0; t < terms; t++) a[t] = values[t * length + e] * (k <= DD_MODES_AT_ONCE ? 1 : Scale(row->R, i + t));
-    if (k <= DD_MODES_AT_ONCE) AddTerms(k, terms, a, factors, (size_t)k, to);
-    else AddTerms(k, terms, a, R, (size_t)(DD_ROW_WIDTH * k), to);
+    if (k <= DD_MODES_AT_ONCE) DDAddTerms(k, terms, a, factors, (size_t)k, to);
+    else DDAddTerms(k, terms, a, R, (size_t)(DD_ROW_WIDTH * k), to);
     count = DDListOnce(j, seen, reached, count);
   }
   return count;
@@ -91,8 +79,8 @@ DD_INLINE void AddBlock(const PetscScalar fine[], const PetscReal P[], int terms
     PetscScalar a[3];
 
     for (int t = 0; t < terms; t++) a[t] = fine[t * k + r];
-    if (k <= DD_MODES_AT_ONCE) AddTerms(k, terms, a, copy, (size_t)k, block + r * k);
-    else AddTerms(k, terms, a, P, (size_t)(DD_ROW_WIDTH * k), block + r * k);
+    if (k <= DD_MODES_AT_ONCE) DDAddTerms(k, terms, a, copy, (size_t)k, block + r * k);
+    else DDAddTerms(k, terms, a, P, (size_t)(DD_ROW_WIDTH * k), block + r * k);
   }
 }
 

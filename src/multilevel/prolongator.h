@@ -85,6 +85,18 @@ DD_INLINE void DDAddMultiples(PetscInt n, PetscInt terms, const PetscReal a[], c
     for (PetscInt t = 0; t < terms; t++) y[m] += a[t] * x[(size_t)t * stride + (size_t)m];
 }
 
+/* DDAddMultiples() with scalars for a and y. */
+DD_INLINE void DDAddTerms(PetscInt n, int terms, const PetscScalar a[], const PetscReal *restrict x, size_t stride,
+                          PetscScalar *restrict y)
+{
+#if defined(PETSC_USE_COMPLEX)
+  for (PetscInt m = 0; m < n; m++)
+    for (int t = 0; t < terms; t++) y[m] += a[t] * x[(size_t)t * stride + (size_t)m];
+#else
+  DDAddMultiples(n, terms, a, x, stride, y);
+#endif
+}
+
 /* Appends an item unless it is marked, without a branch, which could not be predicted. Returns the new count. */
 DD_INLINE PetscInt DDListOnce(PetscInt item, char *restrict marks, PetscInt *restrict list, PetscInt count)
 {

@@ -12,22 +12,30 @@ PetscErrorCode DDProlongatorNarrow(DDProlongator *P)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-DD_INLINE PetscReal Entry(const DDProlongator *P, size_t item, int single)
+/* The entries of row i for so many modes from first on, at place w. */
+DD_INLINE void ReadEntries(const DDProlongator *P, size_t i, size_t w, PetscInt first, PetscInt count,
+                           PetscReal entries[], int single, PetscInt k)
 {
-  return single ? P->single[item] : P->values[item];
+  const size_t at = (i * DD_ROW_WIDTH + w) * (size_t)k + (size_t)first;
+
+  for (size_t m = 0; m < (size_t)count; m++) entries[m] = single ? P->single[at + m] : P->values[at + m];
 }
 
 DD_INLINE void Restrict(const DDProlongator *P, const PetscInt run[], const PetscReal scaling[],
                         const PetscScalar *restrict fine, int single, PetscInt k)
 {
-  PetscScalar *restrict coarse = P->coarse;
-
-  for (size_t i = (size_t)run[0], e = i * DD_ROW_WIDTH, end = (size_t)run[1]; i < end; i++) {
+  for (size_t i = (size_t)run[0], end = (size_t)run[1]; i < end; i++) {
     const PetscScalar value = scaling ? scaling[i] * fine[i] : fine[i];
-    PetscScalar      *to[DD_ROW_WIDTH];
-    for (size_t w = 0; w < DD_ROW_WIDTH; w++) to[w] = coarse + P->index[e + w] * k;
-    for (size_t w = 0; w < DD_ROW_WIDTH; w++, e++)
-      for (PetscInt m = 0; m < k; m++) to[w][m] += Entry(P, e * (size_t)k + (size_t)m, single) * value;
+
+    for (PetscInt first = 0; first < k; first += DD_MODES_AT_ONCE)
+      for (size_t w = 0; w < DD_ROW_WIDTH; w++) {
+        const PetscInt count = PetscMin(DD_MODES_AT_ONCE, k - first);
+        PetscReal      entries[DD_MODES_AT_ONCE];
+
+        ReadEntries(P, i, w, first, count, entries, single, k);
+        DDAddTerms(count, 1, &value, entries, 0,
+                   P->coarse + (size_t)P->index[i * DD_ROW_WIDTH + w] * (size_t)k + first);
+      }
   }
 }
 
@@ -38,9 +46,14 @@ DD_INLINE void Interpolate(const DDProlongator *P, const PetscInt run[], const P
     for (PetscInt first = 0; first < k; first += DD_MODES_AT_ONCE) {
       const PetscInt count                  = PetscMin(DD_MODES_AT_ONCE, k - first);
       PetscScalar    sums[DD_MODES_AT_ONCE] = {0};
-      for (size_t e = i * DD_ROW_WIDTH; e < (i + 1) * DD_ROW_WIDTH; e++)
-        for (PetscInt m = 0; m < count; m++)
-          sums[m] += Entry(P, e * (size_t)k + (size_t)(first + m), single) * P->coarse[P->index[e] * k + first + m];
+
+      for (size_t w = 0; w < DD_ROW_WIDTH; w++) {
+        const PetscScalar *coarse = P->coarse + (size_t)P->index[i * DD_ROW_WIDTH + w] * (size_t)k + first;
+        PetscReal          entries[DD_MODES_AT_ONCE];
+
+        ReadEntries(P, i, w, first, count, entries, single, k);
+        for (PetscInt m = 0; m < count; m++) sums[m] += entries[m] * coarse[m];
+      }
       for (PetscInt m = 1; m < count; m++) sums[0] += sums[m];
       fine[i] += scaling ? scaling[i] * sums[0] : sums[0];
     }
@@ -54,18 +67,22 @@ static double Operations(const DDProlongator *P, const DDList *runs)
   return 2 * DD_ROW_WIDTH * (double)rows * (double)P->modes;
 }
 
-DD_CLONED static PetscErrorCode RestrictRuns(const DDProlongator *P, const DDList *runs, const PetscReal scaling[],
+DD_CLONED static PetscErrorCode RestrictRuns(const DDProlongator *shared, const DDList *runs, const PetscReal scaling[],
                                              const PetscScalar fine[])
 {
+  const DDProlongator copy = *shared, *P = &copy; /* which no store can alias */
+
   for (PetscInt r = 0; r < runs->count; r += 2)
     if (P->single) DD_WITH_MODES(P->modes, Restrict, P, runs->items + r, scaling, fine, 1);
     else DD_WITH_MODES(P->modes, Restrict, P, runs->items + r, scaling, fine, 0);
   return PetscLogFlops(Operations(P, runs));
 }
 
-DD_CLONED static PetscErrorCode InterpolateRuns(const DDProlongator *P, const DDList *runs, const PetscReal scaling[],
-                                                PetscScalar fine[])
+DD_CLONED static PetscErrorCode InterpolateRuns(const DDProlongator *shared, const DDList *runs,
+                                                const PetscReal scaling[], PetscScalar fine[])
 {
+  const DDProlongator copy = *shared, *P = &copy; /* which no store can alias */
+
   for (PetscInt r = 0; r < runs->count; r += 2)
     if (P->single) DD_WITH_MODES(P->modes, Interpolate, P, runs->items + r, scaling, fine, 1);
     else DD_WITH_MODES(P->modes, Interpolate, P, runs->items + r, scaling, fine, 0);

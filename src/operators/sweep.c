@@ -31,7 +31,13 @@ static PetscErrorCode SubtractFarEnd(const DDSweep *s, PetscBool transpose, Pets
   if (SendsSums(s, transpose)) PetscCall(PetscSFReduceEnd(halo->sf, MPIU_SCALAR, ghost, r, MPIU_SUM));
   else {
     PetscCall(PetscSFBcastEnd(halo->sf, MPIU_SCALAR, x, ghost, MPI_REPLACE));
-    for (PetscInt e = first; e < end; e++) r[far[e].row] -= far[e].value * ghost[far[e].col];
+    for (PetscInt e = first; e < end;) {
+      const PetscInt row = far[e].row;
+      PetscScalar    sum = 0;
+
+      for (; e < end && far[e].row == row; e++) sum += far[e].value * ghost[far[e].col];
+      r[row] -= sum;
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
