@@ -18,7 +18,7 @@
 static const PetscReal ROUNDING_SPRING = 2e-6;
 
 /* The rows that are fetched ahead of the one at hand. */
-#define AHEAD 16
+#define AHEAD 8
 
 typedef struct {
   const DDMatrix *m;
@@ -53,23 +53,30 @@ static PetscErrorCode Transpose(PetscInt n, const DDRows *rows, DDRows *transpos
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* While entry k of the sets is at hand. The next record needs the lengths of all its rows at once. */
+DD_INLINE void FetchAhead(const Builder *b, const DDRows *rows, PetscInt k)
+{
+  const PetscInt last  = b->sets->start[b->sets->n] - 1;
+  const PetscInt next  = b->sets->items[PetscMin(k + AHEAD, last)] - b->m->halo.first;
+  const PetscInt later = b->sets->items[PetscMin(k + DD_DENSE_LARGEST, last)] - b->m->halo.first;
+
+  DDPrefetchRow(rows, next);
+  __builtin_prefetch(b->m->diagonal + next);
+  __builtin_prefetch(b->place + next);
+  __builtin_prefetch(rows->start + later);
+  if (b->m->csr.far.start) __builtin_prefetch(b->m->csr.far.start + next);
+}
+
 static PetscErrorCode ReserveCouplings(const Builder *b, const DDRows *rows, PetscInt s, PetscInt end, PetscInt tile,
                                        DDDenseCouplings *c)
 {
-  const PetscInt last    = b->sets->start[b->sets->n] - 1;
-  PetscInt       entries = 0;
+  PetscInt entries = 0;
 
   PetscFunctionBegin;
   for (PetscInt k = b->sets->start[s]; k < b->sets->start[end]; k++) {
-    const PetscInt i     = b->sets->items[k] - b->m->halo.first;
-    const PetscInt next  = b->sets->items[PetscMin(k + AHEAD, last)] - b->m->halo.first;
-    const PetscInt later = b->sets->items[PetscMin(k + 2 * AHEAD, last)] - b->m->halo.first;
+    const PetscInt i = b->sets->items[k] - b->m->halo.first;
 
     entries += rows->start[i + 1] - rows->start[i];
-    DDPrefetchRow(rows, next);
-    __builtin_prefetch(b->m->diagonal + next);
-    __builtin_prefetch(b->place + next);
-    __builtin_prefetch(rows->start + later);
   }
   PetscCall(DDDenseReserve(entries, tile, c));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,6 +119,7 @@ static void SplitRows(const Builder *b, const DDRows *rows, PetscInt s, PetscInt
   for (PetscInt k = 0; k < n; k++) {
     const PetscInt i = b->sets->items[first + k] - b->m->halo.first;
 
+    FetchAhead(b, rows, first + k);
     if (b->m->fixed[i]) continue;
     c->first[row + k] = (int32_t)c->count;
     c->count =
@@ -158,6 +166,7 @@ DD_INLINE void SplitTile(Builder *b, const DDRows *rows, PetscInt first, PetscIn
 {
   const PetscInt top = b->sets->items[first + k] - b->m->halo.first, before = c->count;
 
+  for (PetscInt r = 0; r < tile; r++) FetchAhead(b, rows, first + k + r);
   if (HasWholeTiles(b, rows, top, tile)) {
     for (PetscInt e = rows->start[top]; e < rows->start[top + 1]; e += tile)
       TakeTile(b, rows, top, e, b->place[rows->col[e]] - first, k, dense, c, tile);

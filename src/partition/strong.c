@@ -64,7 +64,7 @@ static PetscInt Join(const DDStrength *s, PetscInt i, const PetscInt label[])
 
   for (PetscInt k = s->rows.start[i]; k < s->rows.start[i + 1]; k++) {
     const PetscInt  other  = label[s->rows.col[k]];
-    const PetscReal weight = DDStrengthFor(s, i, k) * (PetscReal)(other >= 0);
+    const PetscReal weight = DDStrengthFor(s, i, k) * (const PetscReal[]){0, 1}[other >= 0];
     choice                 = weight > strongest ? JOINING - other : choice;
     strongest              = PetscMax(weight, strongest);
   }
