@@ -48,38 +48,34 @@ INLINE Quad PickQuad(const PetscScalar values[], const uint8_t which[])
   return MakeQuad(values + which[0], values + which[1], values + which[2], values + which[3]);
 }
 
-/* The same for a bundle, by substitution. Its loops are unrolled for the greatest depth, and left early. */
-INLINE void Substitute(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], ptrdiff_t ahead,
-                       int single)
+/* The same for a bundle, by substitution. */
+INLINE void SolveBundle(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], ptrdiff_t ahead,
+                        int single)
 {
   const size_t             depth = (size_t)v->depth;
   _Alignas(32) PetscScalar x[DD_DENSE_LARGEST];
   Quad                     y[DD_DEEPEST_BUNDLE];
+  size_t                   at = 0;
 
-#pragma GCC unroll 24
-  for (size_t k = 0; k < DD_DEEPEST_BUNDLE; k++) {
-    if (k >= depth) break;
+  for (size_t k = 0; k < depth; k++) {
     Quad sum = PickQuad(t, v->row_of + DD_QUAD * k);
 
-#pragma GCC unroll 24
-    for (size_t j = 0, at = DD_QUAD * k * (k - 1) / 2; j < k; j++, at += DD_QUAD) {
-      if (at * VALUE_SIZE(single) % 64 == 0) Fetch(first, at, VALUE_SIZE(single), ahead);
-      if (at * VALUE_SIZE(single) % 64 == 0 && second != first) Fetch(second, at, VALUE_SIZE(single), ahead);
+    for (size_t j = 0; j < k; j++, at += DD_QUAD) {
+      Fetch(first, at, VALUE_SIZE(single), ahead);
       sum = AddProduct(sum, LoadQuad(first, at, single), y[j]);
     }
     y[k] = sum;
-    if (k % 2 == 0) Fetch(v->inverse, DD_QUAD * k, sizeof *v->inverse, ahead);
+    StoreQuad(Product(sum, LoadQuad(v->inverse, DD_QUAD * k, 0)), x + DD_QUAD * k);
+    Fetch(v->inverse, DD_QUAD * k, sizeof *v->inverse, ahead);
   }
-  for (size_t k = 0; k < depth; k++) y[k] = Product(y[k], LoadQuad(v->inverse, DD_QUAD * k, 0));
-#pragma GCC unroll 24
-  for (size_t k = DD_DEEPEST_BUNDLE - 1; k < DD_DEEPEST_BUNDLE; k--) {
-    if (k >= depth) continue;
-    const Quad solved = y[k];
+  for (size_t k = depth - 1; k > 0; k--) {
+    const Quad solved = LoadQuad(x, DD_QUAD * k, 0);
 
-    StoreQuad(solved, x + DD_QUAD * k);
-#pragma GCC unroll 24
-    for (size_t j = k - 1; j < k; j--)
-      y[j] = AddProduct(y[j], LoadQuad(second, DD_QUAD * (k * (k - 1) / 2 + j), single), solved);
+    for (size_t j = k; j-- > 0;) {
+      at -= DD_QUAD;
+      if (second != first) Fetch(second, at, VALUE_SIZE(single), ahead);
+      StoreQuad(AddProduct(LoadQuad(x, DD_QUAD * j, 0), LoadQuad(second, at, single), solved), x + DD_QUAD * j);
+    }
   }
   for (PetscInt k = 0; k < v->padded; k += DD_QUAD) {
     StoreQuad(PickQuad(x, v->slot + k), t + k);
@@ -87,15 +83,6 @@ INLINE void Substitute(const DDDenseView *v, const void *first, const void *seco
   }
   Fetch(v->row_of, 0, 1, ahead);
   Fetch(v->slot, 0, 1, ahead);
-}
-
-/* One copy of that long code serves all the sweeps. */
-FUNCTION __attribute__((noinline)) void SolveBundle(const DDDenseView *v, const void *first, const void *second,
-                                                    PetscScalar t[], ptrdiff_t ahead, int single)
-{
-  if (single && first == second) Substitute(v, first, first, t, ahead, 1);
-  else if (single) Substitute(v, first, second, t, ahead, 1);
-  else Substitute(v, first, second, t, ahead, 0);
 }
 
 /* sums += the couplings times x, with tiles of 1. */
