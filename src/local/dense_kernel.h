@@ -237,7 +237,7 @@ INLINE void FetchVectors(const DDDenseRecord *record, PetscBool backwards, const
 {
   const DDDenseView v = DDDenseOpen(record, tile, single, symmetric);
 
-  for (PetscInt k = 0; k < (tile == 1 ? v.padded : v.n / tile); k++) {
+  for (PetscInt k = 0; k < (tile == 1 ? v.padded : v.n / tile) && !backwards; k++) {
     __builtin_prefetch(b + v.index[k]);
     __builtin_prefetch(x + v.index[k]);
     __builtin_prefetch(r + v.index[k]);
