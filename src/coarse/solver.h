@@ -20,6 +20,7 @@ typedef struct {
   KSP            ksp;
   PetscInt       unknowns; /* without the rows that only fill a block or stand for Dirichlet nodes */
   PetscBool      symmetric, failed;
+  PetscBool      factored;    /* by the built-in factorization */
   PetscBool      users;       /* the KSP has options of the user's, or has been handed out */
   DDCoarseDemand demand;      /* set by the owner */
   PetscBool      bearable;    /* it may still be factored if no cheap iteration is found */

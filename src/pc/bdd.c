@@ -63,23 +63,30 @@ static PetscErrorCode SetUp(DD *dd)
                               : bdd->neumann.census.added > 0 ? DD_COARSE_CLOSE
                                                               : DD_COARSE_ROUGH;
   PetscCall(DDProjectionSetUp(&s->schur, (PetscBool)!additive, &bdd->coarse));
-  dd->coarse = &bdd->coarse.solver;
+  s->keeps_balance = (PetscBool)!additive;
+  dd->coarse       = &bdd->coarse.solver;
   DDEnlistSolver(dd, &bdd->neumann.solver);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec g, Vec u)
 {
-  DDSubstructuring *s   = dd->data;
-  State            *bdd = dd->state;
+  DDSubstructuring *s     = dd->data;
+  State            *bdd   = dd->state;
+  const PetscBool   exact = (PetscBool)(bdd->coarse.solver.factored && !bdd->coarse.solver.users);
 
   PetscFunctionBegin;
   if (((Options *)dd->options)->coarse_space == PC_BDD_COARSE_DRYJA_WIDLUND) {
     PetscCall(DDNeumannApply(&bdd->neumann, transpose, g, u));
     PetscCall(DDProjectionAdd(&bdd->coarse, transpose, g, u));
+  } else if (s->form == DD_FORM_GUESS) {
+    PetscCall(VecZeroEntries(u));
+    if (exact) PetscCall(DDProjectionAdd(&bdd->coarse, transpose, g, u));
   } else {
-    PetscCall(DDProjectionBalance(&bdd->coarse, transpose, g, s->work, u));
-    PetscCall(DDNeumannApply(&bdd->neumann, transpose, s->work, u));
+    const PetscBool balanced = (PetscBool)(s->form == DD_FORM_SHORT && exact);
+
+    PetscCall(DDProjectionBalance(&bdd->coarse, transpose, g, balanced ? NULL : s->work, u));
+    PetscCall(DDNeumannApply(&bdd->neumann, transpose, balanced ? g : s->work, u));
     PetscCall(DDProjectionCorrect(&bdd->coarse, transpose, g, u, s->work));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,0 +1,109 @@
+/* The guess, and the short form of the preconditioner for CG's residual. */
+#include "driver/balanced.h"
+#include "driver/substructuring.h"
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
+
+/* Rounding leaves a part of the residual unbalanced, which may stay while the rest falls. It is measured again when it
+   could have reached this fraction. Above the square of that, the short form would not last long enough to pay. */
+static const PetscReal TOLERATED = 0.1;
+
+static PetscErrorCode ApplyForm(DD *dd, DDForm form, Vec b, Vec x)
+{
+  DDSubstructuring *s = dd->data;
+  PetscErrorCode    code;
+
+  s->form = form;
+  code    = DDApply(dd, PETSC_FALSE, b, x);
+  s->form = DD_FORM_WHOLE;
+  return code;
+}
+
+/* The part of the residual that is not balanced, in the norm of the preconditioner. x gets the short form. */
+static PetscErrorCode Measure(DD *dd, Vec r, Vec x, PetscReal *imbalance)
+{
+  PetscScalar part, whole;
+
+  PetscFunctionBegin;
+  PetscCall(ApplyForm(dd, DD_FORM_GUESS, r, x));
+  PetscCall(VecDot(r, x, &part));
+  PetscCall(ApplyForm(dd, DD_FORM_SHORT, r, x));
+  PetscCall(VecDot(r, x, &whole));
+  *imbalance = whole == 0 ? 0 : PetscSqrtReal(PetscAbsScalar(part / whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(PC pc, Vec b, Vec x)
+{
+  DD               *dd        = pc->data;
+  DDSubstructuring *s         = dd->data;
+  const KSP         ksp       = s->krylov;
+  PetscReal         imbalance = 0;
+
+  PetscFunctionBegin;
+  if (b != ksp->work[0] || s->trusted < 0) PetscFunctionReturn(ApplyForm(dd, DD_FORM_WHOLE, b, x));
+  if (ksp->its == 0 || ksp->rnorm > s->trusted) PetscFunctionReturn(ApplyForm(dd, DD_FORM_SHORT, b, x));
+  PetscCall(Measure(dd, b, x, &imbalance));
+  s->trusted = ksp->rnorm * imbalance / TOLERATED;
+  if (imbalance <= PetscSqr(TOLERATED)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(
+    PetscInfo(pc, "%.1e of the residual is not balanced: going on with the whole operator\n", (double)imbalance));
+  s->trusted = -1;
+  PetscCall(ApplyForm(dd, DD_FORM_WHOLE, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The interior solves must be those of the operator itself, and the tolerance relative to the load. */
+static PetscErrorCode IsSafe(const DD *dd, KSP ksp, PetscBool *safe)
+{
+  const KSPConvergedDefaultCtx *test = ksp->cnvP;
+  const DDSubstructuring       *s    = dd->data;
+
+  PetscFunctionBegin;
+  *safe = PETSC_FALSE;
+  if (dd->method->family != &DDFamilySubstructuring || !s->keeps_balance || s->S || s->schur.solver.external ||
+      s->sub.interface.map->N == 0)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (dd->pc->mat != dd->pc->pmat || !DDMatrixIsCurrent(dd) || !dd->problem.matrix.hermitian || dd->problem.relaxed)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ksp->guess_zero || ksp->transpose_solve || ksp->max_it == 0 || test->initialrtol || test->mininitialrtol)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCG, safe));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveFromGuess(DD *dd, KSP ksp, PetscErrorCode (*solve)(KSP))
+{
+  PetscErrorCode (*const whole)(PC, Vec, Vec) = dd->pc->ops->apply;
+  const PetscBool   raises                    = ksp->errorifnotconverged;
+  DDSubstructuring *s                         = dd->data;
+  PetscErrorCode    code;
+
+  PetscFunctionBegin;
+  PetscCall(ApplyForm(dd, DD_FORM_GUESS, ksp->vec_rhs, ksp->vec_sol));
+  PetscCall(KSP_RemoveNullSpace(ksp, ksp->vec_sol));
+  s->krylov          = ksp;
+  s->trusted         = PETSC_MAX_REAL;
+  dd->pc->ops->apply = Apply, ksp->guess_zero = PETSC_FALSE, ksp->errorifnotconverged = PETSC_FALSE;
+  code               = solve(ksp);
+  dd->pc->ops->apply = whole, ksp->guess_zero = PETSC_TRUE, ksp->errorifnotconverged = raises;
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSolveBalanced(DD *dd, KSP ksp, PetscErrorCode (*solve)(KSP))
+{
+  PetscBool safe;
+
+  PetscFunctionBegin;
+  PetscCall(IsSafe(dd, ksp, &safe));
+  if (safe) {
+    PetscCall(SolveFromGuess(dd, ksp, solve));
+    if (ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(PetscInfo(dd->pc, "CG broke down after the balanced guess: starting again from zero\n"));
+    PetscCall(VecZeroEntries(ksp->vec_sol));
+    ksp->reason = KSP_CONVERGED_ITERATING;
+  }
+  PetscCall(solve(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
