@@ -87,8 +87,12 @@ static void Match(const DDWeightedGraph *g, PetscReal seeking, PetscReal small, 
 static PetscInt Attractor(const DDWeightedGraph *g, PetscInt i, const PetscInt label[], float pull[])
 {
   PetscInt best = label[i];
-  float    most;
+  float    most, balance = 0;
 
+  /* Most vertices are joined more to their own part than to all others together. */
+  for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++)
+    balance += g->weight[k] * (float)(2 * (label[g->adjacent[k]] == best) - 1 - (g->adjacent[k] == i));
+  if (balance >= 0) return best;
   for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++)
     if (g->adjacent[k] != i) pull[label[g->adjacent[k]]] += g->weight[k];
   most = STRONGER * pull[best];
@@ -172,11 +176,16 @@ static PetscErrorCode SplitPieces(const DDWeightedGraph *g, PetscInt label[], Pe
   *count = 0;
   for (PetscInt i = 0; i < g->n; i++) piece[i] = -1;
   for (PetscInt seed = 0, head = 0, tail = 0; seed < g->n; seed++) {
-    if (label[seed] < 0 || piece[seed] >= 0) continue;
+    const PetscInt part = label[seed]; /* a vertex loses its label when it is found */
+
+    if (part < 0) continue;
+    label[seed] = -1;
     for (piece[queue[tail++] = seed] = (*count)++; head < tail; head++)
       for (PetscInt k = g->start[queue[head]]; k < g->start[queue[head] + 1]; k++) {
         const PetscInt j = g->adjacent[k];
-        if (label[j] == label[seed] && piece[j] < 0 && g->weight[k] > 0) piece[queue[tail++] = j] = piece[seed];
+        if (label[j] != part || g->weight[k] == 0) continue;
+        piece[queue[tail++] = j] = piece[seed];
+        label[j]                 = -1;
       }
   }
   PetscCall(PetscArraycpy(label, piece, g->n));
@@ -192,7 +201,7 @@ static PetscErrorCode AbsorbSmall(const DDWeightedGraph *g, PetscReal size, Pets
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(*count, &step, *count, &filled));
-  PetscCall(DDGraphContract(g, label, *count, &parts));
+  PetscCall(DDGraphContractSmall(g, label, *count, SMALLEST * size, &parts));
   for (;;) {
     Match(&parts, SMALLEST * size, SMALLEST * size, (LARGEST + SMALLEST) * size, step, filled, count);
     if (*count == parts.n) break;

@@ -53,6 +53,7 @@ static PetscErrorCode PartitionNodes(const DDMatrix *m, PetscInt count, PetscRea
   DDCession       cession = {0};
   DDWeightedGraph graph;
   PetscInt       *label;
+  PetscBool       high = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(DDGraphFromMatrix(m, &graph));
@@ -64,6 +65,8 @@ static PetscErrorCode PartitionNodes(const DDMatrix *m, PetscInt count, PetscRea
   else {
     PetscCall(DDGraphWeigh(m, &graph));
     PetscCall(DDGraphPartitionBySize(&graph, size, label, &count));
+    PetscCall(DDGraphIsOfHighOrder(&graph, &high));
+    if (high) PetscCall(DDGraphAlignParts(&graph, label, &count));
   }
   PetscCall(ListParts(m, label, count, sets));
   if (cedes) PetscCall(DDCessionComplete(m, label, &cession, sets));

@@ -2,40 +2,63 @@
 #include "partition/graph.h"
 #include <float.h>
 
-PetscErrorCode DDGraphContract(const DDWeightedGraph *g, const PetscInt label[], PetscInt count, DDWeightedGraph *parts)
+/* The edges of the part at hand. met and sum are by part, and have a place for the label -1. */
+typedef struct {
+  PetscInt *adjacent, count, *met;
+  float    *sum;
+} Edges;
+
+/* An edge that is met again is overwritten by the next, since no branch on that could be predicted. */
+static inline void AddEdges(const DDWeightedGraph *g, const PetscInt label[], PetscInt i, Edges *e)
 {
-  PetscInt *start, *adjacent, *size, *where, edges = 0;
-  float    *weight = NULL;
+  const PetscInt a = label[i];
+
+  for (PetscInt k = g->start[i], end = g->start[i + 1]; k < end; k++) {
+    const float    w = g->weight ? g->weight[k] : 1;
+    const PetscInt b = w == 0 ? a : label[g->adjacent[k]];
+
+    e->adjacent[e->count] = b;
+    e->count += e->met[b] != a + 1;
+    e->met[b] = a + 1;
+    if (g->weight) e->sum[b] += w;
+  }
+}
+
+PetscErrorCode DDGraphContractSmall(const DDWeightedGraph *g, const PetscInt label[], PetscInt count, PetscReal limit,
+                                    DDWeightedGraph *parts)
+{
+  PetscInt *start, *size, *met, *adjacent;
+  float    *weight = NULL, *sum;
   DDLists   members;
 
   PetscFunctionBegin;
   PetscCall(DDListsFromLabels(g->n, label, count, &members));
   PetscCall(DDCalloc1(count + 1, &start));
   PetscCall(DDCalloc1(count, &size));
-  PetscCall(DDCalloc1(count, &where)); /* one past the edge to that part */
-  PetscCall(DDMalloc1(g->start[g->n], &adjacent));
+  PetscCall(DDCalloc1(count + 1, &met));
+  PetscCall(DDCalloc1(count + 1, &sum));
+  PetscCall(DDMalloc1(g->start[g->n] + 1, &adjacent));
   if (g->weight) PetscCall(DDMalloc1(g->start[g->n], &weight));
-  for (PetscInt a = 0; a < count; a++) {
-    for (PetscInt m = members.start[a]; m < members.start[a + 1]; m++) {
-      const PetscInt i = members.items[m];
-      size[a] += g->size[i];
-      for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++) {
-        const PetscInt b = label[g->adjacent[k]];
-        if (b < 0 || b == a || (weight && g->weight[k] == 0)) continue;
-        if (where[b] <= start[a]) {
-          if (weight) weight[edges] = 0;
-          adjacent[edges] = b;
-          where[b]        = ++edges;
-        }
-        if (weight) weight[where[b] - 1] += g->weight[k];
-      }
-    }
-    start[a + 1] = edges;
+  Edges e = {adjacent, 0, met + 1, sum + 1};
+
+  for (PetscInt a = 0; a < count; start[++a] = e.count) {
+    for (PetscInt m = members.start[a]; m < members.start[a + 1]; m++) size[a] += g->size[members.items[m]];
+    if ((PetscReal)size[a] >= limit) continue;
+    e.met[-1] = e.met[a] = a + 1;
+    for (PetscInt m = members.start[a]; m < members.start[a + 1]; m++) AddEdges(g, label, members.items[m], &e);
+    for (PetscInt k = start[a]; k < e.count && weight; k++) weight[k] = e.sum[adjacent[k]], e.sum[adjacent[k]] = 0;
+    e.sum[a] = 0;
   }
   *parts = (DDWeightedGraph){count, start, adjacent, size, weight, NULL, PETSC_FALSE};
-  PetscCall(DDFree(where));
+  PetscCall(DDFree(met));
+  PetscCall(DDFree(sum));
   PetscCall(DDListsDestroy(&members));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDGraphContract(const DDWeightedGraph *g, const PetscInt label[], PetscInt count, DDWeightedGraph *parts)
+{
+  return DDGraphContractSmall(g, label, count, PETSC_MAX_REAL, parts);
 }
 
 PetscErrorCode DDGraphFromMatrix(const DDMatrix *m, DDWeightedGraph *graph)
@@ -89,7 +112,7 @@ PetscErrorCode DDGraphWeigh(const DDMatrix *m, DDWeightedGraph *graph)
   PetscFunctionBegin;
   PetscCall(DDMalloc1(graph->start[graph->n], &weight));
   PetscCall(DDCalloc1(graph->n, &scale));
-  PetscCall(DDCalloc1(graph->n, &squares));
+  PetscCall(DDCalloc1(bs > 1 ? graph->n : 0, &squares));
   for (PetscInt p = 0; p < graph->n; p++)
     if (!DDIsHub(graph->start[p + 1] - graph->start[p], mean))
       scale[p] = graph->magnitude[p] > 0 ? 1 / PetscSqrtReal(graph->magnitude[p]) : 1;
@@ -101,9 +124,9 @@ PetscErrorCode DDGraphWeigh(const DDMatrix *m, DDWeightedGraph *graph)
       const PetscReal s = bs > 1 ? PetscSqrtReal(squares[q]) : scale[p] * PetscAbsScalar(rows->values[k]) * scale[q];
 
       weight[k]  = scale[p] > 0 && scale[q] > 0 ? sqrtf((float)PetscClipInterval(s, FLT_EPSILON, 1)) : 0;
-      squares[q] = 0;
+      if (bs > 1) squares[q] = 0;
     }
-    squares[p] = 0;
+    if (bs > 1) squares[p] = 0;
   }
   graph->weight = weight;
   PetscCall(DDFree(scale));

@@ -61,11 +61,21 @@ PetscErrorCode DDGraphWeigh(const DDMatrix *matrix, DDWeightedGraph *graph);
 PetscErrorCode DDGraphContract(const DDWeightedGraph *graph, const PetscInt label[], PetscInt count,
                                DDWeightedGraph *parts);
 
+/* The same, but the parts of at least the given size get no edges of their own. */
+PetscErrorCode DDGraphContractSmall(const DDWeightedGraph *graph, const PetscInt label[], PetscInt count,
+                                    PetscReal limit, DDWeightedGraph *parts);
+
 /* Labels the vertices of a weighed graph with parts 0 .. count - 1 of about the given size. A part is connected unless
    it gathers small bodies that have no edge to anything else. On a regular mesh most come out alike. */
 PetscErrorCode DDGraphPartitionBySize(const DDWeightedGraph *graph, PetscReal size, PetscInt label[], PetscInt *count);
 
-/* The same with exactly count parts, and no regard for weights. So many vertices must have a nonzero size. */
+/* Do most nodes lie on the edges, on the faces or inside of elements? A sample tells. */
+PetscErrorCode DDGraphIsOfHighOrder(const DDWeightedGraph *graph, PetscBool *high);
+
+/* Moves nodes of a matrix's graph to other parts, so that these share fewer once they are closed. */
+PetscErrorCode DDGraphAlignParts(const DDWeightedGraph *graph, PetscInt label[], PetscInt *count);
+
+/* A partition with exactly count parts, and no regard for weights. So many vertices must have a nonzero size. */
 PetscErrorCode DDGraphPartitionByCount(const DDWeightedGraph *graph, PetscInt count, PetscInt label[]);
 
 #endif
