@@ -1,6 +1,7 @@
 /* Springs that make the matrix of a floating body regular. One spring for each mode gives a generalised inverse, as a
    pinned pivot does. But the last pivots belong to unknowns that lie close together, where the rotations hardly differ,
-   and those that should vanish then come out as large as true ones. These springs lie far apart. */
+   and those that should vanish then come out as large as true ones. So does one in soft material,
+   which collects the rounding errors of the stiff. These springs lie far apart, and where the material is stiff. */
 #include "operators/neumann.h"
 #include "problem/rounding.h"
 
@@ -62,7 +63,8 @@ PetscErrorCode DDNeumannAnchor(DDNeumann *nn, PetscInt b, PetscInt lane, DDValue
   PetscCall(DDMalloc1((n + 1) * k, &vectors));
   for (PetscInt m = 0; m < k; m++) {
     for (PetscInt i = 0; i < n; i++)
-      vectors[count * n + i] = nn->modes[batch->index[(s->interior + i) * w + lane] * k + m];
+      vectors[count * n + i] = nn->modes[batch->index[(s->interior + i) * w + lane] * k + m] *
+        PetscSqrtReal(PetscAbsScalar(v->lower[s->neumann->diagonal[s->interior + i] * w + lane]));
     count += DDOrthonormalize(n, count, vectors, DD_DEPENDENT, NULL);
   }
   for (PetscInt m = 0; m < count; m++) {

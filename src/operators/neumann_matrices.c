@@ -105,12 +105,20 @@ static void ScaleMetric(const DDNeumann *nn, PetscInt b, PetscScalar values[])
     }
 }
 
-/* The graph Laplacian of the interface block, with the sizes of the principal couplings as weights. */
-static void AddLaplacian(const DDBatch *batch, PetscInt lane, PetscReal factor, const PetscScalar principal[],
+/* The graph Laplacian of the interface block, with the sizes of the principal couplings as weights. A row sum is a
+   coupling to a Dirichlet node, and may be shared out as badly as any other. */
+static void AddLaplacian(const DDSubstructures *sub, PetscInt b, PetscInt lane, PetscReal factor, const PetscScalar principal[],
                          PetscScalar values[])
 {
+  const DDBatch *batch = &sub->batches.items[b];
   const DDShape *s = batch->shape;
 
+  for (PetscInt i = 0; i < s->n - s->interior; i++) {
+    const PetscInt row = DiagonalItem(batch, s->interior + i, lane);
+    const PetscReal sum = PetscAbsScalar(sub->interface.row_sum[sub->outer[b][i * batch->width + lane]]);
+
+    if (sum > DD_ZERO_ENTRY * PetscAbsScalar(principal[row])) values[row] += factor * sum * (PetscRealPart(principal[row]) < 0 ? -1 : 1);
+  }
   for (PetscInt e = s->outer[0]; e < s->entries; e++) {
     const PetscInt    k = e * batch->width + lane, row = DiagonalItem(batch, s->row[e], lane);
     const PetscScalar weight = factor * PetscAbsScalar(principal[k]) * (PetscRealPart(principal[row]) < 0 ? -1 : 1);
@@ -133,14 +141,15 @@ static PetscBool BlendsLaplacian(const DDNeumann *nn)
 }
 
 /* Outside the interface block the two matrices agree. A blend of 1 is always the principal submatrix. */
-static void Blend(const DDNeumann *nn, const DDBatch *batch, const PetscReal beta[], const PetscScalar principal[],
+static void Blend(const DDNeumann *nn, PetscInt b, const PetscReal beta[], const PetscScalar principal[],
                   PetscScalar values[])
 {
+  const DDBatch *batch = &nn->sub->batches.items[b];
   const PetscInt w = batch->width;
 
   for (PetscInt l = 0; l < w; l++) {
     if (beta[l] == 0) continue;
-    if (BlendsLaplacian(nn) && beta[l] < 1) AddLaplacian(batch, l, beta[l], principal, values);
+    if (BlendsLaplacian(nn) && beta[l] != 1) AddLaplacian(nn->sub, b, l, beta[l], principal, values);
     else
       for (PetscInt k = batch->shape->outer[0] * w + l; k < batch->shape->entries * w; k += w)
         values[k] += beta[l] * (principal[k] - values[k]);
@@ -169,6 +178,15 @@ static void AddMass(DDNeumann *nn, const DDBatch *batch, DDNeumannLanes *lanes, 
 static PetscReal LeastBlend(const DDNeumann *nn)
 {
   return DDNeumannIsAdaptive(nn) || (nn->options.constrained && !BlendsLaplacian(nn)) ? LIGHT_BLEND : SAFE_BLEND;
+}
+
+/* Enough of the Laplacian makes the share of a definite matrix semidefinite, so that goes on beyond 1. It ends where
+   it has become a material of its own. */
+static PetscReal NextBlend(const DDNeumann *nn, PetscReal beta)
+{
+  const PetscReal next = PetscMax(2 * beta, LeastBlend(nn));
+
+  return beta == 1 || next > (BlendsLaplacian(nn) ? DD_JUMP : 1) ? 1 : next;
 }
 
 /* Neumann matrices are semidefinite if they are exact, or shared out from a dominant matrix. On a grid the two sides of
@@ -203,13 +221,13 @@ static PetscErrorCode Build(DDNeumann *nn, PetscInt b, DDNeumannLanes *lanes, DD
   else PetscCall(DDSubstructuresSplit(sub, b, v, by_size ? nn->batches[b].weight : NULL));
   if (by_size) ConcentrateHubs(nn, b);
   for (int side = 0; side < (v->upper == v->lower ? 1 : 2); side++) {
-    Blend(nn, batch, lanes->blend, side ? metric->upper : metric->lower, side ? v->upper : v->lower);
+    Blend(nn, b, lanes->blend, side ? metric->upper : metric->lower, side ? v->upper : v->lower);
     if (DDNeumannIsAdaptive(nn)) ScaleMetric(nn, b, side ? metric->upper : metric->lower);
   }
   AttachRows(sub, b, v, nn->batches[b].detached);
   if (nn->options.mass > 0) AddMass(nn, batch, lanes, v);
   for (PetscInt l = 0;
-       l < batch->width && nn->options.constrained && sub->neumann->exact && sub->problem->modes.count > 1; l++)
+       l < batch->width && nn->options.constrained && (sub->neumann->exact || sub->problem->modes.count == 1); l++)
     PetscCall(DDNeumannAnchor(nn, b, l, v, &lanes->anchored[l]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -238,7 +256,7 @@ static PetscBool Judge(const DDNeumann *nn, PetscInt b, PetscBool definite, DDNe
     if (pivots->unstable[l] || (definite && lanes->indefinite[l])) {
       if (lanes->blend[l] == 1) lanes->analysed = PETSC_FALSE;
       else moved = PETSC_TRUE;
-      lanes->blend[l] = PetscClipInterval(2 * lanes->blend[l], LeastBlend(nn), 1);
+      lanes->blend[l] = NextBlend(nn, lanes->blend[l]);
     } else if (pivots->pins[l] > 0 && nn->options.mass > 0 && !lanes->massive[l])
       moved = lanes->massive[l] = PETSC_TRUE;
   }
