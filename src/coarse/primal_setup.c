@@ -295,6 +295,7 @@ PetscErrorCode DDPrimalSetUp(DDTorn *torn, DDKind least, PetscReal threshold, DD
   PetscCall(DDCreateVec(c->map, &p->b));
   PetscCall(DDCreateVec(c->map, &p->x));
   if (c->map->N > 0) PetscCall(Assemble(p));
+  p->solver.ragged = (PetscBool)!sub->cover.boxes;
   if (p->added > 0) p->solver.demand = PetscMax(p->solver.demand, DD_COARSE_CLOSE);
   PetscCall(DDCoarseSolverSetUp(sub->problem, &exact, p->A,
                                 &(DDCoarseHints){NULL, &c->modes, c->map->N, sub->request.coarse_cycle, PETSC_FALSE},

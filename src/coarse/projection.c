@@ -88,7 +88,9 @@ static PetscErrorCode SetUpSolver(DDProjection *q, const DDCoarseHints *hints)
   if (arithmetic.condition == reported) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDReduceReals(q->halo.comm, MPIU_MAX, 1, &q->condition));
   if (q->condition * DD_ZERO_PIVOT < 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(sub->problem->parent, "Factoring the coarse matrix again in double precision\n"));
+  PetscCall(PetscInfo(sub->problem->parent,
+                      "The coarse matrix has a condition number of %.1e: factoring it again in double precision\n",
+                      (double)q->condition));
   PetscCall(DDFree(q->images));
   PetscCall(DDArenaFree(&q->storage));
   PetscCall(DDCoarseSolverSetUp(sub->problem, &(DDArithmetic){.kernel = arithmetic.kernel}, q->A, hints, &q->solver));

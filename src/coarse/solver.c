@@ -20,7 +20,7 @@ static const PetscReal ALLOWANCE = 10;
    With the allowance it is bearable: it is factored unless a cheap iteration is found. */
 static PetscErrorCode Weigh(const DDProblem *problem, Mat A, DDCoarseSolver *solver, PetscBool *small)
 {
-  const PetscReal allowance = solver->demand == DD_COARSE_ROUGH ? 1 : ALLOWANCE;
+  const PetscReal allowance = solver->demand == DD_COARSE_ROUGH && !solver->ragged ? 1 : ALLOWANCE;
   PetscMPIInt     ranks;
   MatInfo         info;
 
@@ -30,7 +30,9 @@ static PetscErrorCode Weigh(const DDProblem *problem, Mat A, DDCoarseSolver *sol
   PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
   PetscCallMPI(MPI_Comm_size(problem->matrix.comm, &ranks));
   const PetscReal share = (PetscReal)PetscMax(problem->matrix.entries, DD_MOST_RANKS_SERVED * info.nz_used) / ranks;
-  const PetscBool hope  = (PetscBool)(solver->demand == DD_COARSE_CLOSE && problem->matrix.hermitian && !solver->users);
+  const PetscBool hope =
+    (PetscBool)(solver->demand == DD_COARSE_ROUGH ||
+                (solver->demand == DD_COARSE_CLOSE && problem->matrix.hermitian && !solver->users));
 
   solver->bearable = (PetscBool)(info.nz_used <= allowance * PetscMin(MOST_DIRECT_ENTRIES, share));
   *small           = (PetscBool)((solver->bearable && (info.nz_used <= share || !hope)) ||

@@ -23,6 +23,7 @@ typedef struct {
   PetscBool      factored;    /* by the built-in factorization */
   PetscBool      users;       /* the KSP has options of the user's, or has been handed out */
   DDCoarseDemand demand;      /* set by the owner */
+  PetscBool      ragged;      /* likewise: constraints off the grid, which coarsen badly and fill in little */
   PetscBool      bearable;    /* it may still be factored if no cheap iteration is found */
   PetscBool      fitted;      /* DDCoarseFitIteration() chooses the iteration */
   PetscBool      overlapping; /* and has given the cycle overlap */

@@ -63,7 +63,8 @@ PetscErrorCode DDNeumannAnchor(DDNeumann *nn, PetscInt b, PetscInt lane, DDValue
   PetscCall(DDMalloc1((n + 1) * k, &vectors));
   for (PetscInt m = 0; m < k; m++) {
     for (PetscInt i = 0; i < n; i++)
-      vectors[count * n + i] = nn->modes[batch->index[(s->interior + i) * w + lane] * k + m] *
+      vectors[count * n + i] =
+        nn->modes[batch->index[(s->interior + i) * w + lane] * k + m] *
         PetscSqrtReal(PetscAbsScalar(v->lower[s->neumann->diagonal[s->interior + i] * w + lane]));
     count += DDOrthonormalize(n, count, vectors, DD_DEPENDENT, NULL);
   }

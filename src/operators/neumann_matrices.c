@@ -107,17 +107,18 @@ static void ScaleMetric(const DDNeumann *nn, PetscInt b, PetscScalar values[])
 
 /* The graph Laplacian of the interface block, with the sizes of the principal couplings as weights. A row sum is a
    coupling to a Dirichlet node, and may be shared out as badly as any other. */
-static void AddLaplacian(const DDSubstructures *sub, PetscInt b, PetscInt lane, PetscReal factor, const PetscScalar principal[],
-                         PetscScalar values[])
+static void AddLaplacian(const DDSubstructures *sub, PetscInt b, PetscInt lane, PetscReal factor,
+                         const PetscScalar principal[], PetscScalar values[])
 {
   const DDBatch *batch = &sub->batches.items[b];
-  const DDShape *s = batch->shape;
+  const DDShape *s     = batch->shape;
 
   for (PetscInt i = 0; i < s->n - s->interior; i++) {
-    const PetscInt row = DiagonalItem(batch, s->interior + i, lane);
+    const PetscInt  row = DiagonalItem(batch, s->interior + i, lane);
     const PetscReal sum = PetscAbsScalar(sub->interface.row_sum[sub->outer[b][i * batch->width + lane]]);
 
-    if (sum > DD_ZERO_ENTRY * PetscAbsScalar(principal[row])) values[row] += factor * sum * (PetscRealPart(principal[row]) < 0 ? -1 : 1);
+    if (sum > DD_ZERO_ENTRY * PetscAbsScalar(principal[row]))
+      values[row] += factor * sum * (PetscRealPart(principal[row]) < 0 ? -1 : 1);
   }
   for (PetscInt e = s->outer[0]; e < s->entries; e++) {
     const PetscInt    k = e * batch->width + lane, row = DiagonalItem(batch, s->row[e], lane);
@@ -145,7 +146,7 @@ static void Blend(const DDNeumann *nn, PetscInt b, const PetscReal beta[], const
                   PetscScalar values[])
 {
   const DDBatch *batch = &nn->sub->batches.items[b];
-  const PetscInt w = batch->width;
+  const PetscInt w     = batch->width;
 
   for (PetscInt l = 0; l < w; l++) {
     if (beta[l] == 0) continue;

@@ -2,7 +2,8 @@
 
    When the parts are closed, a node joins the interface if it has a neighbour in a lower part. Where the cut runs
    through the elements, this puts the nodes on their edges and faces there too, though all their neighbours are in the
-   lower subdomain. Moved to that part, they are interior. On quadratic tetrahedra they are a quarter of the interface. */
+   lower subdomain. Moved to that part, they are interior. On quadratic tetrahedra they are a quarter of the interface.
+ */
 #include "partition/graph.h"
 
 static inline PetscInt Degree(const DDWeightedGraph *g, PetscInt i)
@@ -22,7 +23,8 @@ static PetscBool IsInsideStar(const DDWeightedGraph *g, PetscInt i, PetscInt mar
     PetscInt       common = 1;
 
     if (Degree(g, j) <= Degree(g, i) || DDIsHub(Degree(g, j), (PetscReal)Degree(g, i))) continue;
-    for (PetscInt e = g->start[j]; e < g->start[j + 1]; e++) common += g->adjacent[e] != j && mark[g->adjacent[e]] == i + 1;
+    for (PetscInt e = g->start[j]; e < g->start[j + 1]; e++)
+      common += g->adjacent[e] != j && mark[g->adjacent[e]] == i + 1;
     if (common == others) return PETSC_TRUE;
   }
   return PETSC_FALSE;

@@ -123,7 +123,7 @@ PetscErrorCode DDGraphWeigh(const DDMatrix *m, DDWeightedGraph *graph)
       const PetscInt  q = graph->adjacent[k];
       const PetscReal s = bs > 1 ? PetscSqrtReal(squares[q]) : scale[p] * PetscAbsScalar(rows->values[k]) * scale[q];
 
-      weight[k]  = scale[p] > 0 && scale[q] > 0 ? sqrtf((float)PetscClipInterval(s, FLT_EPSILON, 1)) : 0;
+      weight[k] = scale[p] > 0 && scale[q] > 0 ? sqrtf((float)PetscClipInterval(s, FLT_EPSILON, 1)) : 0;
       if (bs > 1) squares[q] = 0;
     }
     if (bs > 1) squares[p] = 0;
