@@ -1,5 +1,6 @@
 /* Coarse bases with a block of vectors for each subdomain: those of balancing and of the wire basket method. */
 #include "coarse/projection.h"
+#include "problem/rounding.h"
 
 /* On a grid, the coarse unknowns of a subdomain lie at its place among the boxes. Those of subdomain s start at
    first[s], or without first at s * block_size. */
@@ -19,25 +20,42 @@ static PetscErrorCode LocateBoxes(const DDCover *cover, const PetscInt first[], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The lane's basis times its weights, made orthonormal or zero again. Two vectors that differ only where the weights
+   are small would make the coarse matrix nearly singular. */
+static void WeighBasis(const DDNeumannBatch *part, PetscInt n, PetscInt w, PetscInt lane, PetscReal vectors[])
+{
+  for (PetscInt c = 0; c < part->counts[lane]; c++) {
+    PetscReal *v = vectors + c * n;
+
+    for (PetscInt i = 0; i < n; i++) v[i] = part->weight[i * w + lane] * part->basis[(c * n + i) * w + lane];
+    if (!DDOrthonormalize(n, c, vectors, DD_ZERO_ENTRY, NULL)) memset(v, 0, (size_t)n * sizeof *v);
+  }
+}
+
+/* The first vectors stay as they are, since the modes have their coefficients in them. */
 static PetscErrorCode AddBatch(const DDNeumann *nn, PetscInt b, const PetscInt first[], DDBasisBuilder *builder)
 {
   const DDBatch        *batch = &nn->sub->batches.items[b];
   const DDNeumannBatch *part  = &nn->batches[b];
-  const PetscInt        w = batch->width, items = (batch->shape->n - batch->shape->interior) * w;
+  const PetscInt        w = batch->width, n = batch->shape->n - batch->shape->interior, modes = nn->sub->problem->modes.count;
   PetscInt             *columns;
   PetscScalar          *values;
+  PetscReal            *weighted;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(part->count, &columns, part->count, &values));
+  PetscCall(PetscMalloc3(part->count, &columns, part->count, &values, part->count * n, &weighted));
   for (PetscInt l = 0; l < batch->lanes; l++) {
-    for (PetscInt c = 0; c < part->counts[l]; c++) columns[c] = builder->first_column + first[batch->subdomain[l]] + c;
-    for (PetscInt k = l; k < items && part->counts[l]; k += w) {
+    const PetscInt count = part->counts[l], plain = builder->P ? modes : count; /* the first pass only counts */
+
+    if (count > plain) WeighBasis(part, n, w, l, weighted);
+    for (PetscInt c = 0; c < count; c++) columns[c] = builder->first_column + first[batch->subdomain[l]] + c;
+    for (PetscInt i = 0, k = l; i < n && count; i++, k += w) {
       if (part->weight[k] == 0) continue;
-      for (PetscInt c = 0; c < part->counts[l]; c++) values[c] = part->weight[k] * part->basis[c * items + k];
-      PetscCall(DDBasisAdd(builder, nn->sub->outer[b][k], part->counts[l], columns, values));
+      for (PetscInt c = 0; c < count; c++) values[c] = c < plain ? part->weight[k] * part->basis[c * n * w + k] : weighted[c * n + i];
+      PetscCall(DDBasisAdd(builder, nn->sub->outer[b][k], count, columns, values));
     }
   }
-  PetscCall(PetscFree2(columns, values));
+  PetscCall(PetscFree3(columns, values, weighted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
