@@ -37,10 +37,10 @@ static PetscErrorCode AddBatch(const DDNeumann *nn, PetscInt b, const PetscInt f
 {
   const DDBatch        *batch = &nn->sub->batches.items[b];
   const DDNeumannBatch *part  = &nn->batches[b];
-  const PetscInt        w = batch->width, n = batch->shape->n - batch->shape->interior, modes = nn->sub->problem->modes.count;
-  PetscInt             *columns;
-  PetscScalar          *values;
-  PetscReal            *weighted;
+  const PetscInt w = batch->width, n = batch->shape->n - batch->shape->interior, modes = nn->sub->problem->modes.count;
+  PetscInt      *columns;
+  PetscScalar   *values;
+  PetscReal     *weighted;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(part->count, &columns, part->count, &values, part->count * n, &weighted));
@@ -51,7 +51,8 @@ static PetscErrorCode AddBatch(const DDNeumann *nn, PetscInt b, const PetscInt f
     for (PetscInt c = 0; c < count; c++) columns[c] = builder->first_column + first[batch->subdomain[l]] + c;
     for (PetscInt i = 0, k = l; i < n && count; i++, k += w) {
       if (part->weight[k] == 0) continue;
-      for (PetscInt c = 0; c < count; c++) values[c] = c < plain ? part->weight[k] * part->basis[c * n * w + k] : weighted[c * n + i];
+      for (PetscInt c = 0; c < count; c++)
+        values[c] = c < plain ? part->weight[k] * part->basis[c * n * w + k] : weighted[c * n + i];
       PetscCall(DDBasisAdd(builder, nn->sub->outer[b][k], count, columns, values));
     }
   }
