@@ -61,7 +61,7 @@ static PetscErrorCode IsSafe(const DD *dd, KSP ksp, PetscBool *safe)
 
   PetscFunctionBegin;
   *safe = PETSC_FALSE;
-  if (dd->method->family != &DDFamilySubstructuring || !s->keeps_balance || s->S || s->schur.solver.external ||
+  if (!dd->method->keeps_balance || !dd->method->keeps_balance(dd) || s->S || s->schur.solver.external ||
       s->sub.interface.map->N == 0)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (dd->pc->mat != dd->pc->pmat || !DDMatrixIsCurrent(dd) || !dd->problem.matrix.hermitian || dd->problem.relaxed)

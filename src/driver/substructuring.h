@@ -29,7 +29,6 @@ typedef struct {
   const DDCells  *offered;        /* those or the user's cell matrices, when the subdomains were made; or NULL */
   DDCells         moved;          /* the same, on the ranks that a file's subdomains have gone to */
   const char     *unused;         /* why exact matrices that were offered are not in use, or NULL */
-  PetscBool       keeps_balance;  /* set by a method that heeds the form */
   DDForm          form;
   KSP             krylov;  /* borrowed, while it solves from a balanced guess */
   PetscReal       trusted; /* its residual is balanced down to this norm; negative if no longer */

@@ -63,10 +63,14 @@ static PetscErrorCode SetUp(DD *dd)
                               : bdd->neumann.census.added > 0 ? DD_COARSE_CLOSE
                                                               : DD_COARSE_ROUGH;
   PetscCall(DDProjectionSetUp(&s->schur, (PetscBool)!additive, &bdd->coarse));
-  s->keeps_balance = (PetscBool)!additive;
-  dd->coarse       = &bdd->coarse.solver;
+  dd->coarse = &bdd->coarse.solver;
   DDEnlistSolver(dd, &bdd->neumann.solver);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool KeepsBalance(const DD *dd)
+{
+  return (PetscBool)(((Options *)dd->options)->coarse_space != PC_BDD_COARSE_DRYJA_WIDLUND);
 }
 
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec g, Vec u)
@@ -170,19 +174,20 @@ static PetscErrorCode Reset(DD *dd)
 }
 
 const DDMethod DDMethodBDD = {
-  .name         = PCBDD,
-  .alias        = "pcbdd",
-  .description  = "Balancing domain decomposition",
-  .citation     = DD_CITE_MANDEL DD_CITE_ZUMBUSCH,
-  .family       = &DDFamilySubstructuring,
-  .side         = {256, 16, 6},
-  .relaxes      = PETSC_TRUE,
-  .size         = sizeof(State),
-  .options      = &OPTIONS,
-  .setup        = SetUp,
-  .apply        = Apply,
-  .reset        = Reset,
-  .read_options = ReadOptions,
-  .view         = View,
-  .view_parts   = ViewParts,
+  .name          = PCBDD,
+  .alias         = "pcbdd",
+  .description   = "Balancing domain decomposition",
+  .citation      = DD_CITE_MANDEL DD_CITE_ZUMBUSCH,
+  .family        = &DDFamilySubstructuring,
+  .side          = {256, 16, 6},
+  .relaxes       = PETSC_TRUE,
+  .size          = sizeof(State),
+  .options       = &OPTIONS,
+  .setup         = SetUp,
+  .apply         = Apply,
+  .reset         = Reset,
+  .read_options  = ReadOptions,
+  .view          = View,
+  .view_parts    = ViewParts,
+  .keeps_balance = KeepsBalance,
 };
