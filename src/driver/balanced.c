@@ -99,8 +99,10 @@ PetscErrorCode DDSolveBalanced(DD *dd, KSP ksp, PetscErrorCode (*solve)(KSP))
   PetscCall(IsSafe(dd, ksp, &safe));
   if (safe) {
     PetscCall(SolveFromGuess(dd, ksp, solve));
-    if (ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(PetscInfo(dd->pc, "CG broke down after the balanced guess: starting again from zero\n"));
+    /* A step to the edge of a trust region, or along a negative curvature, is meant to start from zero. */
+    if (ksp->reason == KSP_CONVERGED_RTOL || ksp->reason == KSP_CONVERGED_ATOL || ksp->reason == KSP_DIVERGED_ITS)
+      PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(PetscInfo(dd->pc, "CG stopped short after the balanced guess: starting again from zero\n"));
     PetscCall(VecZeroEntries(ksp->vec_sol));
     ksp->reason = KSP_CONVERGED_ITERATING;
   }
