@@ -33,7 +33,7 @@ static void TestShortForm(const char name[], Model model, const char options[], 
     solves[whole] += EventCount("DDCoarseSolve");
   }
   CheckAtMost((PetscReal)iterations[0], 1.1 * (PetscReal)iterations[1] + 1, "iterations");
-  if (halved) CheckAtMost((PetscReal)solves[0], 0.5 * (PetscReal)solves[1] + 6, "coarse solves");
+  if (halved) CheckAtMost((PetscReal)solves[0], 0.5 * (PetscReal)solves[1] + 8, "coarse solves");
 }
 
 typedef struct {

@@ -1,12 +1,14 @@
 /* The guess, and the short form of the preconditioner for CG's residual. */
 #include "driver/balanced.h"
 #include "driver/substructuring.h"
+#include "problem/rounding.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 /* Rounding leaves a part of the residual unbalanced, which may stay while the rest falls. It is measured again when it
-   could have reached this fraction. Above the square of that, the short form would not last long enough to pay. */
-static const PetscReal TOLERATED = 0.1;
+   could have reached this fraction, and the short form goes on if that is a digit away. Early errors delay CG most, so
+   the guess and the first step must each leave less than DD_FEW_DIGITS. */
+static const PetscReal TOLERATED = 0.03;
 
 static PetscErrorCode ApplyForm(DD *dd, DDForm form, Vec b, Vec x)
 {
@@ -42,12 +44,12 @@ static PetscErrorCode Apply(PC pc, Vec b, Vec x)
 
   PetscFunctionBegin;
   if (b != ksp->work[0] || s->trusted < 0) PetscFunctionReturn(ApplyForm(dd, DD_FORM_WHOLE, b, x));
-  if (ksp->its == 0 || ksp->rnorm > s->trusted) PetscFunctionReturn(ApplyForm(dd, DD_FORM_SHORT, b, x));
+  if (ksp->its > 1 && ksp->rnorm > s->trusted) PetscFunctionReturn(ApplyForm(dd, DD_FORM_SHORT, b, x));
   PetscCall(Measure(dd, b, x, &imbalance));
-  s->trusted = ksp->rnorm * imbalance / TOLERATED;
-  if (imbalance <= PetscSqr(TOLERATED)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(
-    PetscInfo(pc, "%.1e of the residual is not balanced: going on with the whole operator\n", (double)imbalance));
+  s->trusted = ksp->its > 0 ? ksp->rnorm * imbalance / TOLERATED : 0;
+  if (imbalance <= (ksp->its > 1 ? TOLERATED / 10 : DD_FEW_DIGITS)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(pc, "In step %" PetscInt_FMT ", %.1e of the residual is not balanced: using the whole operator\n",
+                      ksp->its, (double)imbalance));
   s->trusted = -1;
   PetscCall(ApplyForm(dd, DD_FORM_WHOLE, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,7 +85,7 @@ static PetscErrorCode SolveFromGuess(DD *dd, KSP ksp, PetscErrorCode (*solve)(KS
   PetscCall(ApplyForm(dd, DD_FORM_GUESS, ksp->vec_rhs, ksp->vec_sol));
   PetscCall(KSP_RemoveNullSpace(ksp, ksp->vec_sol));
   s->krylov          = ksp;
-  s->trusted         = PETSC_MAX_REAL;
+  s->trusted         = 0;
   dd->pc->ops->apply = Apply, ksp->guess_zero = PETSC_FALSE, ksp->errorifnotconverged = PETSC_FALSE;
   code               = solve(ksp);
   dd->pc->ops->apply = whole, ksp->guess_zero = PETSC_TRUE, ksp->errorifnotconverged = raises;
