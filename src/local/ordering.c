@@ -92,8 +92,7 @@ static PetscErrorCode OrderByPosition(DDGraph *graph, const PetscInt position[],
 typedef struct {
   int       n, words;
   uint64_t *rows, alive[DD_LARGEST_BITWISE / 64];
-  int       name[DD_LARGEST_BITWISE]; /* of each row's unknown in the pattern */
-  int       key[DD_LARGEST_BITWISE];  /* the degree, with the unknown in the low bits; INT_MAX once eliminated */
+  int       key[DD_LARGEST_BITWISE]; /* the degree, with the unknown in the low bits; INT_MAX once eliminated */
 } BitGraph;
 
 /* Eliminates the unknown and the neighbours that this would leave without fill of their own. Returns their number. */
@@ -117,76 +116,40 @@ DD_INLINE int EliminateBits(BitGraph *g, int pivot, int size, PetscInt order[], 
   }
   for (int k = 0; k < size && count > 1; k++) g->key[members[k]] -= (count - 1) * DD_LARGEST_BITWISE;
   for (int k = 0; k < count; k++) {
-    order[k]        = g->name[gone[k]];
+    order[k]        = gone[k];
     g->key[gone[k]] = INT_MAX;
     g->alive[gone[k] >> 6] &= ~((uint64_t)1 << (gone[k] & 63));
   }
   return count;
 }
 
-static inline int WordsFor(int n)
+DD_INLINE void EliminateAll(BitGraph *g, PetscInt order[], int words)
 {
-  return (n + 127) / 128 * 2;
-}
-
-/* Goes on until the rest fits into half the words, or is gone. Returns how many it has eliminated. */
-DD_INLINE int EliminateSome(BitGraph *g, PetscInt order[], int words)
-{
-  int done = 0;
-
   for (int w = 0; w < words; w++) g->alive[w] = ~(uint64_t)0;
   for (int i = 0; i < 64 * words; i++) g->key[i] = i < g->n ? i : INT_MAX;
   for (int i = 0; i < g->n; i++)
     for (int w = 0; w < words; w++) g->key[i] += __builtin_popcountll(g->rows[i * words + w]) * DD_LARGEST_BITWISE;
-  while (done < g->n && WordsFor(g->n - done) > words / 2) {
+  for (int done = 0; done < g->n;) {
     int least = INT_MAX;
 
     for (int i = 0; i < 64 * words; i++) least = PetscMin(least, g->key[i]);
     done += EliminateBits(g, least % DD_LARGEST_BITWISE, least / DD_LARGEST_BITWISE, order + done, words);
   }
-  return done;
-}
-
-/* Numbers the unknowns that are left anew, in their order. The large cliques come late, and then have short rows. */
-DD_INLINE void Squeeze(BitGraph *g)
-{
-  int number[DD_LARGEST_BITWISE], n = 0;
-
-  for (int i = 0; i < g->n; i++) number[i] = n, n += g->key[i] != INT_MAX;
-  for (int i = 0; i < g->n; i++) {
-    uint64_t old[DD_LARGEST_BITWISE / 64], filled = 0, *row = g->rows + number[i] * WordsFor(n);
-
-    if (g->key[i] == INT_MAX) continue;
-    for (int w = 0; w < g->words; w++) {
-      old[w] = g->rows[i * g->words + w] & g->alive[w];
-      filled |= (uint64_t)(old[w] != 0) << w;
-    }
-    for (int w = 0; w < WordsFor(n); w++) row[w] = 0;
-    while (filled) {
-      const int j = number[DDTakeBit(old, &filled)];
-      row[j >> 6] |= (uint64_t)1 << (j & 63);
-    }
-    g->name[number[i]] = g->name[i];
-  }
-  g->n     = n;
-  g->words = WordsFor(n);
 }
 
 /* The loops over a few words unroll if their number is a constant. */
 DD_CLONED static void MinimumDegree(BitGraph *g, PetscInt order[])
 {
-  for (int i = 0; i < g->n; i++) g->name[i] = i;
-  for (; g->n > 0; Squeeze(g))
-    if (g->words == 2) order += EliminateSome(g, order, 2);
-    else if (g->words == 4) order += EliminateSome(g, order, 4);
-    else if (g->words == 6) order += EliminateSome(g, order, 6);
-    else if (g->words == 8) order += EliminateSome(g, order, 8);
-    else order += EliminateSome(g, order, g->words);
+  if (g->words == 2) EliminateAll(g, order, 2);
+  else if (g->words == 4) EliminateAll(g, order, 4);
+  else if (g->words == 6) EliminateAll(g, order, 6);
+  else if (g->words == 8) EliminateAll(g, order, 8);
+  else EliminateAll(g, order, g->words);
 }
 
 static PetscErrorCode OrderByBits(const DDPattern *p, PetscInt order[])
 {
-  const PetscInt words = WordsFor((int)p->n);
+  const PetscInt words = (p->n + 127) / 128 * 2;
   BitGraph       g;
 
   PetscFunctionBegin;
