@@ -4,17 +4,18 @@
    ones. Aggregates with one mode do not reproduce its slope, and the steps that they leave have the energy of the
    strong couplings alone. So the iterations go like the root of the ratio of these two energies.
 
-   1. Smooth noise with the cycle that has one mode, and run that on A e = 0. Go on only if the error has such a ratio.
+   1. Smooth noise with the cycle that has one mode, and run that on A e = 0. Go on only if that ratio keeps falling.
    2. The cycle makes two smooth vectors. On an aggregate they are linear, and one of their combinations has that slope.
 
    This serves plane problems. In three dimensions the further modes cost more time than they save. */
 #include "driver/multilevel.h"
 
-/* After k cycles, a slow error keeps less than this over k of the energy of its strong couplings. CG then needs over
-   40 iterations for eight digits, and a second set-up pays. */
-static const PetscReal SLOW = 0.13;
+/* After k cycles, the error's energy over that of its strong couplings falls like 1 / k, until it nears the ratio of
+   the conductivities. If it falls by this factor a cycle on average, they differ by several hundred or more. CG then
+   needs 45 iterations or more on a large problem, and a second set-up pays. */
+static const PetscReal FALLING = 0.73;
 
-#define CYCLES 2
+#define CYCLES 3
 #define MORE   2
 
 /* v = B D (v - c z), where B is the cycle, D the diagonal and z the mode. c makes the load consistent, in case z is a
@@ -68,7 +69,7 @@ static PetscErrorCode IsSlow(DD *dd, Vec e, Vec r, Vec step, PetscBool *slow)
   const DDMatrix *m = &dd->problem.matrix;
   DDStrength      strength;
   PetscScalar     energy;
-  PetscReal       strong;
+  PetscReal       strong, first = 0;
 
   PetscFunctionBegin;
   PetscCall(DDStrengthCreate(m, dd->settings->options.strength, &strength));
@@ -81,7 +82,8 @@ static PetscErrorCode IsSlow(DD *dd, Vec e, Vec r, Vec step, PetscBool *slow)
     if (k == 0) continue;
     PetscCall(VecDot(r, e, &energy));
     PetscCall(StrongEnergy(m, &strength, e, &strong));
-    *slow = (PetscBool)(k * PetscAbsScalar(energy) < SLOW * strong);
+    if (k == 1) first = strong > 0 ? PetscAbsScalar(energy) / strong : 0;
+    else *slow = (PetscBool)(PetscAbsScalar(energy) < PetscPowRealInt(FALLING, k - 1) * first * strong);
   }
   PetscCall(DDStrengthDestroy(&strength));
   PetscFunctionReturn(PETSC_SUCCESS);
