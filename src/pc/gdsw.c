@@ -41,6 +41,9 @@ static const char *const TYPES[] = {"full", "reduced"}, *const COMPOSITIONS[] = 
 /* Off the grid no lanes are lost with larger subdomains, and their overlap and their many classes cost less. */
 static const PetscReal RAGGED_SIDES[3] = {256, 16, 10};
 
+/* Near incompressibility the iterations fall faster with the number of subdomains than their cost grows. */
+static const PetscReal INCOMPRESSIBLE_SIDE = 13;
+
 static PCGDSWType TypeOf(const DD *dd)
 {
   const PCGDSWType type = ((const Options *)dd->options)->type;
@@ -81,7 +84,7 @@ static PetscErrorCode GrowSubdomains(const DDSubstructures *sub, PetscInt overla
 
 /* A local problem with only a part of a constraint's row might be singular. So a dual unknown is interior only if all
    its row is, and stays in a grown subdomain only if all its row does. */
-static PetscErrorCode CreateStructure(DD *dd, PetscBool saddle)
+static PetscErrorCode CreateStructure(DD *dd, PetscBool saddle, PetscBool incompressible)
 {
   State                 *s       = dd->data;
   DDSubstructuresRequest request = {
@@ -97,6 +100,7 @@ static PetscErrorCode CreateStructure(DD *dd, PetscBool saddle)
   s->user         = dd->prescription;
   s->user.neumann = (DDObjects){0};
   PetscCall(PetscArraycpy(request.cover.side, dd->problem.grid && !saddle ? dd->method->side : RAGGED_SIDES, 3));
+  if (incompressible && !dd->problem.grid) request.cover.side[2] = INCOMPRESSIBLE_SIDE;
   if (saddle) PetscCall(DDMatrixMarkDuals(&dd->problem.matrix, &duals));
   request.cover.duals = duals;
   PetscCall(DDSubstructuresCreate(&dd->problem, &request, &s->sub));
@@ -144,7 +148,7 @@ static PetscErrorCode SetUp(DD *dd)
   if (s->sub.cover.matis) PetscCall(DDCoverIsOutdated(&dd->problem, &s->sub.request.cover, &s->sub.cover, &outdated));
   if (outdated || saddle) PetscCall(Reset(dd));
   if (!saddle) PetscCall(DDProblemModulusRatio(&dd->problem, &moduli));
-  if (!s->zero) PetscCall(CreateStructure(dd, saddle));
+  if (!s->zero) PetscCall(CreateStructure(dd, saddle, (PetscBool)(moduli > DD_STIFF_VOLUME)));
   dd->cover = &s->schwarz.cover;
   if (saddle) PetscCall(DDSubstructuresRelax(&s->sub));
   if (saddle) PetscCall(DDPatchDropRows(&s->schwarz.patch));
