@@ -55,7 +55,8 @@ static PetscErrorCode Apply(PC pc, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The interior solves must be those of the operator itself, and the tolerance relative to the load. */
+/* The interior solves must be those of the operator itself, and the tolerance relative to the load. On boxes the
+   iterations are too few, and the interior solves too cheap, to repay the guess and the measurements. */
 static PetscErrorCode IsSafe(const DD *dd, KSP ksp, PetscBool *safe)
 {
   const KSPConvergedDefaultCtx *test = ksp->cnvP;
@@ -64,7 +65,7 @@ static PetscErrorCode IsSafe(const DD *dd, KSP ksp, PetscBool *safe)
   PetscFunctionBegin;
   *safe = PETSC_FALSE;
   if (!dd->method->keeps_balance || !dd->method->keeps_balance(dd) || s->S || s->schur.solver.external ||
-      s->sub.interface.map->N == 0)
+      s->sub.cover.boxes || s->sub.interface.map->N == 0)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (dd->pc->mat != dd->pc->pmat || !DDMatrixIsCurrent(dd) || !dd->problem.matrix.hermitian || dd->problem.relaxed)
     PetscFunctionReturn(PETSC_SUCCESS);
