@@ -159,6 +159,18 @@ static PetscErrorCode AnalyseWithReplacedPivots(Mat A, const MatFactorInfo *info
   PetscFunctionReturn(code);
 }
 
+/* MUMPS is a tenth faster if it need not look for pivots. A matrix that belies its declaration fails or seems singular,
+   and gets them in step 4. */
+static PetscErrorCode DeclareDefinite(const DDProblem *p, const DDFactorization *f, Mat A)
+{
+  PetscBool known, definite;
+
+  PetscFunctionBegin;
+  PetscCall(MatIsSPDKnown(p->original, &known, &definite));
+  PetscCall(MatSetOption(A, MAT_SPD, (PetscBool)(known && definite && p->matrix.duals == 0 && !f->singular)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FactorSymbolically(const DDProblem *p, DDFactorization *f)
 {
   const Mat     A    = Input(f);
@@ -167,6 +179,7 @@ static PetscErrorCode FactorSymbolically(const DDProblem *p, DDFactorization *f)
 
   PetscFunctionBegin;
   if (!A) PetscFunctionReturn(PETSC_SUCCESS);
+  if (f->cholesky) PetscCall(DeclareDefinite(p, f, A));
   PetscCall(MatGetFactor(A, f->package, f->cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU, &f->F));
   PetscCall(DDInheritOptions(p->parent, ROLE, (PetscObject)f->F));
   if (Uses(f, MATSOLVERMUMPS)) PetscCall(ConfigureMumps(p, f));
