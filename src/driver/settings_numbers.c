@@ -199,8 +199,9 @@ PetscErrorCode PCDDGetOverlap(PC pc, PetscInt *elements)
   Level: intermediate
 
   Note:
-  It applies to cpr, whose default is 0, and to the finest level of wras, whose default is exact. The factors are by
-  blocks, and each rank has one subdomain unless others are asked for.
+  It applies to cpr, whose default is 0, to the finest level of wras, whose default is exact, and to the primal field of
+  saddle, which otherwise gets mlms. The factors are by blocks, and each rank has one subdomain unless others are asked
+  for.
 
 .seealso: `PCDDGetLocalFill()`, `PCDDSetOverlap()`
 @*/
