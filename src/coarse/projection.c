@@ -204,7 +204,6 @@ PetscErrorCode DDProjectionAdd(DDProjection *q, PetscBool transpose, Vec r, Vec 
 PetscErrorCode DDProjectionBalance(DDProjection *q, PetscBool transpose, Vec g, Vec r, Vec work)
 {
   PetscFunctionBegin;
-  if (!r) PetscFunctionReturn(q->solver.ksp && q->images ? Restrict(q, transpose, g) : PETSC_SUCCESS);
   if (!q->solver.ksp || q->images) PetscCall(VecCopy(g, r));
   if (!q->solver.ksp) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Restrict(q, transpose, g));

@@ -76,7 +76,7 @@ PetscErrorCode DDProjectionDestroy(DDProjection *projection);
 PetscErrorCode DDProjectionAdd(DDProjection *projection, PetscBool transpose, Vec r, Vec u);
 
 /* The two halves of balancing, with a vector of the interface as work.
-   Balance: r = (I - S Q) g, or with r NULL, g is that already. Correct: u += Q (g - S u). */
+   Balance: r = (I - S Q) g. Correct: u += Q (g - S u). */
 PetscErrorCode DDProjectionBalance(DDProjection *projection, PetscBool transpose, Vec g, Vec r, Vec work);
 PetscErrorCode DDProjectionCorrect(DDProjection *projection, PetscBool transpose, Vec g, Vec u, Vec work);
 

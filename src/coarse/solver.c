@@ -175,7 +175,6 @@ PetscErrorCode DDCoarseSolverSetUp(const DDProblem *problem, const DDArithmetic 
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &direct));
   if (!direct) PetscCall(SetUpIteration(A, hints, solver, &direct));
   if (direct) PetscCall(DDDirectInstall(pc, problem, arithmetic, rows, hints->positions));
-  solver->factored = direct;
   PetscCall(KSPSetUp(solver->ksp));
   PetscCall(PCGetFailedReason(pc, &reason));
   solver->failed = (PetscBool)(reason != PC_NOERROR);

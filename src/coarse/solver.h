@@ -20,7 +20,6 @@ typedef struct {
   KSP            ksp;
   PetscInt       unknowns; /* without the rows that only fill a block or stand for Dirichlet nodes */
   PetscBool      symmetric, failed;
-  PetscBool      factored;    /* by the built-in factorization */
   PetscBool      users;       /* the KSP has options of the user's, or has been handed out */
   DDCoarseDemand demand;      /* set by the owner */
   PetscBool      ragged;      /* likewise: constraints off the grid, which coarsen badly and fill in little */

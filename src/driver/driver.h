@@ -67,7 +67,6 @@ struct DDMethod {
   PetscErrorCode (*view_parts)(DD *dd, PetscViewer viewer); /* what setup built */
   PetscErrorCode (*presolve)(DD *dd, KSP ksp);
   PetscBool (*keeps_fixed_rows)(const DD *dd);
-  PetscBool (*keeps_balance)(const DD *dd); /* is substructuring, and heeds the forms of balanced.h */
 
   /* A type that only chooses among the others has just this. It sees the scanned problem and dd->krylov. */
   PetscErrorCode (*propose)(DD *dd, DDChoice *choice);

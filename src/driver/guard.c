@@ -7,7 +7,6 @@
    4. Otherwise the solve has diverged.
 
    PCPostSolve() would be too late for this, since the reason has been printed by then. */
-#include "driver/balanced.h"
 #include "driver/residual.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
@@ -151,7 +150,7 @@ static PetscErrorCode RunLeg(Solve *s)
   ksp->reason = KSP_CONVERGED_ITERATING;
   ksp->its    = 0;
   if (DDCanChooseAgain(s->dd)) ksp->errorifnotconverged = PETSC_FALSE; /* KSPSolve() raises it, if it stands */
-  code                     = s->standard ? DDSolveBalanced(s->dd, ksp, s->solve) : s->solve(ksp);
+  code                     = s->solve(ksp);
   ksp->max_it              = most;
   ksp->errorifnotconverged = raises;
   PetscCall(code);

@@ -292,8 +292,7 @@ static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
-  if (s->form == DD_FORM_SHORT) PetscCall(DDInterfaceRestrict(&s->sub.interface, b, s->g));
-  else PetscCall(DDSchurCondense(&s->schur, transpose, b, s->g));
+  PetscCall(DDSchurCondense(&s->schur, transpose, b, s->g));
   if (s->S && !dd->method->iterates && s->sub.interface.map->N > 0) {
     PetscCall(transpose ? KSPSolveTranspose(dd->interface, s->g, s->u) : KSPSolve(dd->interface, s->g, s->u));
     PetscCall(KSPGetConvergedReason(dd->interface, &reason));

@@ -11,13 +11,6 @@
 #include "driver/driver.h"
 #include "operators/schur.h"
 
-/* What an application is to do; see balanced.h. */
-typedef enum {
-  DD_FORM_WHOLE,
-  DD_FORM_GUESS, /* only the solves that leave a balanced residual */
-  DD_FORM_SHORT  /* the load is balanced */
-} DDForm;
-
 typedef struct {
   DDSubstructures sub;
   DDSchur         schur;
@@ -29,9 +22,6 @@ typedef struct {
   const DDCells  *offered;        /* those or the user's cell matrices, when the subdomains were made; or NULL */
   DDCells         moved;          /* the same, on the ranks that a file's subdomains have gone to */
   const char     *unused;         /* why exact matrices that were offered are not in use, or NULL */
-  DDForm          form;
-  KSP             krylov;  /* borrowed, while it solves from a balanced guess */
-  PetscReal       trusted; /* its residual is balanced down to this norm; negative if no longer */
 } DDSubstructuring;
 
 extern const DDFamily DDFamilySubstructuring;

@@ -68,29 +68,18 @@ static PetscErrorCode SetUp(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool KeepsBalance(const DD *dd)
-{
-  return (PetscBool)(((Options *)dd->options)->coarse_space != PC_BDD_COARSE_DRYJA_WIDLUND);
-}
-
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec g, Vec u)
 {
-  DDSubstructuring *s     = dd->data;
-  State            *bdd   = dd->state;
-  const PetscBool   exact = (PetscBool)(bdd->coarse.solver.factored && !bdd->coarse.solver.users);
+  DDSubstructuring *s   = dd->data;
+  State            *bdd = dd->state;
 
   PetscFunctionBegin;
   if (((Options *)dd->options)->coarse_space == PC_BDD_COARSE_DRYJA_WIDLUND) {
     PetscCall(DDNeumannApply(&bdd->neumann, transpose, g, u));
     PetscCall(DDProjectionAdd(&bdd->coarse, transpose, g, u));
-  } else if (s->form == DD_FORM_GUESS) {
-    PetscCall(VecZeroEntries(u));
-    if (exact) PetscCall(DDProjectionAdd(&bdd->coarse, transpose, g, u));
   } else {
-    const PetscBool balanced = (PetscBool)(s->form == DD_FORM_SHORT && exact);
-
-    PetscCall(DDProjectionBalance(&bdd->coarse, transpose, g, balanced ? NULL : s->work, u));
-    PetscCall(DDNeumannApply(&bdd->neumann, transpose, balanced ? g : s->work, u));
+    PetscCall(DDProjectionBalance(&bdd->coarse, transpose, g, s->work, u));
+    PetscCall(DDNeumannApply(&bdd->neumann, transpose, s->work, u));
     PetscCall(DDProjectionCorrect(&bdd->coarse, transpose, g, u, s->work));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -174,20 +163,19 @@ static PetscErrorCode Reset(DD *dd)
 }
 
 const DDMethod DDMethodBDD = {
-  .name          = PCBDD,
-  .alias         = "pcbdd",
-  .description   = "Balancing domain decomposition",
-  .citation      = DD_CITE_MANDEL DD_CITE_ZUMBUSCH,
-  .family        = &DDFamilySubstructuring,
-  .side          = {256, 16, 6},
-  .relaxes       = PETSC_TRUE,
-  .size          = sizeof(State),
-  .options       = &OPTIONS,
-  .setup         = SetUp,
-  .apply         = Apply,
-  .reset         = Reset,
-  .read_options  = ReadOptions,
-  .view          = View,
-  .view_parts    = ViewParts,
-  .keeps_balance = KeepsBalance,
+  .name         = PCBDD,
+  .alias        = "pcbdd",
+  .description  = "Balancing domain decomposition",
+  .citation     = DD_CITE_MANDEL DD_CITE_ZUMBUSCH,
+  .family       = &DDFamilySubstructuring,
+  .side         = {256, 16, 6},
+  .relaxes      = PETSC_TRUE,
+  .size         = sizeof(State),
+  .options      = &OPTIONS,
+  .setup        = SetUp,
+  .apply        = Apply,
+  .reset        = Reset,
+  .read_options = ReadOptions,
+  .view         = View,
+  .view_parts   = ViewParts,
 };
