@@ -73,6 +73,7 @@ static PetscErrorCode SetUpInner(DD *dd, KSP ksp)
 static PetscErrorCode Create(DD *dd, const char role[], Mat A, PetscInt levels, PetscInt fill, KSP *ksp)
 {
   const DDOptions *o = &dd->settings->options;
+  DDSettings      *settings;
   PetscBool        users;
   PC               pc;
 
@@ -85,6 +86,8 @@ static PetscErrorCode Create(DD *dd, const char role[], Mat A, PetscInt levels, 
   PetscCall(PCSetType(pc, levels == 0 ? PCJACOBI : fill < 0 ? PCMLMS : PCWRAS));
   if (fill >= 0) PetscCall(PCDDSetLocalFill(pc, fill));
   if (levels != 0) PetscCall(PCDDSetLevels(pc, levels));
+  PetscCall(DDSettingsGet(pc, &settings));
+  settings->within_waves = dd->waves;
   PetscCall(PCDDSetKernel(pc, o->kernel));
   PetscCall(PCDDSetPrecision(pc, o->precision));
   PetscCall(PCDDSetStrength(pc, o->strength));

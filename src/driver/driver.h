@@ -98,6 +98,7 @@ struct DD {
   PetscBool        stands_in;     /* for a direct solver, as the solver package's PC */
   PetscBool        want_exact;    /* someone has the Schur complement in hand */
   PetscBool        polls_solvers; /* some solver can fail in an application */
+  PetscBool        waves;         /* auxms has found some, and tells its inner solvers */
   PetscBool        users_inner;   /* there are options for an inner solver of a composite method */
   KSP              interface;     /* outlives a reset, like the user's changes to it */
   /* What the family's set-up leaves here, for the view and the getters. */

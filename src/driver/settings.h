@@ -42,7 +42,8 @@ typedef struct {
   PetscInt       asm_overlap; /* from PCASMSetOverlap(), in layers of the graph */
   Vec            coordinates; /* from PCSetCoordinates(), sequential, with the dimension as block size */
   DDDeRham       de_rham;
-  PetscBool      in_use; /* the PC has one of our types at present */
+  PetscBool      in_use;       /* the PC has one of our types at present */
+  PetscBool      within_waves; /* this is an inner solver of a method for waves */
 } DDSettings;
 
 /* The settings of a PC of any type, created on first use. Edit also makes the next use of the PC set it up afresh. */

@@ -2,7 +2,8 @@
 #include "driver/swept.h"
 
 /* A cheap level gets two cycles, since their error would otherwise add up over the levels. Level l may then take the
-   l-th power of this fraction of the finest level's work, which keeps the total proportional to the size. */
+   l-th power of this fraction of the finest level's work, which keeps the total proportional to the size.
+   With waves a second cycle can halve the iterations, so each level may take what the one above it could. */
 static const PetscReal WORK_DECAY = 0.7;
 
 /* Work is that of the busiest rank in a sweep. On a level with several ranks, each sweep comes with two or three rounds
@@ -27,8 +28,9 @@ PetscErrorCode DDSweptSetUp(DD *dd, PetscInt l, DDSweptLevel levels[])
 
 PetscErrorCode DDSweptChooseCycles(DD *dd, PetscInt first, PetscReal finest, DDSweptLevel levels[])
 {
-  const DDMultilevel *m                   = dd->data;
-  const PetscInt      count               = DDMultilevelSmoothed(m);
+  const DDMultilevel *m     = dd->data;
+  const PetscInt      count = DDMultilevelSmoothed(m);
+  const PetscBool     waves = (PetscBool)(m->hierarchy.levels->waves.present || dd->settings->within_waves);
   PetscReal           work[DD_MAX_LEVELS] = {finest}, visits = 1;
 
   PetscFunctionBegin;
@@ -36,7 +38,7 @@ PetscErrorCode DDSweptChooseCycles(DD *dd, PetscInt first, PetscReal finest, DDS
     work[l] += (PetscReal)levels[l].sweep.set.flops + (levels[l].sweep.far_count > 0 ? LATENCY : 0);
   PetscCall(DDReduceReals(dd->problem.matrix.comm, MPIU_MAX, count, work));
   for (PetscInt l = first; l < count; l++) {
-    if (2 * visits * work[l] > work[0] * PetscPowRealInt(WORK_DECAY, l)) continue;
+    if (2 * visits * work[l] > work[0] * PetscPowRealInt(WORK_DECAY, waves ? l - 1 : l)) continue;
     visits *= 2;
     PetscCall(DDCreateVec(levels[l].sweep.matrix->map, &levels[l].b));
     PetscCall(DDCreateVec(levels[l].sweep.matrix->map, &levels[l].x));

@@ -147,6 +147,7 @@ static PetscErrorCode SetUpLevel(DD *dd, const DDMatrix *m, Level *level)
     PetscCall(DDAuxiliaryIsStiff(m, IsApart(level) ? &level->kernel : &level->nodal, STIFF_KERNEL, &level->stiff));
   if (first && level == &((State *)dd->state)->edges)
     PetscCall(DDAuxiliaryHasWaves(m, IsApart(level) ? &level->kernel : &level->nodal, &level->nodal.waves));
+  if (first) dd->waves = level->nodal.waves;
   if (level->nodal.waves) PetscCall(DDMatrixKeepValues(&dd->problem.matrix, dd->arithmetic.single));
   if (!level->stiff) PetscCall(DDAuxiliaryProject(m, &level->nodal));
   if (!level->stiff && IsApart(level)) PetscCall(DDAuxiliaryProject(m, &level->kernel));
