@@ -277,12 +277,12 @@ static Problem *NewOblique(PetscInt n, PetscReal weaker, PetscReal angle, PetscR
   OWN(A);
   TRY(MatGetOwnershipRange(A, &first, &end));
   for (PetscInt i = first; i < end; i++) {
-    const PetscInt  nodes[4] = {i, i + 1, i + n, i + n + 1};
-    const PetscReal a = angle + turn * (PetscReal)(i / n) / (PetscReal)n, c = PetscCosReal(a), s = PetscSinReal(a);
+    const PetscInt  nodes[4] = {i, i + 1, i + n, i + n + 1}, line = i / n;
+    const PetscReal a = angle + turn * (PetscReal)line / (PetscReal)n, c = PetscCosReal(a), s = PetscSinReal(a);
     PetscScalar     cell[16];
 
     if (i % n == 0) TRY(MatSetValue(A, i, i, 1, ADD_VALUES));
-    if (i % n == n - 1 || i / n == n - 1) continue;
+    if (i % n == n - 1 || line == n - 1) continue;
     for (int k = 0; k < 16; k++) {
       const int x[2] = {k & 1 ? 1 : -1, k & 4 ? 1 : -1}, y[2] = {k & 2 ? 1 : -1, k & 8 ? 1 : -1};
 
