@@ -187,6 +187,7 @@ static PetscErrorCode Reset(DD *dd)
   State *s = dd->state;
 
   PetscFunctionBegin;
+  dd->waves = PETSC_FALSE;
   PetscCall(ResetLevel(&s->edges));
   PetscCall(DDMatrixReset(&s->curls));
   PetscCall(ResetLevel(&s->faces));
