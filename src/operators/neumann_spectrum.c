@@ -103,7 +103,7 @@ static PetscErrorCode Propose(Lanczos *z, const DDLaneMatrix *B, PetscInt width,
     for (PetscInt i = 0; i < z->n; i++) {
       const PetscScalar *values = B->values;
       const PetscReal    size   = PetscAbsScalar(values[(B->start[i + 1] - 1 - B->start[0]) * width + lane]);
-      q[i] = size > 0 ? DDNoise((uint64_t)z->runs * (uint64_t)z->n + (uint64_t)i) / PetscSqrtReal(size) : 0;
+      q[i]                      = DDEvenNoise((uint64_t)z->runs * (uint64_t)z->n + (uint64_t)i, size);
       if (z->negative > 0) q[i] *= PetscSqrtReal(z->weight[i * width]);
     }
     z->runs++;

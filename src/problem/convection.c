@@ -17,8 +17,7 @@ static PetscErrorCode MeasureParts(const DDMatrix *m, Vec v, Vec forwards, Vec b
   PetscFunctionBegin;
   PetscCall(VecGetArray(v, &x));
   for (PetscInt i = 0; i < m->n; i++)
-    if (!m->fixed[i] && m->diagonal[i] != 0)
-      x[i] = DDNoise((uint64_t)(m->halo.first + i)) / PetscSqrtReal(PetscAbsScalar(m->diagonal[i]));
+    if (!m->fixed[i] && m->diagonal[i] != 0) x[i] = DDEvenNoise((uint64_t)(m->halo.first + i), m->diagonal[i]);
   PetscCall(VecRestoreArray(v, &x));
   PetscCall(MatMult(m->A, v, forwards));
   PetscCall(MatMultHermitianTranspose(m->A, v, backwards));
