@@ -256,6 +256,16 @@ static void TestChangingModes(const char type[])
   }
 }
 
+/* The rows add up to zero along each line, so with 48 nodes a row they pass for those of two or three components. */
+static void TestLinesAreNoComponents(void)
+{
+  KSP ksp;
+
+  if (!Case("the lines of stretched Q1 elements are no vector field")) return;
+  ksp = Solver(NewProblem((Model){.cells = {47, 47}, .stretch = 100, .layout = NO_DM}), "-pc_type mlms");
+  CheckViewSays(ksp, "modes: 1 (constants)");
+}
+
 static void TestStretchedElements(PetscReal stretch, PetscInt layers)
 {
   const PetscInt side = layers ? 20 : 96;
@@ -353,6 +363,7 @@ int main(int argc, char **argv)
   TestChangingModes("gdsw");
   TestChangingModes("dd_bddc");
   TestStretchedElements(30, 0);
+  TestLinesAreNoComponents();
   TestStretchedElements(0.03, 20);
   TestOblique("dd", 0.7, 0);
   TestOblique("wras", 0.1, 0.7);

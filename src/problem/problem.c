@@ -20,7 +20,22 @@ static PetscBool IsBalanced(const DDMatrix *m, PetscInt i, PetscInt components)
                      BALANCED * PetscAbsScalar(m->diagonal[i]));
 }
 
-/* The translations of a vector field leave most rows at rest, one component at a time. */
+/* Do all the rows of i's node end in the same node? Those of a scalar field, in a run along a grid line, do not. */
+static PetscBool EndsAlike(const DDMatrix *m, PetscInt i, PetscInt components)
+{
+  const DDRows  *own   = &m->csr.own;
+  const PetscInt first = m->halo.first, top = i - (first + i) % components;
+
+  for (PetscInt j = PetscMax(top, 0); j < PetscMin(top + components, m->n); j++)
+    if (!m->fixed[j] && own->start[j + 1] > own->start[j] && own->start[i + 1] > own->start[i] &&
+        (first + own->col[own->start[j + 1] - 1]) / components !=
+          (first + own->col[own->start[i + 1] - 1]) / components)
+      return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
+/* The translations of a vector field leave most rows at rest, one component at a time. So do the lines of a scalar
+   field in stretched cells. */
 static PetscErrorCode FindHiddenComponents(DDProblem *p)
 {
   const DDMatrix *m         = &p->matrix;
@@ -32,7 +47,7 @@ static PetscErrorCode FindHiddenComponents(DDProblem *p)
   for (PetscInt i = 0; i < m->n; i += 1 + m->n / DD_SAMPLE) {
     if (m->fixed[i]) continue;
     counts[0]++;
-    for (PetscInt c = 2; c <= 3; c++) counts[c] += IsBalanced(m, i, c);
+    for (PetscInt c = 2; c <= 3; c++) counts[c] += IsBalanced(m, i, c) && EndsAlike(m, i, c);
   }
   PetscCall(DDReduceInts(m->comm, MPI_SUM, 4, counts));
   for (PetscInt c = 2; c <= 3; c++)
