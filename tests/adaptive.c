@@ -119,7 +119,7 @@ static void TestAssembled(const char name[], Model model, int size, PetscReal ka
   CheckViewSays(ksp, "made from the assembled matrix");
   Check(ViewNumber(ksp, "indefinite") > 0, "some Neumann matrices are indefinite");
   CheckViewNumber(ksp, "with exact solves", -1);
-  Check(spectrum.smallest > 0.5, "the smallest eigenvalue is %g", (double)spectrum.smallest);
+  Check(spectrum.smallest > 1 / 3.0, "the smallest eigenvalue is %g", (double)spectrum.smallest);
   CheckAtMost(spectrum.kappa, kappa, "condition number");
 }
 
@@ -303,7 +303,9 @@ static void TestChoices(void)
 
   TestChoice("diffusion", Cube(2, 12), "-pc_type bdd -pc_dd_subdomains 3,3", "made from the assembled matrix", 0);
   TestChoice("elasticity", elastic, "-pc_type bdd -pc_dd_subdomains 3,3", "made from the assembled matrix", 9);
-  TestChoice("high order", wide, "-pc_type bdd -pc_dd_subdomains 9", "made from the assembled matrix", 0);
+  TestChoice("high order", wide, "-pc_type bdd -pc_dd_subdomains 9", "by up to 0.1", 9);
+  TestChoice("stretched cells", (Model){.cells = {12, 12}, .stretch = 10, .layout = NO_DM},
+             "-pc_type bdd -pc_dd_subdomains 9", "made from the assembled matrix", 0);
   TestChoice("high order without a coarse space", wide, "-pc_type schurnn -pc_dd_subdomains 9", "by up to 0.4", 9);
   TestChoice("a MATIS", matis, "-pc_type bdd", "exact, from the MATIS", 0);
   TestChoice("a MATIS that is cut up", matis, "-pc_type bdd -pc_dd_subdomains 9", "offered and not used", 0);

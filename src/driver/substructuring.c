@@ -5,7 +5,6 @@
    3. Solve the interiors again, with the result as their boundary values. */
 #include "driver/coarse_cycle.h"
 #include "driver/substructuring.h"
-#include "partition/graph.h"
 #include "partition/route.h"
 #include "problem/fields.h"
 #include <petsc/private/petscimpl.h>
@@ -13,8 +12,8 @@
 /* The coarse space of a nearly incompressible solid grows with the interface, which larger subdomains keep small. */
 static const PetscReal INCOMPRESSIBLE_SIDE = 10;
 
-/* Off the grid, larger subdomains pay where the coarse problem has many unknowns for each: with constraints, with
-   elements of high order, and with a star stencil, whose factors stay small. */
+/* Off the grid, larger subdomains pay where the coarse problem has many unknowns for each: with constraints, and
+   with a star stencil, whose factors stay small. */
 static const PetscReal LARGER_SIDE = 7.5;
 
 static PetscErrorCode MultiplyEither(Mat S, PetscBool transpose, Vec u, Vec y)
@@ -171,20 +170,12 @@ static PetscErrorCode ExplainUnused(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WantsLarger(const DD *dd, PetscBool *larger)
+static PetscBool WantsLarger(const DD *dd)
 {
   const DDMatrix *m = &dd->problem.matrix;
-  DDWeightedGraph graph;
 
-  PetscFunctionBegin;
-  if (dd->problem.grid || dd->method->reads_stencils) PetscFunctionReturn(PETSC_SUCCESS);
-  *larger = (PetscBool)(dd->method->tears || m->entries <= 7 * (PetscReal)m->map->N);
-  if (*larger || m->block_size > 1 || m->dominant) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDGraphFromMatrix(m, &graph));
-  PetscCall(DDGraphIsOfHighOrder(&graph, larger));
-  PetscCall(DDGraphDestroy(&graph));
-  PetscCall(DDAnyRank(m->comm, larger));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (dd->problem.grid || dd->method->reads_stencils) return PETSC_FALSE;
+  return (PetscBool)(dd->method->tears || m->entries <= 7 * (PetscReal)m->map->N);
 }
 
 static PetscErrorCode CreateStructure(DD *dd, const DDCells *cells)
@@ -196,15 +187,13 @@ static PetscErrorCode CreateStructure(DD *dd, const DDCells *cells)
     &dd->arithmetic,
     DDSetCoarseCycle};
   PetscReal moduli = 0;
-  PetscBool larger = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (cells) PetscCall(DDProblemModulusRatio(&dd->problem, &moduli));
   s->offered        = cells;
   s->incompressible = (PetscBool)(moduli > DD_STIFF_VOLUME);
   PetscCall(PetscArraycpy(request.cover.side, dd->method->side, 3));
-  PetscCall(WantsLarger(dd, &larger));
-  if (larger) request.cover.side[2] = PetscMax(request.cover.side[2], LARGER_SIDE);
+  if (WantsLarger(dd)) request.cover.side[2] = PetscMax(request.cover.side[2], LARGER_SIDE);
   if (s->incompressible) request.cover.side[2] = PetscMax(request.cover.side[2], INCOMPRESSIBLE_SIDE);
   PetscCall(DDSubstructuresCreate(&dd->problem, &request, &s->sub));
   PetscCall(DDSchurCreate(&s->sub, &s->schur));

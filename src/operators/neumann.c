@@ -193,8 +193,8 @@ static void CountLanes(DDNeumann *nn, const DDBatch *batch, const DDNeumannLanes
     c->floating += lanes->anchored[l] || (lanes->massive[l] && !nn->options.mass_everywhere) ||
                    (lanes->analysed && nn->solver.scratch.pivots.pins[l] > 0);
     c->indefinite += lanes->indefinite[l];
-    c->blended += lanes->blend[l] > 0;
-    c->largest_blend = PetscMax(c->largest_blend, lanes->blend[l]);
+    c->blended += lanes->blend[l] > 0 || lanes->smoothing[l] > 0;
+    c->largest_blend = PetscMax(c->largest_blend, PetscMax(lanes->blend[l], lanes->smoothing[l]));
   }
 }
 

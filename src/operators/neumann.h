@@ -79,7 +79,7 @@ PetscErrorCode DDNeumannViewAdaptivity(const DDNeumann *neumann, PetscBool balan
 
 /* What became of the lanes of a batch. If analysed, the solver's scratch tells their kernels. */
 typedef struct {
-  PetscReal blend[DD_MAX_WIDTH];
+  PetscReal blend[DD_MAX_WIDTH], smoothing[DD_MAX_WIDTH]; /* the second is a multiple of the Laplacian */
   PetscBool massive[DD_MAX_WIDTH], indefinite[DD_MAX_WIDTH], anchored[DD_MAX_WIDTH], analysed;
   PetscBool repeated; /* the matrices are those of the batch before */
 } DDNeumannLanes;

@@ -3,6 +3,7 @@
    1. Take its Neumann matrix N: the exact one, or one that is shared out from the assembled matrix and may be
    indefinite.
    2. Blend it with the principal submatrix A, to (1 - beta) N + beta A, or add beta times a Laplacian on the interface.
+      Off the grid a little of that Laplacian is added in any case, against the errors of sharing.
    3. Factor it. If a pivot is unstable, or negative where the matrix must be definite, double beta and go back to 2.
 
    The eigenproblem of neumann_spectrum.c deals with an indefinite N better, by giving its negative eigenvectors to the
@@ -13,6 +14,7 @@
 #include "operators/neumann.h"
 #include "partition/graph.h"
 #include "problem/rounding.h"
+#include "problem/strength.h"
 
 /* Beside the eigenproblem a blend only saves vectors, and it hides motions that are softer than it. This much spares
    two thirds of the coarse space of elasticity on tetrahedra. */
@@ -105,35 +107,38 @@ static void ScaleMetric(const DDNeumann *nn, PetscInt b, PetscScalar values[])
     }
 }
 
-/* The graph Laplacian of the interface block, with the sizes of the principal couplings as weights. A row sum is a
-   coupling to a Dirichlet node, and may be shared out as badly as any other. */
-static void AddLaplacian(const DDSubstructures *sub, PetscInt b, PetscInt lane, PetscReal factor,
+/* The graph Laplacian of the interface block, for each component, with the sizes of the principal couplings as weights.
+   A row sum is a coupling to a Dirichlet node, and may be shared out as badly as any other. */
+static void AddLaplacian(const DDNeumann *nn, PetscInt b, PetscInt lane, PetscReal factor,
                          const PetscScalar principal[], PetscScalar values[])
 {
-  const DDBatch *batch = &sub->batches.items[b];
-  const DDShape *s     = batch->shape;
+  const DDSubstructures *sub       = nn->sub;
+  const DDBatch         *batch     = &sub->batches.items[b];
+  const DDShape         *s         = batch->shape;
+  const PetscInt         w         = batch->width;
+  PetscInt              *component = nn->work.data;
 
   for (PetscInt i = 0; i < s->n - s->interior; i++) {
-    const PetscInt  row = DiagonalItem(batch, s->interior + i, lane);
-    const PetscReal sum = PetscAbsScalar(sub->interface.row_sum[sub->outer[b][i * batch->width + lane]]);
+    const PetscInt  row = DiagonalItem(batch, s->interior + i, lane), unknown = sub->outer[b][i * w + lane];
+    const PetscReal sum   = PetscAbsScalar(sub->interface.row_sum[unknown]);
+    const PetscReal scale = PetscRealPart(principal[row]) < 0 ? -factor : factor;
+    PetscReal       added = sum > DD_ZERO_ENTRY * PetscAbsScalar(principal[row]) ? scale * sum : 0;
 
-    if (sum > DD_ZERO_ENTRY * PetscAbsScalar(principal[row]))
-      values[row] += factor * sum * (PetscRealPart(principal[row]) < 0 ? -1 : 1);
-  }
-  for (PetscInt e = s->outer[0]; e < s->entries; e++) {
-    const PetscInt    k = e * batch->width + lane, row = DiagonalItem(batch, s->row[e], lane);
-    const PetscScalar weight = factor * PetscAbsScalar(principal[k]) * (PetscRealPart(principal[row]) < 0 ? -1 : 1);
+    component[s->interior + i] = DDInterfaceComponent(sub, unknown);
+    for (PetscInt e = s->outer[i]; e < s->outer[i + 1] - 1; e++) {
+      const PetscReal alike  = component[s->col[e]] == component[s->interior + i];
+      const PetscReal weight = alike * scale * PetscAbsScalar(principal[e * w + lane]);
 
-    if (k == row) continue;
-    values[k] -= weight;
-    values[row] += weight;
-    values[DiagonalItem(batch, s->col[e], lane)] += weight;
+      values[e * w + lane] -= weight;
+      values[DiagonalItem(batch, s->col[e], lane)] += weight;
+      added += weight;
+    }
+    values[row] += added;
   }
 }
 
 /* Without eigenvectors to make up for it, the principal submatrix would hold a stiff inclusion that the interface cuts.
-   So constrained diffusion gets the Laplacian in its place, which leaves every constant free. Beside eigenvectors it
-   would save many of them on quadratic elements, but hide the soft motions of stretched ones. */
+   So constrained diffusion gets the Laplacian in its place, which leaves every constant free. */
 static PetscBool BlendsLaplacian(const DDNeumann *nn)
 {
   const DDProblem *p = nn->sub->problem;
@@ -142,18 +147,21 @@ static PetscBool BlendsLaplacian(const DDNeumann *nn)
 }
 
 /* Outside the interface block the two matrices agree. A blend of 1 is always the principal submatrix. */
-static void Blend(const DDNeumann *nn, PetscInt b, const PetscReal beta[], const PetscScalar principal[],
+static void Blend(const DDNeumann *nn, PetscInt b, const DDNeumannLanes *lanes, const PetscScalar principal[],
                   PetscScalar values[])
 {
   const DDBatch *batch = &nn->sub->batches.items[b];
   const PetscInt w     = batch->width;
 
   for (PetscInt l = 0; l < w; l++) {
-    if (beta[l] == 0) continue;
-    if (BlendsLaplacian(nn) && beta[l] != 1) AddLaplacian(nn->sub, b, l, beta[l], principal, values);
+    const PetscReal beta = lanes->blend[l];
+
+    if (lanes->smoothing[l] > 0) AddLaplacian(nn, b, l, lanes->smoothing[l], principal, values);
+    if (beta == 0) continue;
+    if (BlendsLaplacian(nn) && beta != 1) AddLaplacian(nn, b, l, beta, principal, values);
     else
       for (PetscInt k = batch->shape->outer[0] * w + l; k < batch->shape->entries * w; k += w)
-        values[k] += beta[l] * (principal[k] - values[k]);
+        values[k] += beta * (principal[k] - values[k]);
   }
 }
 
@@ -190,13 +198,47 @@ static PetscReal NextBlend(const DDNeumann *nn, PetscReal beta)
   return beta == 1 || next > (BlendsLaplacian(nn) ? DD_JUMP : 1) ? 1 : next;
 }
 
+static PetscBool HasRotations(const DDProblem *p)
+{
+  return (PetscBool)(p->modes.count > DDProblemComponents(p) && p->modes.count >= 3);
+}
+
+/* Do large positive couplings show stretched cells in most rows of the lane's interface? */
+static PetscBool IsStretched(const DDSubstructures *sub, PetscInt b, PetscInt lane)
+{
+  const DDBatch     *batch = &sub->batches.items[b];
+  const DDInterface *f     = &sub->interface;
+  PetscInt           votes = 0;
+
+  for (PetscInt k = lane; k < (batch->shape->n - batch->shape->interior) * batch->width; k += batch->width) {
+    const PetscInt  i    = sub->outer[b][k];
+    const PetscReal size = PetscAbsScalar(f->diagonal[i]);
+
+    votes += f->row_size[i] - size > 2 * DD_CANCELLED * size ? 1 : -1;
+  }
+  return (PetscBool)(votes > 0);
+}
+
+/* Off the grid, sharing errs on each coupling of the interface by a part of its size. The rough motions that this makes
+   soft are not soft in the body, yet would get most of the eigenvectors. The Laplacian lifts them, and costs smooth
+   ones little. But in stretched cells rough motions are soft indeed. Of a solid's couplings it sees about half. */
+static PetscReal Smoothing(const DDNeumann *nn, PetscInt b, PetscInt lane)
+{
+  const DDSubstructures *sub = nn->sub;
+  const DDMatrix        *m   = &sub->problem->matrix;
+
+  if (sub->neumann->exact || sub->cover.boxes || m->dominant || !m->symmetric) return 0;
+  if (HasRotations(sub->problem)) return 2 * LIGHT_BLEND;
+  return DDNeumannIsAdaptive(nn) && !IsStretched(sub, b, lane) ? LIGHT_BLEND : 0;
+}
+
 /* Neumann matrices are semidefinite if they are exact, or shared out from a dominant matrix. On a grid the two sides of
    the interface mirror each other, and their shares are right at any order. But sharing leaves rotations with an energy
    of either sign, which no eigenvector should be spent on. */
 static PetscReal FirstBlend(const DDNeumann *nn)
 {
   const DDProblem *p         = nn->sub->problem;
-  const PetscBool  rotations = (PetscBool)(p->modes.count > DDProblemComponents(p) && p->modes.count >= 3);
+  const PetscBool  rotations = HasRotations(p);
 
   if (nn->sub->neumann->exact) return 0;
   if (DDNeumannIsAdaptive(nn)) return rotations ? LIGHT_BLEND : 0;
@@ -222,7 +264,7 @@ static PetscErrorCode Build(DDNeumann *nn, PetscInt b, DDNeumannLanes *lanes, DD
   else PetscCall(DDSubstructuresSplit(sub, b, v, by_size ? nn->batches[b].weight : NULL));
   if (by_size) ConcentrateHubs(nn, b);
   for (int side = 0; side < (v->upper == v->lower ? 1 : 2); side++) {
-    Blend(nn, b, lanes->blend, side ? metric->upper : metric->lower, side ? v->upper : v->lower);
+    Blend(nn, b, lanes, side ? metric->upper : metric->lower, side ? v->upper : v->lower);
     if (DDNeumannIsAdaptive(nn)) ScaleMetric(nn, b, side ? metric->upper : metric->lower);
   }
   AttachRows(sub, b, v, nn->batches[b].detached);
@@ -302,7 +344,10 @@ PetscErrorCode DDNeumannFactorBatch(DDNeumann *nn, PetscInt b, PetscBool definit
   DDNeumannLanes fresh  = {.analysed = PETSC_TRUE};
 
   PetscFunctionBegin;
-  for (PetscInt l = 0; l < batch->width; l++) fresh.blend[l] = FirstBlend(nn);
+  for (PetscInt l = 0; l < batch->width; l++) {
+    fresh.blend[l]     = FirstBlend(nn);
+    fresh.smoothing[l] = Smoothing(nn, b, l);
+  }
   PetscCall(Build(nn, b, &fresh, v, metric));
   PetscCall(DDSolverRecall(&nn->solver, factor, v->lower, v->upper, &lanes->repeated));
   if (lanes->repeated) PetscFunctionReturn(PETSC_SUCCESS);

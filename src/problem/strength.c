@@ -5,10 +5,8 @@
    them, so the rows of a mass matrix are dominant: no smooth vector is soft there. */
 static const PetscReal DOMINANT = 0.2;
 
-/* In a stretched quadrilateral or hexahedron the couplings along the diagonals stay at a quarter of the largest, though
-   they only cancel positive ones across. These add up to half the diagonal or more, however the cells are graded. So
-   where they exceed the first fraction of it, a strong coupling must exceed the second of the largest. */
-static const PetscReal CANCELLED = 0.4, MOST_NOISE = 0.3;
+/* In rows beyond DD_CANCELLED, a strong coupling must exceed this fraction of the largest. */
+static const PetscReal MOST_NOISE = 0.3;
 
 /* Over a row's couplings to free unknowns: the sum of their sizes, and the sum and the extremes of their real parts. */
 typedef struct {
@@ -36,7 +34,7 @@ static void Classify(PetscInt node, PetscScalar diagonal, const Survey *survey, 
   const PetscReal sign    = PetscRealPart(diagonal) < 0 ? -1 : 1;
   const PetscReal largest = sign < 0 ? survey->highest : -survey->lowest;
   const PetscReal size = PetscAbsScalar(diagonal), against = (survey->sizes + sign * survey->sum) / 2;
-  const PetscReal noise   = against > CANCELLED * size ? MOST_NOISE * largest : 0;
+  const PetscReal noise   = against > DD_CANCELLED * size ? MOST_NOISE * largest : 0;
   const PetscReal weights = stiff ? -sign * survey->sum : survey->sizes;
 
   s->kind[node] = (char)(diagonal == 0               ? DD_NODE_CONSTRAINT

@@ -12,6 +12,11 @@
    more than about three times longer than wide fall below it. */
 #define DD_DEFAULT_STRENGTH 0.1
 
+/* In a stretched quadrilateral or hexahedron the couplings along the diagonals stay at a quarter of the largest, though
+   they only cancel positive ones across. These add up to half the diagonal or more, however the cells are graded, and
+   in most rows of other elements to less than this fraction. */
+#define DD_CANCELLED 0.4
+
 typedef enum {
   DD_NODE_FIXED,     /* all its unknowns are */
   DD_NODE_COUPLED,   /* an ordinary node */
