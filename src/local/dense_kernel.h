@@ -48,35 +48,59 @@ INLINE Quad PickQuad(const PetscScalar values[], const uint8_t which[])
   return MakeQuad(values + which[0], values + which[1], values + which[2], values + which[3]);
 }
 
-/* The same for a bundle, by substitution. */
+/* x = D^-1 L^-1 t by slot, two rows at a time. An odd depth leaves row 0, which has no entries. */
+INLINE void SubstituteDown(const DDDenseView *v, const void *factor, const PetscScalar t[], PetscScalar x[],
+                           ptrdiff_t ahead, int single)
+{
+  const size_t depth = (size_t)v->depth;
+  Quad         y[DD_DEEPEST_BUNDLE];
+
+  y[0] = PickQuad(t, v->row_of);
+  StoreQuad(Product(y[0], LoadQuad(v->inverse, 0, 0)), x);
+  for (size_t k = depth % 2; k < depth; k += 2) {
+    const size_t upper = DD_QUAD * k * (k - 1) / 2, lower = upper + DD_QUAD * k;
+    Quad         sums[2] = {PickQuad(t, v->row_of + DD_QUAD * k), PickQuad(t, v->row_of + DD_QUAD * (k + 1))};
+
+    for (size_t j = 0; j < k; j++) {
+      Fetch(factor, upper + 2 * DD_QUAD * j, VALUE_SIZE(single), ahead);
+      sums[0] = AddProduct(sums[0], LoadQuad(factor, upper + DD_QUAD * j, single), y[j]);
+      sums[1] = AddProduct(sums[1], LoadQuad(factor, lower + DD_QUAD * j, single), y[j]);
+    }
+    y[k]     = sums[0];
+    y[k + 1] = sums[1] = AddProduct(sums[1], LoadQuad(factor, lower + DD_QUAD * k, single), sums[0]);
+    for (size_t r = 0; r < 2; r++)
+      StoreQuad(Product(sums[r], LoadQuad(v->inverse, DD_QUAD * (k + r), 0)), x + DD_QUAD * (k + r));
+    Fetch(v->inverse, DD_QUAD * k, sizeof *v->inverse, ahead);
+  }
+}
+
+/* x = U^-1 x, likewise. */
+INLINE void SubstituteUp(size_t depth, const void *factor, int fetching, PetscScalar x[], ptrdiff_t ahead, int single)
+{
+  for (; depth >= 2; depth -= 2) {
+    const size_t k = depth - 2, upper = DD_QUAD * k * (k - 1) / 2, lower = upper + DD_QUAD * k;
+    const Quad   last   = LoadQuad(x, DD_QUAD * (k + 1), 0);
+    const Quad   solved = AddProduct(LoadQuad(x, DD_QUAD * k, 0), LoadQuad(factor, lower + DD_QUAD * k, single), last);
+
+    StoreQuad(solved, x + DD_QUAD * k);
+    for (size_t j = DD_QUAD * k; j > 0;) {
+      j -= DD_QUAD;
+      const Quad sum = AddProduct(LoadQuad(x, j, 0), LoadQuad(factor, lower + j, single), last);
+
+      if (fetching) Fetch(factor, upper + 2 * j, VALUE_SIZE(single), ahead);
+      StoreQuad(AddProduct(sum, LoadQuad(factor, upper + j, single), solved), x + j);
+    }
+  }
+}
+
+/* Solve() for a bundle. */
 INLINE void SolveBundle(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], ptrdiff_t ahead,
                         int single)
 {
-  const size_t             depth = (size_t)v->depth;
   _Alignas(32) PetscScalar x[DD_DENSE_LARGEST];
-  Quad                     y[DD_DEEPEST_BUNDLE];
-  size_t                   at = 0;
 
-  for (size_t k = 0; k < depth; k++) {
-    Quad sum = PickQuad(t, v->row_of + DD_QUAD * k);
-
-    for (size_t j = 0; j < k; j++, at += DD_QUAD) {
-      Fetch(first, at, VALUE_SIZE(single), ahead);
-      sum = AddProduct(sum, LoadQuad(first, at, single), y[j]);
-    }
-    y[k] = sum;
-    StoreQuad(Product(sum, LoadQuad(v->inverse, DD_QUAD * k, 0)), x + DD_QUAD * k);
-    Fetch(v->inverse, DD_QUAD * k, sizeof *v->inverse, ahead);
-  }
-  for (size_t k = depth - 1; k > 0; k--) {
-    const Quad solved = LoadQuad(x, DD_QUAD * k, 0);
-
-    for (size_t j = k; j-- > 0;) {
-      at -= DD_QUAD;
-      if (second != first) Fetch(second, at, VALUE_SIZE(single), ahead);
-      StoreQuad(AddProduct(LoadQuad(x, DD_QUAD * j, 0), LoadQuad(second, at, single), solved), x + DD_QUAD * j);
-    }
-  }
+  SubstituteDown(v, first, t, x, ahead, single);
+  SubstituteUp((size_t)v->depth, second, second != first, x, ahead, single);
   for (PetscInt k = 0; k < v->padded; k += DD_QUAD) {
     StoreQuad(PickQuad(x, v->slot + k), t + k);
     Fetch(v->index, (size_t)k, sizeof *v->index, ahead);
@@ -85,38 +109,66 @@ INLINE void SolveBundle(const DDDenseView *v, const void *first, const void *sec
   Fetch(v->slot, 0, 1, ahead);
 }
 
-/* sums += the couplings times x, with tiles of 1. */
-INLINE void GatherSteps(const DDDenseView *v, const DDDenseSide *side, const PetscScalar *restrict x,
-                        PetscScalar *restrict sums, int narrow, ptrdiff_t ahead, int single)
+/* The columns of a step, from the record's base on. Narrow ones come in one load. */
+INLINE void ReadColumns(const void *col, size_t step, size_t columns[], int narrow)
 {
-  const DDDenseView origin = {0};
+  uint64_t word;
 
-  if (narrow) x += v->base;
-  for (size_t s = 0, e = 0; s < (size_t)side->couplings / DD_QUAD; s++, e += DD_QUAD) {
-    PetscScalar *to = sums + side->row[s];
-    const Quad   from =
-      MakeQuad(x + DDDenseColumn(&origin, side, e, narrow), x + DDDenseColumn(&origin, side, e + 1, narrow),
-               x + DDDenseColumn(&origin, side, e + 2, narrow), x + DDDenseColumn(&origin, side, e + 3, narrow));
+  memcpy(&word, (const uint16_t *)col + DD_QUAD * step, sizeof word);
+  for (int c = 0; c < DD_QUAD; c++)
+    columns[c] = narrow ? word >> 16 * (PetscDefined(WORDS_BIGENDIAN) ? DD_QUAD - 1 - c : c) & UINT16_MAX
+                        : ((const uint32_t *)col)[DD_QUAD * step + (size_t)c];
+}
 
-    Fetch(side->values, e, VALUE_SIZE(single), ahead);
-    StoreQuad(AddProduct(LoadQuad(to, 0, 0), LoadQuad(side->values, e, single), from), to);
+/* sums += the couplings times x, with tiles of 1. */
+INLINE void GatherSteps(DDDenseSide side, const PetscScalar *restrict x, PetscScalar *restrict sums, int narrow,
+                        ptrdiff_t ahead, int single)
+{
+  for (size_t s = 0; s < (size_t)side.couplings / DD_QUAD; s++) {
+    PetscScalar *to = sums + side.row[s];
+    size_t       j[DD_QUAD];
+
+    ReadColumns(side.col, s, j, narrow);
+    Fetch(side.values, DD_QUAD * s, VALUE_SIZE(single), ahead);
+    StoreQuad(AddProduct(LoadQuad(to, 0, 0), LoadQuad(side.values, DD_QUAD * s, single),
+                         MakeQuad(x + j[0], x + j[1], x + j[2], x + j[3])),
+              to);
   }
 }
 
 /* r += the transposed couplings times t. */
-INLINE void ScatterSteps(const DDDenseView *v, const DDDenseSide *side, const PetscScalar *restrict t,
-                         PetscScalar *restrict r, int narrow, ptrdiff_t ahead, int single)
+INLINE void ScatterSteps(DDDenseSide side, const PetscScalar *restrict t, PetscScalar *restrict r, int narrow,
+                         ptrdiff_t ahead, int single)
 {
-  const DDDenseView origin = {0};
+  for (size_t s = 0; s < (size_t)side.couplings / DD_QUAD; s++) {
+    const Quad terms = Product(LoadQuad(side.values, DD_QUAD * s, single), LoadQuad(t, side.row[s], 0));
+    size_t     j[DD_QUAD];
 
-  if (narrow) r += v->base;
-  __asm__("" : "+r"(r)); /* or GCC adds the base to each column */
-  for (size_t s = 0, e = 0; s < (size_t)side->couplings / DD_QUAD; s++, e += DD_QUAD) {
-    const Quad terms = Product(LoadQuad(side->values, e, single), LoadQuad(t, side->row[s], 0));
-
-    Fetch(side->col, e, narrow ? sizeof(uint16_t) : sizeof(uint32_t), ahead);
-    for (int c = 0; c < DD_QUAD; c++) r[DDDenseColumn(&origin, side, e + (size_t)c, narrow)] += Item(terms, c);
+    ReadColumns(side.col, s, j, narrow);
+    Fetch(side.col, DD_QUAD * s, narrow ? sizeof(uint16_t) : sizeof(uint32_t), ahead);
+    for (int c = 0; c < DD_QUAD; c++) r[j[c]] += Item(terms, c);
   }
+}
+
+/* Inlined into a sweep, these two would run out of registers. */
+FUNCTION __attribute__((noinline)) void Gather(const DDDenseSide *side, PetscInt base, const PetscScalar x[],
+                                               PetscScalar sums[], ptrdiff_t ahead, int single)
+{
+  if (base < 0 && single) GatherSteps(*side, x, sums, 0, ahead, 1);
+  else if (base < 0) GatherSteps(*side, x, sums, 0, ahead, 0);
+  else if (single) GatherSteps(*side, x + base, sums, 1, ahead, 1);
+  else GatherSteps(*side, x + base, sums, 1, ahead, 0);
+}
+
+FUNCTION __attribute__((noinline)) void Scatter(const DDDenseSide *side, PetscInt base, const PetscScalar t[],
+                                                PetscScalar r[], ptrdiff_t ahead, int single)
+{
+  r += PetscMax(base, 0);
+  __asm__("" : "+r"(r)); /* or GCC adds the base to each column */
+  if (base < 0 && single) ScatterSteps(*side, t, r, 0, ahead, 1);
+  else if (base < 0) ScatterSteps(*side, t, r, 0, ahead, 0);
+  else if (single) ScatterSteps(*side, t, r, 1, ahead, 1);
+  else ScatterSteps(*side, t, r, 1, ahead, 0);
 }
 
 /* The padding repeats the last unknown, whose own value is stored after it. */
@@ -152,11 +204,9 @@ INLINE void VisitScalars(const DDDenseView *v, const DDDenseSide *lower, const D
 {
   _Alignas(32) PetscScalar t[DD_DENSE_LARGEST];
 
-  if (v->base >= 0) GatherSteps(v, lower, x, sums, 1, ahead, single);
-  else GatherSteps(v, lower, x, sums, 0, ahead, single);
+  Gather(lower, v->base, x, sums, ahead, single);
   SolveScalars(v, lower, upper, b, x, r, sums, t, ahead, single);
-  if (v->base >= 0) ScatterSteps(v, upper, t, r, 1, ahead, single);
-  else ScatterSteps(v, upper, t, r, 0, ahead, single);
+  Scatter(upper, v->base, t, r, ahead, single);
 }
 
 /* With larger tiles, each has a Quad of the sums, whose further items mean nothing. Successive couplings mostly have

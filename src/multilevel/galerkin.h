@@ -44,5 +44,6 @@ PetscErrorCode DDGalerkinRowDestroy(DDGalerkinRow *row);
 
 /* Adds row i to the sums, and lists their columns if that is asked. */
 void DDGalerkinRowAdd(DDGalerkinRow *row, PetscInt i, PetscBool listing);
+void DDGalerkinRowAddScalars(DDGalerkinRow *row, PetscInt i, PetscBool listing); /* its case of one unknown and mode */
 
 #endif

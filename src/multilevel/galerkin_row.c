@@ -91,15 +91,13 @@ DD_INLINE PetscInt MoveUnknowns(const DDGalerkinRow *row, size_t j, int terms, P
   const size_t width          = (size_t)(DD_ROW_WIDTH * k);
   const PetscReal *restrict P = row->P->values + j * width;
   PetscScalar *restrict fine  = row->fine + j * (size_t)k;
-  const PetscScalar alone     = fine[0];
   int32_t           index[DD_ROW_WIDTH];
 
   memcpy(index, row->P->index + j * DD_ROW_WIDTH, sizeof index);
   for (PetscInt w = 0; w < DD_ROW_WIDTH; w++) {
     PetscScalar *restrict block = row->sums + (size_t)index[w] * (size_t)(k * k);
 
-    if (k * terms == 1) block[0] += alone * P[w];
-    else if (index[w] < row->P->halo.size) AddBlock(fine, P + w * k, terms, block, k);
+    if (index[w] < row->P->halo.size) AddBlock(fine, P + w * k, terms, block, k);
     if (listing) count = DDListOnce(index[w], row->listed, row->columns, count);
   }
   for (int t = 0; t < terms; t++) {
@@ -132,16 +130,13 @@ DD_INLINE void AddRow(DDGalerkinRow *shared, PetscInt coarse, PetscBool listing,
 
 DD_CLONED static void AddAnyRow(DDGalerkinRow *row, PetscInt i, PetscBool listing)
 {
-  const PetscInt bs = row->m->block_size, k = row->P->modes;
-
-  if (bs * k == 1 && listing) AddRow(row, i, PETSC_TRUE, 1, 1);
-  else if (bs * k == 1) AddRow(row, i, PETSC_FALSE, 1, 1);
-  else DD_WITH_MODES(k, AddRow, row, i, listing, bs);
+  DD_WITH_MODES(row->P->modes, AddRow, row, i, listing, row->m->block_size);
 }
 
 void DDGalerkinRowAdd(DDGalerkinRow *row, PetscInt i, PetscBool listing)
 {
-  AddAnyRow(row, i, listing);
+  if (row->m->block_size * row->P->modes == 1) DDGalerkinRowAddScalars(row, i, listing);
+  else AddAnyRow(row, i, listing);
 }
 
 /* The coarse nodes in the rows of a fine one. All its unknowns have the same, unless they are fixed and have none. */
@@ -189,7 +184,7 @@ PetscErrorCode DDGalerkinRowCreate(const DDProlongator *R, const DDMatrix *m, co
     row->alike[i / bs] = (char)((i % bs == 0 || row->alike[i / bs]) && DDCsrThreeAlike(&m->csr, i));
   PetscCall(DDCalloc1((size_t)m->halo.size * (size_t)P->modes, &row->fine));
   PetscCall(DDCalloc1(m->halo.size, &row->seen));
-  PetscCall(DDMalloc1(m->halo.size + 1, &row->reached));
+  PetscCall(DDMalloc1(m->halo.size + 8, &row->reached));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

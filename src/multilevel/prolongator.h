@@ -107,6 +107,19 @@ DD_INLINE PetscInt DDListOnce(PetscInt item, char *restrict marks, PetscInt *res
   return count + 1 - before;
 }
 
+/* sums[j] += term, and appends j to the notes if that sum was zero; returns their count. This takes half the
+   instructions of DDListOnce(), but notes a sum again if it is still zero. The sums are scalars or reals. */
+#define DDAddAndNote(sums, j, term, notes, count)                                                                      \
+  ((notes)[count] = (PetscInt)(j), (count) += DDIsCleared((sums) + (j)), (sums)[j] += (term))
+
+DD_INLINE size_t DDIsCleared(const void *number)
+{
+  uint64_t bits = 0;
+
+  memcpy(&bits, number, PetscMin(sizeof bits, sizeof(PetscReal)));
+  return bits < 1;
+}
+
 /* Calls a function whose last argument is the number of modes, as a constant if it is a usual one. */
 #define DD_WITH_MODES(modes, function, ...)                                                                            \
   ((modes) == 1   ? function(__VA_ARGS__, 1)                                                                           \

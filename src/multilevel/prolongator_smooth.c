@@ -14,7 +14,6 @@ typedef struct {
   PetscInt   *touched;  /* the converse */
   PetscReal  *products; /* A T, by slot, unknown of the node and mode; for one unknown and mode, by local coarse node */
   PetscReal  *weights;  /* by slot */
-  char       *listed;   /* by local coarse node, in place of slot_of for one unknown and mode */
 } Builder;
 
 /* P is made of the real parts of the turned rows. This is 1 / a_ii of such a row, or 0 for a row that is not smoothed.
@@ -167,23 +166,28 @@ DD_INLINE void FillNode(const Builder *b, PetscInt top, PetscInt bs, PetscInt k)
 }
 
 /* The same steps for one unknown and one mode. Rows are then short, and each loop over them ends in a branch that is
-   not predicted; so there are only two. */
+   not predicted; so there are only two. An aggregate may have several slots, of which the first gets its product. */
 typedef struct {
   PetscReal whole, largest, cancelled;  /* the sum of the products, and the extremes of their weights */
   int64_t   heaviest[DD_ROW_WIDTH - 1]; /* the leading bits of a weight, and then those of its slot, inverted */
 } Summary;
 
-DD_INLINE PetscInt AddScalars(const Builder *b, const DDRows *rows, PetscInt offset, PetscInt i, PetscInt count)
+/* Inlined, it would run out of registers. */
+DD_CLONED static __attribute__((noinline)) size_t AddScalars(const Builder *b, const DDRows *rows, PetscInt offset,
+                                                             PetscInt i, size_t count)
 {
   const PetscScalar turn             = DDTurn(b->t.m->diagonal[i]);
   const PetscInt *restrict col       = rows->col;
   const PetscScalar *restrict values = rows->values;
+  const int32_t *restrict aggregate  = b->t.aggregate + offset;
+  const PetscReal *restrict T        = b->t.T + offset;
+  PetscReal *restrict products       = b->products;
+  PetscInt *restrict touched         = b->touched;
 
-  for (PetscInt e = rows->start[i], end = rows->start[i + 1]; e < end; e++) {
-    const PetscInt j = offset + col[e], J = b->t.aggregate[j];
+  for (size_t e = (size_t)rows->start[i], end = (size_t)rows->start[i + 1]; e < end; e++) {
+    const size_t J = (size_t)aggregate[col[e]];
 
-    b->products[J] += PetscRealPart(turn * values[e]) * b->t.T[j];
-    count = DDListOnce(J, b->listed, b->touched, count);
+    DDAddAndNote(products, J, PetscRealPart(turn * values[e]) * T[col[e]], touched, count);
   }
   return count;
 }
@@ -200,7 +204,6 @@ DD_INLINE Summary Summarize(const Builder *b, PetscInt count, PetscReal factor)
     int64_t         key;
 
     b->products[J] = 0;
-    b->listed[J]   = 0;
     s.whole += product;
     s.largest   = PetscMax(s.largest, (PetscReal)weight);
     s.cancelled = PetscMin(s.cancelled, (PetscReal)weight);
@@ -233,16 +236,17 @@ DD_INLINE void FillScalar(const Builder *b, PetscInt i, PetscBool choose)
   const PetscReal    factor = PetscRealPart(t->m->diagonal[i]) < 0 ? T : -T;
   int32_t           *index  = t->P->index + (size_t)i * DD_ROW_WIDTH;
   PetscReal         *values = t->P->values + (size_t)i * DD_ROW_WIDTH, kept[DD_ROW_WIDTH];
-  PetscInt           count  = 1;
+  size_t count;
 
   for (int w = 0; w < DD_ROW_WIDTH && J == none; w++) index[w] = choose ? none + w : index[w], values[w] = 0;
   if (J == none) return;
-  b->listed[J] = 1;
-  count        = AddScalars(b, &t->m->csr.own, 0, i, count);
-  if (t->m->csr.far.start) count = AddScalars(b, &t->m->csr.far, t->m->n, i, count);
+  count = AddScalars(b, &t->m->csr.own, 0, i, 1);
+  if (t->m->csr.far.start && t->m->csr.far.start[i + 1] > t->m->csr.far.start[i]) count = AddScalars(b, &t->m->csr.far, t->m->n, i, count);
   for (int w = 1; w < DD_ROW_WIDTH && !choose; w++) kept[w] = b->products[index[w]];
-  const PetscReal own     = b->products[J];
-  const Summary   s       = Summarize(b, count, factor);
+  const PetscReal own = b->products[J];
+
+  b->products[J] = b->products[none] = 0;
+  const Summary   s       = Summarize(b, (PetscInt)count, factor);
   const PetscReal largest = PetscMax(s.largest, PetscAbsScalar(t->m->diagonal[i]) * T * T + factor * own);
   const PetscReal least =
     t->P->damping > 0 ? PetscMax(t->smoothing.strength * largest, -CANCELLING * s.cancelled) : PETSC_MAX_REAL;
@@ -261,11 +265,9 @@ DD_INLINE void FillScalar(const Builder *b, PetscInt i, PetscBool choose)
   }
   if (choose) index[0] = J;
   values[0]      = T - step * (own + WorthLumping(own + s.whole, lost));
-  b->products[J] = 0;
-  b->listed[J]   = 0;
 }
 
-/* The unknowns outside the aggregates count as listed, and slot 0 has no weight. */
+/* Slot 0 has no weight. */
 DD_CLONED static void FillNodes(const Builder *shared)
 {
   const DDMatrix m  = *shared->t.m; /* copies, which no mark can alias */
@@ -274,7 +276,6 @@ DD_CLONED static void FillNodes(const Builder *shared)
   const PetscInt bs = m.block_size, k = P.modes;
 
   b.t.m = &m, b.t.P = &P;
-  b.listed[P.halo.size] = 1;
   if (bs * k > 1)
     for (PetscInt top = 0; top < m.n; top += bs) DD_WITH_MODES(k, FillNode, &b, top, bs);
   else if (b.t.choose)
@@ -287,14 +288,16 @@ PetscErrorCode DDProlongatorSmooth(const DDTentative *t)
 {
   const PetscInt slots = t->P->halo.size + DD_ROW_WIDTH;
   Builder        b     = {.t = *t};
+  PetscInt longest = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc4(slots, &b.slot_of, slots, &b.touched, slots, &b.weights, slots, &b.listed));
+  for (PetscInt i = 0; i < t->m->n; i++) longest = PetscMax(longest, DDCsrRowLength(&t->m->csr, i));
+  PetscCall(PetscCalloc3(slots, &b.slot_of, slots + longest, &b.touched, slots + longest, &b.weights));
   PetscCall(DDCalloc1((size_t)slots * (size_t)(t->m->block_size * t->P->modes), &b.products));
   for (PetscInt s = 0; s < slots; s++) b.slot_of[s] = -1;
   FillNodes(&b);
   PetscCall(PetscLogFlops(2 * (double)(t->P->modes + 1) * (double)t->m->csr.own.start[t->m->n]));
-  PetscCall(PetscFree4(b.slot_of, b.touched, b.weights, b.listed));
+  PetscCall(PetscFree3(b.slot_of, b.touched, b.weights));
   PetscCall(DDFree(b.products));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
