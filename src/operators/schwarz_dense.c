@@ -83,21 +83,23 @@ void DDSchwarzSolveDense(const DDSchwarz *s, PetscScalar values[])
   }
 }
 
-/* The record has unknown 0 in the place of a fixed one, whose solution is zero. */
-static void AddOwned(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, const PetscScalar *restrict b,
-                     PetscScalar *restrict x)
+/* The record has unknown 0 in the place of a fixed one, whose solution is zero. The next record's part of the vectors
+   is fetched amid this one's. */
+DD_CLONED static void AddOwned(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, const PetscScalar *restrict b,
+                               PetscScalar *restrict x)
 {
-  const DDDenseView v       = DDDenseOpen(s->dense.records + t, 1, s->dense.single, s->dense.symmetric);
-  const PetscReal  *weight  = s->unity ? s->unity + s->patch.sets.start[t] : NULL;
-  const PetscReal   damping = step->damping;
-  PetscScalar       local[DD_DENSE_LARGEST];
+  const DDDenseSet *set  = &s->dense;
+  const DDDenseView v    = DDDenseOpen(set->records + t, 1, set->single, set->symmetric);
+  const DDDenseView next = DDDenseOpen(set->records + PetscMin(t + 1, set->count - 1), 1, set->single, set->symmetric);
+  const PetscReal  *weight = s->unity ? s->unity + s->patch.sets.start[t] : NULL, damping = step->damping;
+  _Alignas(32) PetscScalar local[DD_DENSE_LARGEST];
 
-  for (PetscInt k = 0; k < v.padded; k++) {
-    local[k] = damping * b[v.index[k]];
-    __builtin_prefetch(x + v.index[k]);
-  }
+  for (PetscInt k = 0; k < v.padded; k += DD_QUAD)
+    for (int c = 0; c < DD_QUAD; c++) local[k + c] = damping * b[v.index[k + c]];
+  for (PetscInt k = 0; k < next.padded; k += DD_QUAD)
+    for (int c = 0; c < DD_QUAD; c++) __builtin_prefetch(b + next.index[k + c]), __builtin_prefetch(x + next.index[k + c]);
   for (PetscInt k = 0; k < v.n && step->weigh_input; k++) local[k] *= weight[k];
-  s->dense.kernel->solve(&s->dense, t, step->transpose, local);
+  set->kernel->solve(set, t, step->transpose, local);
   if (step->weigh_output)
     for (PetscInt k = 0; k < v.n; k++) x[v.index[k]] += weight[k] * local[k];
   else

@@ -4,12 +4,11 @@
 #include <petsc/private/petscimpl.h>
 
 /* Two pseudo-random vectors, zero on the fixed rows. y^T A x = x^T A y shows that the free block is symmetric. */
-typedef struct {
-  PetscReal x, y;
-} Probe;
+typedef PetscReal Probe __attribute__((vector_size(2 * sizeof(PetscReal)), aligned(sizeof(PetscReal))));
 
 typedef struct {
-  PetscScalar all, x, y;
+  Probe       real, imaginary; /* the parts of the products with x and y */
+  PetscScalar all;
   PetscReal   size;
   char        fixed;
 } RowSums;
@@ -106,31 +105,73 @@ static PetscReal SumUpTo(const DDRows *rows, PetscInt i, PetscInt skip, PetscRea
   return sum;
 }
 
+/* The first entry of row i that is not before the diagonal, or its last one. The row is sorted and not empty. */
+static inline PetscInt FindDiagonal(const DDRows *rows, PetscInt i)
+{
+  PetscInt k = rows->start[i];
+
+  for (PetscInt left = rows->start[i + 1] - k; left > 1; left -= left / 2)
+    k += rows->col[k + left / 2 - 1] < i ? left / 2 : 0;
+  return k;
+}
+
+/* Reads the diagonal, and marks the rows that the entries next to it show to be free. So most of the values are not
+   read, and those that are can be fetched ahead: the row is searched so many steps earlier. */
+#define AHEAD 16
+
+static void ReadDiagonal(const DDRows *rows, PetscInt n, PetscScalar diagonal[], char coupled[])
+{
+  PetscInt found[AHEAD];
+
+  for (PetscInt i = -AHEAD; i < n; i++) {
+    PetscInt *k = found + (size_t)i % AHEAD;
+
+    if (i >= 0 && rows->start[i + 1] > rows->start[i]) {
+      const PetscInt  before = PetscMax(*k - 1, rows->start[i]), after = PetscMin(*k + 1, rows->start[i + 1] - 1);
+      const PetscReal sizes = (PetscReal)(before < *k) * PetscAbsScalar(rows->values[before]) +
+                              (PetscReal)(after > *k) * PetscAbsScalar(rows->values[after]);
+
+      diagonal[i] = rows->col[*k] == i ? rows->values[*k] : 0;
+      coupled[i]  = (char)(sizes > DD_ZERO_ENERGY * PetscAbsScalar(diagonal[i]));
+    } else if (i >= 0) diagonal[i] = coupled[i] = 0;
+    if (i + AHEAD < n) *k = FindDiagonal(rows, i + AHEAD), __builtin_prefetch(rows->values + *k);
+  }
+}
+
+static PetscBool IsFixed(const DDMatrix *m, PetscInt i)
+{
+  const PetscReal limit = DD_ZERO_ENERGY * PetscAbsScalar(m->diagonal[i]), near = SumUpTo(&m->csr.own, i, i, limit);
+
+  return (PetscBool)(near <= limit && near + SumUpTo(&m->csr.far, i, -1, limit) <= limit);
+}
+
 static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, Totals *t)
 {
   PetscReal extremes[2] = {0, 0}; /* of |d| and of 1 / |d| */
-  Vec       diagonal;
+  PetscInt  changed = 0, zero = 0, positive = 0, negative = 0;
+  char     *coupled;
 
   PetscFunctionBegin;
-  PetscCall(DDCreateVecOnArray(m->map, m->diagonal, &diagonal));
-  PetscCall(MatGetDiagonal(m->A, diagonal));
-  PetscCall(VecDestroy(&diagonal));
+  PetscCall(DDMalloc1(m->n, &coupled));
+  ReadDiagonal(&m->csr.own, m->n, m->diagonal, coupled);
   m->fixed_rows.count = 0;
   for (PetscInt i = 0; i < m->n; i++) {
-    const PetscReal size = PetscAbsScalar(m->diagonal[i]), limit = DD_ZERO_ENERGY * size;
-    const PetscReal near  = SumUpTo(&m->csr.own, i, i, limit);
-    const char      fixed = (char)(eliminate && near <= limit && near + SumUpTo(&m->csr.far, i, -1, limit) <= limit);
+    const PetscReal size  = PetscAbsScalar(m->diagonal[i]);
+    const char      fixed = (char)(eliminate && !coupled[i] && IsFixed(m, i));
 
-    t->changed += fixed != m->fixed[i];
+    changed += fixed != m->fixed[i];
     m->fixed[i] = fixed;
     if (fixed) PetscCall(DDListAppend(&m->fixed_rows, i));
-    t->zero += !fixed && size == 0;
-    t->positive += !fixed && PetscRealPart(m->diagonal[i]) > 0;
-    t->negative += !fixed && PetscRealPart(m->diagonal[i]) < 0;
     if (fixed && size == 0) m->diagonal[i] = 1;
-    if (!fixed && size > extremes[0]) extremes[0] = size;
-    if (!fixed && size > 0 && size * extremes[1] < 1) extremes[1] = 1 / size;
+    if (fixed) continue;
+    zero += size == 0;
+    positive += PetscRealPart(m->diagonal[i]) > 0;
+    negative += PetscRealPart(m->diagonal[i]) < 0;
+    if (size > extremes[0]) extremes[0] = size;
+    if (size > 0 && size * extremes[1] < 1) extremes[1] = 1 / size;
   }
+  PetscCall(DDFree(coupled));
+  *t = (Totals){.zero = (double)zero, .positive = (double)positive, .negative = (double)negative, .changed = (double)changed};
   PetscCall(DDHaloSpread(&m->halo, MPI_SIGNED_CHAR, m->fixed));
   PetscCall(DDHaloSpread(&m->halo, MPIU_SCALAR, m->diagonal));
   PetscCall(DDReduceReals(m->comm, MPIU_MAX, 2, extremes));
@@ -139,20 +180,18 @@ static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, Totals *t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline void AddRow(const DDRows *rows, PetscInt i, const Probe probe[], const char fixed[], RowSums *sums)
+DD_INLINE void AddRow(DDRows rows, PetscInt i, const Probe probe[], const char fixed[], RowSums *s)
 {
-  RowSums s = *sums;
+  for (size_t k = (size_t)rows.start[i], end = (size_t)rows.start[i + 1]; k < end; k++) {
+    const PetscScalar a = rows.values[k];
+    const size_t      j = (size_t)rows.col[k];
 
-  for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
-    const PetscScalar a = rows->values[k];
-    const PetscInt    j = rows->col[k];
-    s.all += a;
-    s.size += PetscAbsScalar(a);
-    s.x += a * probe[j].x;
-    s.y += a * probe[j].y;
-    s.fixed |= fixed[j];
+    s->all += a;
+    s->size += PetscAbsScalar(a);
+    s->real += PetscRealPart(a) * probe[j];
+    if (PetscDefined(USE_COMPLEX)) s->imaginary += PetscImaginaryPart(a) * probe[j];
+    s->fixed |= fixed[j];
   }
-  *sums = s;
 }
 
 /* For a row that is fixed or has fixed columns: records the entries that join the two kinds, and sums the others. */
@@ -190,39 +229,52 @@ static PetscErrorCode FinishCoupling(const DDMatrix *m, DDCoupling *coupling)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SumRows(DDMatrix *m, Totals *totals)
+/* The two halves of one hash serve the two vectors. */
+DD_INLINE void MakeProbes(const DDMatrix *m, Probe probe[])
 {
-  Totals      t         = *totals;
-  PetscScalar asymmetry = 0;
-  Probe      *probe;
+  for (PetscInt i = 0; i < m->halo.size; i++) {
+    const PetscReal size = PetscAbsScalar(m->diagonal[i]), scale = size > 0 ? 1 / PetscSqrtReal(size) : 1;
+    const uint64_t  bits = DDMix((uint64_t)DDHaloGlobal(&m->halo, i));
+
+    probe[i] = (m->fixed[i] ? 0 : scale * (PetscReal)0x1p-31) * (Probe){(int32_t)bits, (int32_t)(bits >> 32)};
+  }
+}
+
+DD_CLONED static PetscErrorCode SumRows(DDMatrix *m, Totals *totals)
+{
+  const DDRows own = m->csr.own, far = m->csr.far;
+  Totals       t           = *totals;
+  PetscInt     undominated = 0, sinks = 0;
+  Probe       *probe;
 
   PetscFunctionBegin;
   PetscCall(DDMalloc1(m->halo.size + 1, &probe));
-  for (PetscInt i = 0; i < m->halo.size; i++) {
-    const PetscReal size = PetscAbsScalar(m->diagonal[i]), scale = m->fixed[i] ? 0
-                                                                   : size > 0  ? 1 / PetscSqrtReal(size)
-                                                                               : 1;
-    const uint64_t  key = 2 * (uint64_t)DDHaloGlobal(&m->halo, i);
-    probe[i]            = (Probe){scale * DDNoise(key), scale * DDNoise(key + 1)};
-  }
+  MakeProbes(m, probe);
   m->free_fixed.rows.count = m->free_fixed.cols.count = m->fixed_free.rows.count = m->fixed_free.cols.count = 0;
   for (PetscInt i = 0; i < m->n; i++) {
     RowSums sums = {.fixed = m->fixed[i]};
-    AddRow(&m->csr.own, i, probe, m->fixed, &sums);
-    if (m->csr.far.start) AddRow(&m->csr.far, i, probe + m->n, m->fixed + m->n, &sums);
+
+    AddRow(own, i, probe, m->fixed, &sums);
+    if (far.start) AddRow(far, i, probe + m->n, m->fixed + m->n, &sums);
+    const Probe turned = {probe[i][1], probe[i][0]}, real = turned * sums.real, imaginary = turned * sums.imaginary;
+
     m->row_sum[i] = sums.all;
-    if (sums.fixed) PetscCall(SplitRow(m, i));
-    asymmetry += probe[i].y * sums.x - probe[i].x * sums.y;
-    t.terms += PetscSqr(PetscAbsScalar(probe[i].y * sums.x));
+    t.asymmetry[0] += real[0] - real[1];
+    t.terms += real[0] * real[0];
+    if (PetscDefined(USE_COMPLEX)) {
+      t.asymmetry[1] += imaginary[0] - imaginary[1];
+      t.non_hermitian += imaginary[0] + imaginary[1];
+      t.terms += imaginary[0] * imaginary[0];
+    }
     t.invalid += 0 * sums.size;
-    t.non_hermitian += PetscImaginaryPart(probe[i].y * sums.x + probe[i].x * sums.y);
-    t.undominated += sums.size > (1 + DD_UNDOMINATED) * PetscAbsScalar(m->diagonal[i]);
-    t.sinks += !m->fixed[i] && (PetscRealPart(m->diagonal[i]) < 0 ? 1 : -1) * PetscRealPart(sums.all) >
-                                 PETSC_SQRT_MACHINE_EPSILON * sums.size;
+    undominated += sums.size > (1 + DD_UNDOMINATED) * PetscAbsScalar(m->diagonal[i]);
+    sinks += !m->fixed[i] & ((PetscRealPart(m->diagonal[i]) < 0 ? 1 : -1) * PetscRealPart(sums.all) >
+                             PETSC_SQRT_MACHINE_EPSILON * sums.size);
+    if (sums.fixed) PetscCall(SplitRow(m, i));
   }
   PetscCall(DDFree(probe));
-  t.asymmetry[0] = PetscRealPart(asymmetry);
-  t.asymmetry[1] = PetscImaginaryPart(asymmetry);
+  t.undominated = (double)undominated;
+  t.sinks       = (double)sinks;
   for (int part = 0; part < DDCsrParts(&m->csr); part++) t.entries += (double)DDCsrPart(&m->csr, part)->start[m->n];
   t.free_fixed = (double)m->free_fixed.cols.count;
   t.fixed_free = (double)m->fixed_free.cols.count;

@@ -150,13 +150,21 @@ DD_INLINE void SubtractEither(const DDSnapshot *s, PetscBool transpose, const Pe
   else Subtract(s, b, x, r, single, 1, 0);
 }
 
+DD_CLONED static void SubtractAny(const DDSnapshot *s, PetscBool transpose, const PetscScalar b[],
+                                  const PetscScalar x[], PetscScalar r[])
+{
+  const DDSnapshot copy = *s; /* which no store can alias */
+
+  if (s->single) SubtractEither(&copy, transpose, b, x, r, 1);
+  else SubtractEither(&copy, transpose, b, x, r, 0);
+}
+
 PetscErrorCode DDSnapshotResidual(const DDSnapshot *s, PetscBool transpose, const PetscScalar b[],
                                   const PetscScalar x[], PetscScalar r[])
 {
   PetscFunctionBegin;
   if (transpose && !s->symmetric) PetscCall(PetscArraycpy(r, b, s->n));
-  if (s->single) SubtractEither(s, transpose, b, x, r, 1);
-  else SubtractEither(s, transpose, b, x, r, 0);
+  SubtractAny(s, transpose, b, x, r);
   PetscCall(PetscLogFlops((s->symmetric ? 4 : 2) * (double)s->entries + 4 * (double)s->n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,13 +13,14 @@ typedef struct {
   PetscReal sizes, sum, lowest, highest;
 } Survey;
 
-static inline void SurveyRow(const DDRows *rows, PetscInt i, PetscInt diagonal, const char fixed[], PetscScalar turn,
-                             Survey *survey)
+/* Of the whole row if fixed is NULL, and otherwise of its free columns. */
+DD_INLINE void SurveyRow(const DDRows *rows, PetscInt i, const char fixed[], PetscScalar turn, Survey *survey)
 {
   Survey s = *survey;
 
-  for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
-    const PetscScalar a = turn * rows->values[k] * (PetscReal)((rows->col[k] != diagonal) & !fixed[rows->col[k]]);
+  for (size_t k = (size_t)rows->start[i], end = (size_t)rows->start[i + 1]; k < end; k++) {
+    const PetscScalar a = fixed && fixed[rows->col[k]] ? 0 : turn * rows->values[k];
+
     s.sizes += PetscAbsScalar(a);
     s.sum += PetscRealPart(a);
     s.lowest  = PetscMin(s.lowest, PetscRealPart(a));
@@ -29,7 +30,7 @@ static inline void SurveyRow(const DDRows *rows, PetscInt i, PetscInt diagonal, 
 }
 
 /* stiff tells that the sum speaks for each component of the node. */
-static void Classify(PetscInt node, PetscScalar diagonal, const Survey *survey, PetscBool stiff, DDStrength *s)
+DD_INLINE void Classify(PetscInt node, PetscScalar diagonal, const Survey *survey, PetscBool stiff, DDStrength *s)
 {
   const PetscReal sign    = PetscRealPart(diagonal) < 0 ? -1 : 1;
   const PetscReal largest = sign < 0 ? survey->highest : -survey->lowest;
@@ -44,15 +45,24 @@ static void Classify(PetscInt node, PetscScalar diagonal, const Survey *survey, 
     largest == 0 || diagonal == 0 ? 0 : -sign / PetscMax(largest, s->theta > PETSC_SMALL ? noise / s->theta : 0);
 }
 
-static void SurveyScalars(const DDMatrix *m, DDStrength *s)
+/* Only the rows that are coupled to fixed unknowns need their columns. The diagonal is taken out of the sums
+   afterwards; it may stay among the extremes, since the one of its sign is not used. */
+DD_CLONED static void SurveyScalars(const DDMatrix *m, DDStrength *s)
 {
-  for (PetscInt i = 0; i < m->n; i++) {
-    Survey survey = {0};
+  const DDList *held = &m->free_fixed.rows; /* ascending */
+
+  for (PetscInt i = 0, next = 0; i < m->n; i++) {
+    const PetscScalar turn = DDTurn(m->diagonal[i]), diagonal = turn * m->diagonal[i];
+    Survey            survey = {0};
+
     if (m->fixed[i]) continue;
-    const PetscScalar turn = DDTurn(m->diagonal[i]);
-    SurveyRow(&m->csr.own, i, i, m->fixed, turn, &survey);
-    if (m->csr.far.start) SurveyRow(&m->csr.far, i, -1, m->fixed + m->n, turn, &survey);
-    Classify(i, turn * m->diagonal[i], &survey, PETSC_TRUE, s);
+    while (next < held->count && held->items[next] < i) next++;
+    if (next < held->count && held->items[next] == i) SurveyRow(&m->csr.own, i, m->fixed, turn, &survey);
+    else SurveyRow(&m->csr.own, i, NULL, turn, &survey);
+    if (m->csr.far.start) SurveyRow(&m->csr.far, i, m->fixed + m->n, turn, &survey);
+    survey.sizes -= PetscAbsScalar(diagonal);
+    survey.sum -= PetscRealPart(diagonal);
+    Classify(i, diagonal, &survey, PETSC_TRUE, s);
     s->scale[i] *= turn;
   }
 }
