@@ -56,13 +56,29 @@ static void TestKeptLevels(void)
 
 int main(int argc, char **argv)
 {
-  const char *mlms = "-pc_type mlms";
+  const char *mlms          = "-pc_type mlms";
+  const char *overlapping[] = {"-pc_type wras",
+                               "-pc_type wras -pc_wras_composition symmetric -pc_dd_levels 2 -pc_dd_precision double",
+                               "-pc_type wras -pc_wras_type multiplicative -pc_dd_levels 2"};
 
   TestsBegin(&argc, &argv);
   if (Case("aggregates, with two cycles"))
     CheckColumns(NewProblem((Model){.cells = {200, 200}, .layout = NO_DM, .dirichlet = ROW_ONLY}), "-pc_type dd");
   if (Case("coarse levels that were kept")) TestKeptLevels();
   if (Case("a grid")) CheckColumns(NewProblem(Cube(2, 64)), mlms);
+  if (Case("elasticity on a grid"))
+    CheckColumns(NewProblem((Model){.cells = {13, 9, 8}, .equation = ELASTICITY, .modes = MODES_ON_MATRIX}), mlms);
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(overlapping); k++)
+    if (Case("%s", overlapping[k]))
+      CheckColumns(
+        NewProblem((Model){.cells = {60, 60}, .layout = k == 1 ? FIRST_RANK_EMPTY : NO_DM, .dirichlet = ROW_ONLY}),
+        overlapping[k]);
+  if (Case("wras on elasticity"))
+    CheckColumns(
+      NewProblem((Model){.cells = {8, 8, 12}, .equation = ELASTICITY, .layout = NO_DM, .modes = MODES_ON_MATRIX}),
+      overlapping[0]);
+  if (Case("wras on convection"))
+    CheckColumns(NewMedium((Medium){.cells = {32, 32}, .peclet = 10}), "-pc_type wras -pc_dd_levels 2");
   if (Case("an empty rank, in double precision"))
     CheckColumns(NewProblem((Model){.cells = {48, 48}, .layout = FIRST_RANK_EMPTY, .dirichlet = ELIMINATED}),
                  "-pc_type mlms -pc_dd_precision double");

@@ -64,7 +64,8 @@ static PetscErrorCode ApplyToBlock(DD *dd, DDBlockRow b[], DDBlockRow x[], DDBlo
   for (PetscInt k = 0; k < m->fixed_rows.count; k++)
     DDBlockScale(b + fixed[k], 1 / m->diagonal[fixed[k]], b + fixed[k]);
   PetscCall(Subtract(m, &m->free_fixed, b));
-  PetscCall(dd->method->apply_block(dd, b, x, work));
+  PetscCall(
+    dd->method->apply_block(dd, (DDOperand){NULL, b, m->n}, (DDOperand){NULL, x, m->n}, (DDOperand){NULL, work, m->n}));
   for (PetscInt k = 0; k < m->fixed_rows.count; k++) x[fixed[k]] = b[fixed[k]];
   PetscCall(Subtract(m, &m->fixed_free, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,7 +103,8 @@ static PetscErrorCode ApplyInBlocks(DD *dd, Mat B, Mat X, PetscInt columns)
 PetscErrorCode DDApplyToColumns(DD *dd, Mat B, Mat X)
 {
   const PetscBool blocks =
-    (PetscBool)(dd->ready && dd->method->apply_block && !dd->failed && !dd->polls_solvers && !dd->problem.units.rows);
+    (PetscBool)(dd->ready && dd->method->apply_block && !dd->failed && !dd->polls_solvers && !dd->problem.units.rows &&
+                (!dd->method->takes_blocks || dd->method->takes_blocks(dd)));
   PetscInt columns, done = 0;
 
   PetscFunctionBegin;

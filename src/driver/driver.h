@@ -60,8 +60,9 @@ struct DDMethod {
   PetscErrorCode (*setup)(DD *dd);
   PetscErrorCode (*apply)(DD *dd, PetscBool transpose, Vec b, Vec x);
   /* The family's apply on blocks over the matrix's halo. It may overwrite the free rows of b. */
-  PetscErrorCode (*apply_block)(DD *dd, DDBlockRow b[], DDBlockRow x[], DDBlockRow work[]);
-  PetscErrorCode (*reset)(DD *dd); /* frees what setup built, and may run twice */
+  PetscErrorCode (*apply_block)(DD *dd, DDOperand b, DDOperand x, DDOperand work);
+  PetscBool (*takes_blocks)(const DD *dd); /* if that does not serve every set-up */
+  PetscErrorCode (*reset)(DD *dd);         /* frees what setup built, and may run twice */
   PetscErrorCode (*read_options)(PC pc, void *options, DDOptionItems PetscOptionsObject);
   PetscErrorCode (*view)(DD *dd, PetscViewer viewer);       /* its options, at any time */
   PetscErrorCode (*view_parts)(DD *dd, PetscViewer viewer); /* what setup built */

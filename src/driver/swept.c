@@ -1,5 +1,6 @@
 /* The cycle over swept levels. */
 #include "driver/swept.h"
+#include "problem/residual_block.h"
 
 /* A cheap level gets two cycles, since their error would otherwise add up over the levels. Level l may then take the
    l-th power of this fraction of the finest level's work, which keeps the total proportional to the size.
@@ -46,38 +47,92 @@ PetscErrorCode DDSweptChooseCycles(DD *dd, PetscInt first, PetscReal finest, DDS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDSweptSolve(DD *dd, DDSweptLevel levels[], PetscInt l, PetscBool transpose)
+/* What a coarse level works on. The last two are the b and x of its second cycle. */
+enum {
+  B,
+  X,
+  R,
+  REST,
+  CORRECTION,
+  OPERANDS
+};
+
+/* The level's own vectors; or new blocks, which are freed with the first. */
+static PetscErrorCode GetOperands(const DDLevel *level, const DDSweptLevel *own, PetscBool blocks, DDOperand v[])
 {
-  DDHierarchy        *h     = &((DDMultilevel *)dd->data)->hierarchy;
-  DDLevel            *level = &h->levels[l];
-  const DDSweptLevel *own   = &levels[l];
+  const Vec     vectors[OPERANDS] = {level->b, level->x, level->r, own->b, own->x};
+  const DDHalo *halo              = &level->problem->matrix.halo;
+  DDBlockRow   *room              = NULL;
 
   PetscFunctionBegin;
-  if (l + 1 == h->count) PetscCall(DDCoarseSolve(&h->solver, transpose, level->b, level->x));
-  else PetscCall(DDSweptCycle(dd, levels, l, 1, transpose, level->b, level->x));
-  if (!own->b) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecScale(level->x, DD_RELAXATION));
-  PetscCall(DDMatrixResidual(&level->problem->matrix, transpose, level->b, level->x, own->b));
-  PetscCall(DDSweptCycle(dd, levels, l, 1, transpose, own->b, own->x));
-  PetscCall(VecAXPY(level->x, DD_RELAXATION, own->x));
+  if (blocks) PetscCall(DDMalloc1(OPERANDS * (size_t)halo->size + 1, &room));
+  for (size_t k = 0; k < OPERANDS; k++)
+    v[k] = blocks ? (DDOperand){NULL, room + k * (size_t)halo->size, halo->n} : DDOperandOf(vectors[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDSweptCycle(DD *dd, DDSweptLevel levels[], PetscInt l, PetscReal factor, PetscBool transpose, Vec b,
-                            Vec x)
+/* The backward sweep of a block works in spare, which saves a copy if that is b. */
+static PetscErrorCode Cycle(DD *dd, DDSweptLevel levels[], PetscInt l, PetscReal factor, PetscBool transpose,
+                            const DDOperand v[], DDOperand spare)
 {
-  DDHierarchy *h     = &((DDMultilevel *)dd->data)->hierarchy;
-  DDSweep     *sweep = &levels[l].sweep;
+  DDSweep *sweep = &levels[l].sweep;
 
   PetscFunctionBegin;
-  PetscCall(DDSweepForwards(sweep, transpose, b, x, h->levels[l].r));
-  if (l + 1 < h->count) {
-    PetscCall(DDHierarchyRestrict(h, l, transpose, h->levels[l].r));
-    if (factor != 1) PetscCall(VecScale(h->levels[l + 1].b, factor));
-    PetscCall(DDSweptSolve(dd, levels, l + 1, transpose));
-    PetscCall(DDHierarchyInterpolate(h, l, transpose, x));
-  }
-  PetscCall(DDSweepBackwards(sweep, transpose, b, x, h->levels[l].r));
+  PetscCall(v[B].vec ? DDSweepForwards(sweep, transpose, v[B].vec, v[X].vec, v[R].vec)
+                     : DDSweepBlock(sweep, PETSC_FALSE, v[B].block, v[X].block, v[R].block));
+  if (l + 1 < ((DDMultilevel *)dd->data)->hierarchy.count)
+    PetscCall(DDSweptCorrect(dd, levels, l, factor, transpose, v[R], v[X]));
+  PetscCall(v[B].vec ? DDSweepBackwards(sweep, transpose, v[B].vec, v[X].vec, v[R].vec)
+                     : DDSweepBlock(sweep, PETSC_TRUE, v[B].block, v[X].block, spare.block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(DD *dd, DDSweptLevel levels[], PetscInt l, PetscBool transpose, const DDOperand v[])
+{
+  DDHierarchy *h = &((DDMultilevel *)dd->data)->hierarchy;
+
+  PetscFunctionBegin;
+  if (l + 1 < h->count) PetscCall(Cycle(dd, levels, l, 1, transpose, v, v[levels[l].b ? R : B]));
+  else if (v[B].vec) PetscCall(DDCoarseSolve(&h->solver, transpose, v[B].vec, v[X].vec));
+  else PetscCall(DDHierarchySolveBlock(h, v[B].block, v[X].block));
+  if (!levels[l].b) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDOperandScale(v[X], DD_RELAXATION));
+  PetscCall(DDOperandResidual(&h->levels[l].problem->matrix, transpose, v[B], v[X], v[REST]));
+  PetscCall(DDSweptCycle(dd, levels, l, 1, transpose, v[REST], v[CORRECTION], v[R]));
+  PetscCall(DDOperandAdd(v[X], DD_RELAXATION, v[CORRECTION]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSweptCycle(DD *dd, DDSweptLevel levels[], PetscInt l, PetscReal factor, PetscBool transpose,
+                            DDOperand b, DDOperand x, DDOperand r)
+{
+  return Cycle(dd, levels, l, factor, transpose, (const DDOperand[]){b, x, r}, b);
+}
+
+PetscErrorCode DDSweptCorrect(DD *dd, DDSweptLevel levels[], PetscInt l, PetscReal factor, PetscBool transpose,
+                              DDOperand r, DDOperand x)
+{
+  DDHierarchy *h = &((DDMultilevel *)dd->data)->hierarchy;
+  DDOperand    v[OPERANDS];
+
+  PetscFunctionBegin;
+  PetscCall(GetOperands(&h->levels[l + 1], &levels[l + 1], (PetscBool)!r.vec, v));
+  PetscCall(r.vec ? DDHierarchyRestrict(h, l, transpose, r.vec) : DDHierarchyRestrictBlock(h, l, r.block, v[B].block));
+  PetscCall(DDOperandScale(v[B], factor));
+  PetscCall(Solve(dd, levels, l + 1, transpose, v));
+  PetscCall(r.vec ? DDHierarchyInterpolate(h, l, transpose, x.vec)
+                  : DDHierarchyInterpolateBlock(h, l, v[B].block, v[X].block, x.block));
+  PetscCall(DDFree(v[B].block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSweptSolve(DD *dd, DDSweptLevel levels[], PetscInt l)
+{
+  DDOperand v[OPERANDS];
+
+  PetscFunctionBegin;
+  PetscCall(GetOperands(&((DDMultilevel *)dd->data)->hierarchy.levels[l], &levels[l], PETSC_FALSE, v));
+  PetscCall(Solve(dd, levels, l, PETSC_FALSE, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -21,12 +21,17 @@ PetscErrorCode DDSweptSetUp(DD *dd, PetscInt l, DDSweptLevel levels[]);
 /* Gives a second cycle to the cheap levels from first on. finest is the operations on level 0, unless that is swept. */
 PetscErrorCode DDSweptChooseCycles(DD *dd, PetscInt first, PetscReal finest, DDSweptLevel levels[]);
 
-/* One cycle from level l. The load of the next level is multiplied by factor. */
-PetscErrorCode DDSweptCycle(DD *dd, DDSweptLevel levels[], PetscInt l, PetscReal factor, PetscBool transpose, Vec b,
-                            Vec x);
+/* One cycle from level l, with r as room. The load of the next level is multiplied by factor. Blocks are over the halo
+   of the level's matrix; they are never for the transpose, and the free rows of b are used up. */
+PetscErrorCode DDSweptCycle(DD *dd, DDSweptLevel levels[], PetscInt l, PetscReal factor, PetscBool transpose,
+                            DDOperand b, DDOperand x, DDOperand r);
+
+/* Its middle step: x += factor times the correction that the levels below l give for the residual r. */
+PetscErrorCode DDSweptCorrect(DD *dd, DDSweptLevel levels[], PetscInt l, PetscReal factor, PetscBool transpose,
+                              DDOperand r, DDOperand x);
 
 /* From the b of coarse level l to its x: by its one or two cycles, or exactly on the coarsest. */
-PetscErrorCode DDSweptSolve(DD *dd, DDSweptLevel levels[], PetscInt l, PetscBool transpose);
+PetscErrorCode DDSweptSolve(DD *dd, DDSweptLevel levels[], PetscInt l);
 PetscErrorCode DDSweptDestroy(DDSweptLevel levels[]);
 
 #endif

@@ -91,7 +91,7 @@ DD_INLINE PetscInt MoveUnknowns(const DDGalerkinRow *row, size_t j, int terms, P
   const size_t width          = (size_t)(DD_ROW_WIDTH * k);
   const PetscReal *restrict P = row->P->values + j * width;
   PetscScalar *restrict fine  = row->fine + j * (size_t)k;
-  int32_t           index[DD_ROW_WIDTH];
+  int32_t index[DD_ROW_WIDTH];
 
   memcpy(index, row->P->index + j * DD_ROW_WIDTH, sizeof index);
   for (PetscInt w = 0; w < DD_ROW_WIDTH; w++) {

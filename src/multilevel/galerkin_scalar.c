@@ -8,8 +8,7 @@
 #define STRIP 256
 
 /* Moves so many unknowns from the row of R^T A to the sums. */
-DD_INLINE void MoveStrip(DDGalerkinRow *row, const PetscInt unknowns[], size_t count,
-                         PetscBool listing)
+DD_INLINE void MoveStrip(DDGalerkinRow *row, const PetscInt unknowns[], size_t count, PetscBool listing)
 {
   const int32_t *restrict index    = row->P->index;
   const PetscReal *restrict values = row->P->values;
@@ -31,7 +30,7 @@ DD_INLINE void MoveStrip(DDGalerkinRow *row, const PetscInt unknowns[], size_t c
       else sums[place] += a * values[at + w];
     }
   }
-  PetscInt     columns = row->count;
+  PetscInt columns = row->count;
 
   for (size_t e = 0; e < kept; e++) columns = DDListOnce(notes[e], row->listed, row->columns, columns);
   row->count = columns;

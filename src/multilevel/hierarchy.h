@@ -31,12 +31,10 @@ PetscErrorCode DDHierarchyRestrict(DDHierarchy *hierarchy, PetscInt l, PetscBool
 PetscErrorCode DDHierarchyInterpolate(DDHierarchy *hierarchy, PetscInt l, PetscBool transpose, Vec x);
 
 /* The same on blocks over the halos of the levels' matrices, which need the levels' vectors r. Solve is for the
-   coarsest level, and Residual for one between the finest and that. */
+   coarsest level. */
 PetscErrorCode DDHierarchyRestrictBlock(DDHierarchy *hierarchy, PetscInt l, DDBlockRow r[], DDBlockRow coarse_b[]);
 PetscErrorCode DDHierarchyInterpolateBlock(DDHierarchy *hierarchy, PetscInt l, const DDBlockRow coarse_b[],
                                            DDBlockRow coarse_x[], DDBlockRow x[]);
 PetscErrorCode DDHierarchySolveBlock(DDHierarchy *hierarchy, const DDBlockRow b[], DDBlockRow x[]);
-PetscErrorCode DDHierarchyResidualBlock(const DDHierarchy *hierarchy, PetscInt l, const DDBlockRow b[], DDBlockRow x[],
-                                        DDBlockRow r[]);
 
 #endif

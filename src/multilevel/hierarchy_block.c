@@ -1,5 +1,5 @@
-/* Moving a block of vectors between the levels. Smoothed aggregation does all columns at once, and any other coarse
-   space one after the other. */
+/* Moving a block of vectors between the levels. Smoothed aggregation and grids do all columns at once, and any other
+   coarse space one after the other. */
 #include "multilevel/hierarchy.h"
 
 DD_INLINE PetscReal Entry(const DDProlongator *P, size_t item)
@@ -54,6 +54,11 @@ static PetscErrorCode TransferAtOnce(const DDProlongator *P, PetscBool restricti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool GoesByColumns(const DDLevel *level)
+{
+  return (PetscBool)(level->space != &DDSpaceAggregation && level->space != &DDSpaceGrid);
+}
+
 PetscErrorCode DDHierarchyRestrictBlock(DDHierarchy *h, PetscInt l, DDBlockRow r[], DDBlockRow coarse_b[])
 {
   DDLevel *level = &h->levels[l];
@@ -62,7 +67,8 @@ PetscErrorCode DDHierarchyRestrictBlock(DDHierarchy *h, PetscInt l, DDBlockRow r
   PetscCall(DDLogBegin(DD_EVENT_TRANSFER));
   if (level->space == &DDSpaceAggregation)
     PetscCall(TransferAtOnce(level->convective ? &level->restrictor : &level->prolongator, PETSC_TRUE, r, coarse_b));
-  for (PetscInt c = 0; c < DD_COLUMNS && level->space != &DDSpaceAggregation; c++) {
+  if (level->space == &DDSpaceGrid) PetscCall(DDTensorRestrictBlock(&level->tensor, r, coarse_b));
+  for (PetscInt c = 0; c < DD_COLUMNS && GoesByColumns(level); c++) {
     PetscCall(DDBlockGetColumn(r, c, level->r));
     PetscCall(level->space->restriction(level, PETSC_FALSE, level->r, level[1].b));
     PetscCall(DDBlockSetColumn(coarse_b, c, level[1].b));
@@ -85,7 +91,13 @@ PetscErrorCode DDHierarchyInterpolateBlock(DDHierarchy *h, PetscInt l, const DDB
     DDBlockScale(coarse_x + i, 1 / m->diagonal[i], coarse_b + i);
   }
   if (level->space == &DDSpaceAggregation) PetscCall(TransferAtOnce(&level->prolongator, PETSC_FALSE, x, coarse_x));
-  for (PetscInt c = 0; c < DD_COLUMNS && level->space != &DDSpaceAggregation; c++) {
+  if (level->space == &DDSpaceGrid) {
+    const DDList *fixed = &level->problem->matrix.fixed_rows;
+
+    PetscCall(DDTensorInterpolateBlock(&level->tensor, coarse_x, x));
+    for (PetscInt k = 0; k < fixed->count; k++) DDBlockClear(x + fixed->items[k]);
+  }
+  for (PetscInt c = 0; c < DD_COLUMNS && GoesByColumns(level); c++) {
     PetscCall(DDBlockGetColumn(coarse_x, c, level[1].x));
     PetscCall(DDBlockGetColumn(x, c, level->r));
     PetscCall(level->space->interpolation(level, PETSC_FALSE, level[1].x, level->r));
@@ -105,33 +117,5 @@ PetscErrorCode DDHierarchySolveBlock(DDHierarchy *h, const DDBlockRow b[], DDBlo
     PetscCall(DDCoarseSolve(&h->solver, PETSC_FALSE, last->b, last->x));
     PetscCall(DDBlockSetColumn(x, c, last->x));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-DD_CLONED static void SubtractRows(const DDMatrix *m, const DDBlockRow b[], const DDBlockRow x[], DDBlockRow r[])
-{
-  for (PetscInt i = 0; i < m->n; i++) {
-    DDBlockRow sum;
-
-    DDBlockScale(&sum, m->fixed[i] ? 0 : 1, b + i);
-    for (int part = 0; part < DDCsrParts(&m->csr) && !m->fixed[i]; part++) {
-      const DDRows *rows = DDCsrPart(&m->csr, part);
-
-      for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++)
-        DDBlockAdd(&sum, -rows->values[k], x + part * m->n + rows->col[k]);
-    }
-    DDBlockScale(r + i, 1, &sum);
-  }
-}
-
-PetscErrorCode DDHierarchyResidualBlock(const DDHierarchy *h, PetscInt l, const DDBlockRow b[], DDBlockRow x[],
-                                        DDBlockRow r[])
-{
-  const DDMatrix *m = &h->levels[l].problem->matrix;
-
-  PetscFunctionBegin;
-  PetscCall(DDBlockCombine(&m->halo, 1, MPI_OP_NULL, x));
-  SubtractRows(m, b, x, r);
-  PetscCall(PetscLogFlops(2 * DD_COLUMNS * (double)m->csr.own.start[m->n]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -236,18 +236,19 @@ DD_INLINE void FillScalar(const Builder *b, PetscInt i, PetscBool choose)
   const PetscReal    factor = PetscRealPart(t->m->diagonal[i]) < 0 ? T : -T;
   int32_t           *index  = t->P->index + (size_t)i * DD_ROW_WIDTH;
   PetscReal         *values = t->P->values + (size_t)i * DD_ROW_WIDTH, kept[DD_ROW_WIDTH];
-  size_t count;
+  size_t             count;
 
   for (int w = 0; w < DD_ROW_WIDTH && J == none; w++) index[w] = choose ? none + w : index[w], values[w] = 0;
   if (J == none) return;
   count = AddScalars(b, &t->m->csr.own, 0, i, 1);
-  if (t->m->csr.far.start && t->m->csr.far.start[i + 1] > t->m->csr.far.start[i]) count = AddScalars(b, &t->m->csr.far, t->m->n, i, count);
+  if (t->m->csr.far.start && t->m->csr.far.start[i + 1] > t->m->csr.far.start[i])
+    count = AddScalars(b, &t->m->csr.far, t->m->n, i, count);
   for (int w = 1; w < DD_ROW_WIDTH && !choose; w++) kept[w] = b->products[index[w]];
   const PetscReal own = b->products[J];
 
   b->products[J] = b->products[none] = 0;
-  const Summary   s       = Summarize(b, (PetscInt)count, factor);
-  const PetscReal largest = PetscMax(s.largest, PetscAbsScalar(t->m->diagonal[i]) * T * T + factor * own);
+  const Summary   s                  = Summarize(b, (PetscInt)count, factor);
+  const PetscReal largest            = PetscMax(s.largest, PetscAbsScalar(t->m->diagonal[i]) * T * T + factor * own);
   const PetscReal least =
     t->P->damping > 0 ? PetscMax(t->smoothing.strength * largest, -CANCELLING * s.cancelled) : PETSC_MAX_REAL;
   PetscReal lost = s.whole;
@@ -264,7 +265,7 @@ DD_INLINE void FillScalar(const Builder *b, PetscInt i, PetscBool choose)
     lost -= kept[w];
   }
   if (choose) index[0] = J;
-  values[0]      = T - step * (own + WorthLumping(own + s.whole, lost));
+  values[0] = T - step * (own + WorthLumping(own + s.whole, lost));
 }
 
 /* Slot 0 has no weight. */
@@ -286,9 +287,9 @@ DD_CLONED static void FillNodes(const Builder *shared)
 
 PetscErrorCode DDProlongatorSmooth(const DDTentative *t)
 {
-  const PetscInt slots = t->P->halo.size + DD_ROW_WIDTH;
-  Builder        b     = {.t = *t};
-  PetscInt longest = 0;
+  const PetscInt slots   = t->P->halo.size + DD_ROW_WIDTH;
+  Builder        b       = {.t = *t};
+  PetscInt       longest = 0;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < t->m->n; i++) longest = PetscMax(longest, DDCsrRowLength(&t->m->csr, i));

@@ -150,7 +150,9 @@ DD_INLINE void RestrictLine(const DDTensor *t, const Part *p, const PetscScalar 
   }
   if (p->even > p->low[0]) Distribute(t, 0, p->low[0], dof, dof, v + p->low[0] * dof, line);
   for (PetscInt x = p->even + 2 * pairs; x < p->end[0] && dof == 1; x++) Distribute(t, 0, x, 1, 1, v + x, line);
-  for (PetscInt x = p->even; x < p->end[0] && dof > 1; x++) Distribute(t, 0, x, dof, dof, v + x * dof, line);
+  for (PetscInt x = p->even; x < p->end[0] && dof > 1; x++)
+    if (dof == DD_COLUMNS) Distribute(t, 0, x, DD_COLUMNS, DD_COLUMNS, v + x * dof, line);
+    else Distribute(t, 0, x, dof, dof, v + x * dof, line);
 }
 
 DD_INLINE void InterpolateLine(const DDTensor *t, const Part *p, const PetscScalar *restrict line,
@@ -170,7 +172,9 @@ DD_INLINE void InterpolateLine(const DDTensor *t, const Part *p, const PetscScal
   if (p->even > p->low[0]) Collect(t, 0, p->low[0], dof, dof, line, PETSC_TRUE, v + p->low[0] * dof);
   for (PetscInt x = p->even + 2 * pairs; x < p->end[0] && dof == 1; x++)
     Collect(t, 0, x, 1, 1, line, PETSC_TRUE, v + x);
-  for (PetscInt x = p->even; x < p->end[0] && dof > 1; x++) Collect(t, 0, x, dof, dof, line, PETSC_TRUE, v + x * dof);
+  for (PetscInt x = p->even; x < p->end[0] && dof > 1; x++)
+    if (dof == DD_COLUMNS) Collect(t, 0, x, DD_COLUMNS, DD_COLUMNS, line, PETSC_TRUE, v + x * dof);
+    else Collect(t, 0, x, dof, dof, line, PETSC_TRUE, v + x * dof);
 }
 
 DD_CLONED static PetscErrorCode RestrictPart(const DDTensor *t, int number, const PetscScalar fine[])
@@ -183,7 +187,7 @@ DD_CLONED static PetscErrorCode RestrictPart(const DDTensor *t, int number, cons
   for (PetscInt z = p.low[2]; z < p.end[2]; z++) {
     for (PetscInt i = first; i < end; i += line) PetscCall(PetscArrayzero(t->plane + i, p.length));
     for (PetscInt y = p.low[1]; y < p.end[1]; y++) {
-      const PetscScalar *v = fine + dof * width[0] * (z * width[1] + y);
+      const PetscScalar *v = fine + (ptrdiff_t)dof * width[0] * (z * width[1] + y);
 
       PetscCall(PetscArrayzero(t->line + p.first, p.length));
       RestrictLine(t, &p, v, t->line);
@@ -205,7 +209,7 @@ DD_CLONED static PetscErrorCode InterpolatePart(const DDTensor *t, int number, P
     for (PetscInt i = first; i < end; i += line)
       Collect(t, 2, z, p.length, plane, t->box + i, PETSC_FALSE, t->plane + i);
     for (PetscInt y = p.low[1]; y < p.end[1]; y++) {
-      PetscScalar *v = fine + dof * width[0] * (z * width[1] + y);
+      PetscScalar *v = fine + (ptrdiff_t)dof * width[0] * (z * width[1] + y);
 
       Collect(t, 1, y, p.length, line, t->plane + p.first, PETSC_FALSE, t->line + p.first);
       InterpolateLine(t, &p, t->line, v);
@@ -252,6 +256,60 @@ PetscErrorCode DDTensorInterpolate(DDTensor *t, Vec coarse, Vec fine)
   for (int part = 0; part < INNER; part++) PetscCall(InterpolatePart(t, part, values));
   PetscCall(VecRestoreArray(fine, &values));
   PetscCall(DDHaloReadEnd(coarse, &in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A block is a vector on a grid with DD_COLUMNS times the unknowns at each node. */
+typedef struct {
+  DDGrid      grid;
+  DDTensor    tensor;
+  PetscInt    count;        /* the rows of box */
+  DDBlockRow *box, *coarse; /* the second is over the halo */
+} Widened;
+
+static PetscErrorCode Widen(const DDTensor *t, Widened *w)
+{
+  const PetscInt line = t->fine->dof * t->width[0], plane = line * t->width[1];
+
+  PetscFunctionBegin;
+  *w = (Widened){*t->fine, *t, plane * t->width[2], NULL, NULL};
+  w->grid.dof *= DD_COLUMNS;
+  PetscCall(DDCalloc1((size_t)w->count + (size_t)t->halo.size + (size_t)(plane + line + t->fine->dof), &w->box));
+  w->coarse       = w->box + w->count;
+  w->tensor.fine  = &w->grid;
+  w->tensor.box   = (PetscScalar *)w->box;
+  w->tensor.plane = (PetscScalar *)(w->coarse + t->halo.size);
+  w->tensor.line  = (PetscScalar *)(w->coarse + t->halo.size + plane);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDTensorRestrictBlock(const DDTensor *t, const DDBlockRow fine[], DDBlockRow coarse[])
+{
+  Widened w;
+
+  PetscFunctionBegin;
+  PetscCall(Widen(t, &w));
+  for (int part = 0; part <= INNER; part++) PetscCall(RestrictPart(&w.tensor, part, (const PetscScalar *)fine));
+  for (PetscInt k = 0; k < w.count; k++)
+    if (t->local[k] >= 0) DDBlockAdd(w.coarse + t->local[k], 1, w.box + k);
+  PetscCall(DDBlockCombine(&t->halo, 1, MPIU_SUM, w.coarse));
+  PetscCall(PetscArraycpy(coarse, w.coarse, t->halo.n));
+  PetscCall(DDFree(w.box));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDTensorInterpolateBlock(const DDTensor *t, const DDBlockRow coarse[], DDBlockRow fine[])
+{
+  Widened w;
+
+  PetscFunctionBegin;
+  PetscCall(Widen(t, &w));
+  PetscCall(PetscArraycpy(w.coarse, coarse, t->halo.n));
+  PetscCall(DDBlockCombine(&t->halo, 1, MPI_OP_NULL, w.coarse));
+  for (PetscInt k = 0; k < w.count; k++)
+    if (t->local[k] >= 0) w.box[k] = w.coarse[t->local[k]];
+  for (int part = 0; part <= INNER; part++) PetscCall(InterpolatePart(&w.tensor, part, (PetscScalar *)fine));
+  PetscCall(DDFree(w.box));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,6 +3,7 @@
 #define PCDD_TENSOR_H
 
 #include "partition/cuts.h"
+#include "support/block.h"
 
 typedef struct {
   const DDGrid *fine, *coarse;
@@ -28,6 +29,10 @@ PetscErrorCode DDTensorDestroy(DDTensor *tensor);
 /* coarse = P^T fine, and fine += P coarse. The fixed fine unknowns are the caller's to keep at zero. */
 PetscErrorCode DDTensorRestrict(DDTensor *tensor, Vec fine, Vec coarse);
 PetscErrorCode DDTensorInterpolate(DDTensor *tensor, Vec coarse, Vec fine);
+
+/* The same on the owned rows of blocks. */
+PetscErrorCode DDTensorRestrictBlock(const DDTensor *tensor, const DDBlockRow fine[], DDBlockRow coarse[]);
+PetscErrorCode DDTensorInterpolateBlock(const DDTensor *tensor, const DDBlockRow coarse[], DDBlockRow fine[]);
 
 /* P^T A P over the free unknowns, with a unit diagonal on the fixed coarse ones. Reuses *coarse if it exists. */
 PetscErrorCode DDTensorGalerkin(const DDTensor *tensor, const DDMatrix *matrix, Mat *coarse);

@@ -6,6 +6,7 @@
 #include "local/dense.h"
 #include "local/incomplete.h"
 #include "operators/robin.h"
+#include "support/block.h"
 
 typedef struct {
   PetscBool     on, single; /* these three are the caller's */
@@ -53,6 +54,10 @@ PetscErrorCode DDSchwarzDestroy(DDSchwarz *schwarz);
 
 /* x += the sum over the subdomains of the step's colour, applied to b. */
 PetscErrorCode DDSchwarzAdd(DDSchwarz *schwarz, const DDSchwarzStep *step, Vec b, Vec x);
+
+/* The same on the owned rows of blocks, for dense records and without the transpose. */
+PetscErrorCode DDSchwarzAddBlock(const DDSchwarz *schwarz, const DDSchwarzStep *step, const DDBlockRow b[],
+                                 DDBlockRow x[]);
 
 /* Replaces values, by entry of the sets, by each subdomain's solution for them. */
 PetscErrorCode DDSchwarzSolveEach(DDSchwarz *schwarz, PetscScalar values[]);

@@ -97,7 +97,8 @@ DD_CLONED static void AddOwned(const DDSchwarz *s, const DDSchwarzStep *step, Pe
   for (PetscInt k = 0; k < v.padded; k += DD_QUAD)
     for (int c = 0; c < DD_QUAD; c++) local[k + c] = damping * b[v.index[k + c]];
   for (PetscInt k = 0; k < next.padded; k += DD_QUAD)
-    for (int c = 0; c < DD_QUAD; c++) __builtin_prefetch(b + next.index[k + c]), __builtin_prefetch(x + next.index[k + c]);
+    for (int c = 0; c < DD_QUAD; c++)
+      __builtin_prefetch(b + next.index[k + c]), __builtin_prefetch(x + next.index[k + c]);
   for (PetscInt k = 0; k < v.n && step->weigh_input; k++) local[k] *= weight[k];
   set->kernel->solve(set, t, step->transpose, local);
   if (step->weigh_output)

@@ -1,66 +1,23 @@
 /* The sweeps of sweep.c on a block of vectors, from the same records. The vector unit runs across the columns. */
+#include "local/dense_block.h"
 #include "operators/sweep.h"
 
-/* t = U^-1 D^-1 L^-1 t, four rows at a time. */
-DD_INLINE void Solve(const DDDenseView *v, DDBlockRow t[], int single)
-{
-  DDBlockRow sums[DD_QUAD];
-
-  for (PetscInt i = v->padded - DD_QUAD; i >= 0; i -= DD_QUAD) {
-    for (int r = 0; r < DD_QUAD; r++) DDBlockClear(sums + r);
-    for (PetscInt j = 0, at = i * (i + DD_QUAD) / 2; j < PetscMin(i + DD_QUAD, v->n); j++, at += DD_QUAD)
-      for (int r = 0; r < DD_QUAD; r++)
-        DDBlockAdd(sums + r, DDDenseValue(v->sides[0].factor, (size_t)(at + r), single), t + j);
-    for (int r = 0; r < DD_QUAD; r++) DDBlockScale(t + i + r, v->inverse[i + r], sums + r);
-  }
-  for (PetscInt j = 0; j < v->padded; j += DD_QUAD) {
-    for (int c = 0; c < DD_QUAD; c++) DDBlockClear(sums + c);
-    for (PetscInt i = j; i < v->n; i++) {
-      const size_t top = (size_t)i / DD_QUAD * DD_QUAD,
-                   at  = top * (top + DD_QUAD) / 2 + (size_t)(j * DD_QUAD + i) - top;
-
-      for (int c = 0; c < DD_QUAD; c++)
-        DDBlockAdd(sums + c, DDDenseValue(v->sides[1].factor, at + (size_t)c * DD_QUAD, single), t + i);
-    }
-    for (int c = 0; c < DD_QUAD; c++) DDBlockScale(t + j + c, 1, sums + c);
-  }
-}
-
-/* The same for a bundle, a row of all its lanes at a time. */
-DD_INLINE void SolveBundle(const DDDenseView *v, DDBlockRow t[], int single)
-{
-  _Alignas(64) DDBlockRow y[DD_DENSE_LARGEST];
-  DDBlockRow              sums[DD_QUAD];
-
-  for (size_t k = 0, at = 0; k < (size_t)v->depth; k++) {
-    for (size_t l = 0; l < DD_QUAD; l++) DDBlockScale(sums + l, 1, t + v->row_of[DD_QUAD * k + l]);
-    for (size_t j = 0; j < k; j++, at += DD_QUAD)
-      for (size_t l = 0; l < DD_QUAD; l++)
-        DDBlockAdd(sums + l, DDDenseValue(v->sides[0].factor, at + l, single), y + DD_QUAD * j + l);
-    for (size_t l = 0; l < DD_QUAD; l++) DDBlockScale(y + DD_QUAD * k + l, 1, sums + l);
-  }
-  for (size_t j = (size_t)v->depth; j-- > 0;) {
-    for (size_t l = 0; l < DD_QUAD; l++) DDBlockScale(sums + l, v->inverse[DD_QUAD * j + l], y + DD_QUAD * j + l);
-    for (size_t k = (size_t)v->depth - 1; k > j; k--)
-      for (size_t l = 0; l < DD_QUAD; l++)
-        DDBlockAdd(sums + l, DDDenseValue(v->sides[1].factor, DD_QUAD * (k * (k - 1) / 2 + j) + l, single),
-                   y + DD_QUAD * k + l);
-    for (size_t l = 0; l < DD_QUAD; l++) DDBlockScale(y + DD_QUAD * j + l, 1, sums + l);
-  }
-  for (PetscInt k = 0; k < v->n; k++) DDBlockScale(t + k, 1, y + v->slot[k]);
-}
-
-/* t += the couplings times x, or r += their transposes times t. With tiles of 1 it goes a step at a time. */
+/* t += the couplings times x, or r += their transposes times t. With tiles of 1 it goes a step at a time. Meanwhile it
+   fetches the rows of another block that the couplings of the coming side reach. */
 DD_INLINE void Couple(const DDDenseView *v, const DDDenseSide *side, int transposed, DDBlockRow t[],
-                      DDBlockRow vector[], int narrow, int tile, int single)
+                      DDBlockRow vector[], const DDDenseSide *coming, const DDBlockRow other[], int narrow, int tile,
+                      int single)
 {
   const DDDenseView origin = {0};
-  const DDDenseSide s      = *side;
+  const DDDenseSide s = *side, c = *coming;
 
   if (narrow) vector += v->base;
   for (size_t step = 0; step < (size_t)s.couplings / DD_QUAD; step++) {
     DDBlockRow *const first = t + s.row[step];
 
+    for (size_t u = 0; u < DD_QUAD && step < (size_t)c.couplings / DD_QUAD; u++)
+      for (int i = 0; i < tile; i++)
+        __builtin_prefetch(other + DDDenseColumn(&origin, &c, step * DD_QUAD + u, narrow) + i);
     for (size_t u = 0; u < DD_QUAD; u++) {
       const size_t e     = step * DD_QUAD + u;
       DDBlockRow  *here  = tile == 1 ? first + u : t + s.row[e] * tile;
@@ -90,17 +47,18 @@ DD_INLINE void Visit(const DDDenseView *v, const DDDenseView *next, PetscBool ba
                      DDBlockRow x[], DDBlockRow r[], int narrow, int tile, int single)
 {
   const PetscReal         factor = -*v->scale;
+  const DDDenseSide       coming = (next->base >= 0) == narrow ? next->sides[0] : (DDDenseSide){0};
   _Alignas(64) DDBlockRow t[DD_DENSE_LARGEST];
 
   for (PetscInt k = 0; k < v->padded; k++) DDBlockClear(t + k), FetchRow(next, k, b, tile);
-  Couple(v, &v->sides[0], 0, t, x, narrow, tile, single);
+  Couple(v, &v->sides[0], 0, t, x, &v->sides[1], r + PetscMax(v->base, 0), narrow, tile, single);
   for (PetscInt k = 0; k < v->n; k++) {
     DDBlockScale(t + k, factor, t + k);
     DDBlockAdd(t + k, 1, b + v->index[k / tile] + k % tile);
     FetchRow(next, k, x, tile);
   }
-  if (v->depth) SolveBundle(v, t, single);
-  else Solve(v, t, single);
+  if (v->depth) DDDenseSolveBundleBlock(v, t, single);
+  else DDDenseSolveBlock(v, t, single);
   for (PetscInt k = 0; k < v->n; k++) {
     const PetscInt i = v->index[k / tile] + k % tile;
 
@@ -108,7 +66,7 @@ DD_INLINE void Visit(const DDDenseView *v, const DDDenseView *next, PetscBool ba
     if (!backwards) DDBlockClear(r + i), FetchRow(next, k, r, tile);
     DDBlockScale(t + k, factor, t + k);
   }
-  Couple(v, &v->sides[1], 1, t, r, narrow, tile, single);
+  Couple(v, &v->sides[1], 1, t, r, &coming, x + PetscMax(next->base, 0), narrow, tile, single);
 }
 
 DD_INLINE void VisitAll(const DDDenseSet *set, PetscBool backwards, const DDBlockRow b[], DDBlockRow x[],
@@ -136,14 +94,24 @@ DD_CLONED static void SweepRecords(const DDDenseSet *set, PetscBool backwards, c
   else VisitAll(set, backwards, b, x, r, 0);
 }
 
+DD_CLONED static void SubtractTriples(const DDTriple *e, const DDTriple *end, const DDBlockRow ghosts[], DDBlockRow r[])
+{
+  while (e < end) {
+    const PetscInt row = e->row;
+    DDBlockRow     sum;
+
+    DDBlockClear(&sum);
+    for (; e < end && e->row == row; e++) DDBlockAdd(&sum, e->value, ghosts + e->col);
+    DDBlockAdd(r + row, -1, &sum);
+  }
+}
+
 /* r -= (the far couplings first .. end - 1) x. */
 static PetscErrorCode SubtractFar(const DDSweep *s, PetscInt first, PetscInt end, DDBlockRow x[], DDBlockRow r[])
 {
-  const DDBlockRow *ghosts = x + s->matrix->n;
-
   PetscFunctionBegin;
   PetscCall(DDBlockCombine(&s->matrix->halo, 1, MPI_OP_NULL, x));
-  for (PetscInt e = first; e < end; e++) DDBlockAdd(r + s->far[e].row, -s->far[e].value, ghosts + s->far[e].col);
+  SubtractTriples(s->far + first, s->far + end, x + s->matrix->n, r);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -87,7 +87,7 @@ DD_CLONED static PetscErrorCode FindConflicts(const DDMatrix *m, const DDLists *
     for (PetscInt k = sets->start[s]; k < sets->start[s + 1]; k++) set_of[sets->items[k] - m->halo.first] = (uint32_t)s;
   for (PetscInt i = 0; i < m->n; i++) {
     const uint32_t s     = set_of[i];
-    const PetscInt last = m->symmetric ? i : m->n;
+    const PetscInt last  = m->symmetric ? i : m->n;
     uint64_t       found = 0;
 
     if (s == UINT32_MAX) continue;

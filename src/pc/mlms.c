@@ -51,7 +51,7 @@ static PetscErrorCode TryKeepingLevels(DD *dd)
   PetscCall(DDAnyRank(dd->problem.matrix.comm, &unfit));
   if (!unfit) PetscCall(DDGalerkinProbeRough(h, &state->multiple));
   if (state->multiple == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDSweptSolve(dd, state->levels, 1, PETSC_FALSE));
+  PetscCall(DDSweptSolve(dd, state->levels, 1));
   PetscCall(DDGalerkinProbeSmooth(h, &state->multiple));
   if (state->multiple > 0) PetscCall(PetscInfo(dd->pc, "The values have changed little: keeping the coarse levels\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,56 +80,23 @@ static PetscErrorCode SetUp(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What the right-hand side of the level below l is multiplied by. */
-static PetscReal CoarseFactor(const DD *dd, PetscInt l)
+static PetscErrorCode Cycle(DD *dd, PetscBool transpose, DDOperand b, DDOperand x, DDOperand r)
 {
-  const State *state = dd->state;
+  State *state = dd->state;
 
-  return l == 0 && state->multiple > 0 ? 1 / state->multiple : 1;
+  return DDSweptCycle(dd, state->levels, 0, state->multiple > 0 ? 1 / state->multiple : 1, transpose, b, x, r);
 }
 
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
-  return DDSweptCycle(dd, ((State *)dd->state)->levels, 0, CoarseFactor(dd, 0), transpose, b, x);
+  const Vec r = ((DDMultilevel *)dd->data)->hierarchy.levels[0].r;
+
+  return Cycle(dd, transpose, DDOperandOf(b), DDOperandOf(x), DDOperandOf(r));
 }
 
-/* DDSweptCycle() on blocks, with the steps of DDSweptSolve(). It uses up b, which saves a copy, unless keep is set. */
-static PetscErrorCode CycleBlock(DD *dd, PetscInt l, PetscBool keep, DDBlockRow b[], DDBlockRow x[], DDBlockRow r[])
+static PetscErrorCode ApplyBlock(DD *dd, DDOperand b, DDOperand x, DDOperand work)
 {
-  DDHierarchy        *h   = &((DDMultilevel *)dd->data)->hierarchy;
-  const DDSweptLevel *own = &((State *)dd->state)->levels[l];
-  DDBlockRow         *coarse_b;
-
-  PetscFunctionBegin;
-  PetscCall(DDSweepBlock(&own->sweep, PETSC_FALSE, b, x, r));
-  if (l + 1 < h->count) {
-    const DDHalo *halo = &h->levels[l + 1].problem->matrix.halo;
-
-    PetscCall(DDMalloc1(5 * (size_t)halo->size + 1, &coarse_b));
-    DDBlockRow *coarse_x = coarse_b + halo->size, *work = coarse_x + halo->size;
-    DDBlockRow *rest = work + halo->size, *correction = rest + halo->size;
-
-    PetscCall(DDHierarchyRestrictBlock(h, l, r, coarse_b));
-    for (PetscInt i = 0; i < halo->n && CoarseFactor(dd, l) != 1; i++)
-      DDBlockScale(coarse_b + i, CoarseFactor(dd, l), coarse_b + i);
-    if (l + 2 == h->count) PetscCall(DDHierarchySolveBlock(h, coarse_b, coarse_x));
-    else PetscCall(CycleBlock(dd, l + 1, (PetscBool)(own[1].b != NULL), coarse_b, coarse_x, work));
-    if (own[1].b) {
-      for (PetscInt i = 0; i < halo->n; i++) DDBlockScale(coarse_x + i, DD_RELAXATION, coarse_x + i);
-      PetscCall(DDHierarchyResidualBlock(h, l + 1, coarse_b, coarse_x, rest));
-      PetscCall(CycleBlock(dd, l + 1, PETSC_FALSE, rest, correction, work));
-      for (PetscInt i = 0; i < halo->n; i++) DDBlockAdd(coarse_x + i, DD_RELAXATION, correction + i);
-    }
-    PetscCall(DDHierarchyInterpolateBlock(h, l, coarse_b, coarse_x, x));
-    PetscCall(DDFree(coarse_b));
-  }
-  PetscCall(DDSweepBlock(&own->sweep, PETSC_TRUE, b, x, keep ? r : b));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ApplyBlock(DD *dd, DDBlockRow b[], DDBlockRow x[], DDBlockRow work[])
-{
-  return CycleBlock(dd, 0, PETSC_FALSE, b, x, work);
+  return Cycle(dd, PETSC_FALSE, b, x, work);
 }
 
 static PetscErrorCode ViewParts(DD *dd, PetscViewer viewer)

@@ -10,6 +10,7 @@
 #include "pc/citations.h"
 #include "pc/transmission.h"
 #include "pc/wras.h"
+#include "problem/residual_block.h"
 
 /* The harmonic vectors of a subdomain, by default. */
 static const PetscInt VECTORS = 30;
@@ -181,25 +182,26 @@ static PetscErrorCode SetUp(DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x += M (b - A x), colour after colour. The adjoint swaps the weights and reverses the colours. */
-static PetscErrorCode Smooth(DD *dd, PetscInt l, PetscBool adjoint, PetscBool transpose, PetscBool from_zero, Vec b,
-                             Vec x)
+/* x += M (b - A x), colour after colour, with r as room. The adjoint swaps the weights and reverses the colours. */
+static PetscErrorCode Smooth(DD *dd, PetscInt l, PetscBool adjoint, PetscBool transpose, PetscBool from_zero,
+                             DDOperand b, DDOperand x, DDOperand r)
 {
-  DDMultilevel    *m       = dd->data;
   DDWRAS          *w       = dd->state;
   DDSchwarz       *schwarz = &w->schwarz[l];
   const PCWRASType type    = DDWRASVariant(dd);
   const PetscBool  input = DDWRASVariants[type].input, output = DDWRASVariants[type].output;
   DDSchwarzStep    step = {adjoint ? output : input, adjoint ? input : output, transpose, 0,
                         w->damping[l] * Safeguard(dd, l)};
-  Vec              r    = m->hierarchy.levels[l].r;
 
   PetscFunctionBegin;
-  if (from_zero) PetscCall(VecZeroEntries(x));
+  if (from_zero) PetscCall(DDOperandClear(x));
   for (PetscInt c = 0; c < schwarz->colours; c++, from_zero = PETSC_FALSE) {
+    const DDOperand load = from_zero ? b : r;
+
     step.colour = adjoint ? schwarz->colours - 1 - c : c;
-    if (!from_zero) PetscCall(DDMatrixResidual(&schwarz->problem->matrix, transpose, b, x, r));
-    PetscCall(DDSchwarzAdd(schwarz, &step, from_zero ? b : r, x));
+    if (!from_zero) PetscCall(DDOperandResidual(&schwarz->problem->matrix, transpose, b, x, r));
+    PetscCall(b.vec ? DDSchwarzAdd(schwarz, &step, load.vec, x.vec)
+                    : DDSchwarzAddBlock(schwarz, &step, load.block, x.block));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -210,45 +212,71 @@ static PetscErrorCode SolveSubdomains(DD *dd, PetscInt l, PetscBool transpose, V
   const Vec r     = ((DDMultilevel *)dd->data)->hierarchy.levels[l].r;
 
   PetscFunctionBegin;
-  if (!sweep->matrix) PetscFunctionReturn(Smooth(dd, l, transpose, transpose, PETSC_TRUE, b, x));
+  if (!sweep->matrix)
+    PetscFunctionReturn(
+      Smooth(dd, l, transpose, transpose, PETSC_TRUE, DDOperandOf(b), DDOperandOf(x), DDOperandOf(r)));
   PetscCall(DDSweepForwards(sweep, transpose, b, x, r));
   PetscCall(DDSweepBackwards(sweep, transpose, b, x, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Is the level below l swept, or the coarsest? */
+static PetscBool IsLastOverlapping(const DD *dd, PetscInt l)
+{
+  return (PetscBool)(l + 2 == ((DDMultilevel *)dd->data)->hierarchy.count ||
+                     ((DDWRAS *)dd->state)->swept[l + 1].sweep.matrix);
+}
+
 /* Transposing a cycle reverses its steps and takes the adjoint of each. */
-static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, Vec b, Vec x)
+static PetscErrorCode Cycle(DD *dd, PetscInt l, PetscBool transpose, DDOperand b, DDOperand x, DDOperand r)
 {
   DDHierarchy    *h         = &((DDMultilevel *)dd->data)->hierarchy;
-  DDLevel        *level     = &h->levels[l];
-  DDSweptLevel   *swept     = ((DDWRAS *)dd->state)->swept;
+  DDWRAS         *w         = dd->state;
+  const DDLevel  *level     = &h->levels[l];
   const PetscBool symmetric = (PetscBool)(DDWRASComposition(dd) == PC_WRAS_COMPOSITION_SYMMETRIC),
                   coarse    = (PetscBool)(l + 1 < h->count || IsHarmonic(dd));
   const PetscBool before = (PetscBool)(symmetric || transpose), after = (PetscBool)(symmetric || !transpose);
+  const DDOperand load = before ? r : b;
 
   PetscFunctionBegin;
-  if (before) PetscCall(Smooth(dd, l, PETSC_TRUE, transpose, PETSC_TRUE, b, x));
-  if (coarse)
-    PetscCall(before ? DDMatrixResidual(&level->problem->matrix, transpose, b, x, level->r) : VecZeroEntries(x));
-  if (IsHarmonic(dd))
-    PetscCall(DDHarmonicCorrect(&((DDWRAS *)dd->state)->harmonic, transpose, before ? level->r : b, x));
+  if (before) PetscCall(Smooth(dd, l, PETSC_TRUE, transpose, PETSC_TRUE, b, x, r));
+  if (coarse) PetscCall(before ? DDOperandResidual(&level->problem->matrix, transpose, b, x, r) : DDOperandClear(x));
+  if (IsHarmonic(dd)) PetscCall(DDHarmonicCorrect(&w->harmonic, transpose, load.vec, x.vec));
+  else if (coarse && IsLastOverlapping(dd, l)) PetscCall(DDSweptCorrect(dd, w->swept, l, 1, transpose, load, x));
   else if (coarse) {
-    PetscCall(DDHierarchyRestrict(h, l, transpose, before ? level->r : b));
-    if (l + 2 == h->count || swept[l + 1].sweep.matrix) PetscCall(DDSweptSolve(dd, swept, l + 1, transpose));
-    else PetscCall(Cycle(dd, l + 1, transpose, level[1].b, level[1].x));
-    PetscCall(DDHierarchyInterpolate(h, l, transpose, x));
+    PetscCall(DDHierarchyRestrict(h, l, transpose, load.vec));
+    PetscCall(Cycle(dd, l + 1, transpose, DDOperandOf(level[1].b), DDOperandOf(level[1].x), DDOperandOf(level[1].r)));
+    PetscCall(DDHierarchyInterpolate(h, l, transpose, x.vec));
   }
-  if (after) PetscCall(Smooth(dd, l, PETSC_FALSE, transpose, (PetscBool)(!before && !coarse), b, x));
+  if (after) PetscCall(Smooth(dd, l, PETSC_FALSE, transpose, (PetscBool)(!before && !coarse), b, x, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Apply(DD *dd, PetscBool transpose, Vec b, Vec x)
 {
+  const Vec r = ((DDMultilevel *)dd->data)->hierarchy.levels[0].r;
+
   PetscFunctionBegin;
-  if (DDWRASComposition(dd) != PC_WRAS_COMPOSITION_ADDITIVE) PetscFunctionReturn(Cycle(dd, 0, transpose, b, x));
+  if (DDWRASComposition(dd) != PC_WRAS_COMPOSITION_ADDITIVE)
+    PetscFunctionReturn(Cycle(dd, 0, transpose, DDOperandOf(b), DDOperandOf(x), DDOperandOf(r)));
   PetscCall(DDMultilevelAdditive(dd, SolveSubdomains, transpose, b, x));
   if (IsHarmonic(dd)) PetscCall(DDHarmonicCorrect(&((DDWRAS *)dd->state)->harmonic, transpose, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Dense records above swept levels of aggregates, which is the default off the grid. */
+static PetscBool TakesBlocks(const DD *dd)
+{
+  const DDHierarchy *h = &((DDMultilevel *)dd->data)->hierarchy;
+
+  return (PetscBool)(DDWRASComposition(dd) != PC_WRAS_COMPOSITION_ADDITIVE && h->count > 1 &&
+                     h->levels[0].space == &DDSpaceAggregation && ((DDWRAS *)dd->state)->schwarz[0].is_dense &&
+                     IsLastOverlapping(dd, 0));
+}
+
+static PetscErrorCode ApplyBlock(DD *dd, DDOperand b, DDOperand x, DDOperand work)
+{
+  return Cycle(dd, 0, PETSC_FALSE, b, x, work);
 }
 
 static PetscErrorCode PreSolve(DD *dd, KSP ksp)
@@ -312,6 +340,8 @@ const DDMethod DDMethodWRAS = {
   .options          = &DDWRASGroup,
   .setup            = SetUp,
   .apply            = Apply,
+  .apply_block      = ApplyBlock,
+  .takes_blocks     = TakesBlocks,
   .reset            = Reset,
   .read_options     = DDWRASReadOptions,
   .view             = View,

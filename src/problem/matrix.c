@@ -171,7 +171,8 @@ static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, Totals *t)
     if (size > 0 && size * extremes[1] < 1) extremes[1] = 1 / size;
   }
   PetscCall(DDFree(coupled));
-  *t = (Totals){.zero = (double)zero, .positive = (double)positive, .negative = (double)negative, .changed = (double)changed};
+  *t = (Totals){
+    .zero = (double)zero, .positive = (double)positive, .negative = (double)negative, .changed = (double)changed};
   PetscCall(DDHaloSpread(&m->halo, MPI_SIGNED_CHAR, m->fixed));
   PetscCall(DDHaloSpread(&m->halo, MPIU_SCALAR, m->diagonal));
   PetscCall(DDReduceReals(m->comm, MPIU_MAX, 2, extremes));

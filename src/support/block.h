@@ -49,4 +49,21 @@ static inline PetscErrorCode DDBlockCombine(const DDHalo *halo, PetscInt rows, M
 PetscErrorCode DDBlockSetColumn(DDBlockRow block[], PetscInt column, Vec from);
 PetscErrorCode DDBlockGetColumn(const DDBlockRow block[], PetscInt column, Vec to);
 
+/* What a cycle works on: a vector, or a block with so many owned rows, which ghosts may follow. */
+typedef struct {
+  Vec         vec;
+  DDBlockRow *block;
+  PetscInt    n;
+} DDOperand;
+
+static inline DDOperand DDOperandOf(Vec vec)
+{
+  return (DDOperand){.vec = vec};
+}
+
+/* y = 0, y = a y, and y += a x. */
+PetscErrorCode DDOperandClear(DDOperand y);
+PetscErrorCode DDOperandScale(DDOperand y, PetscReal a);
+PetscErrorCode DDOperandAdd(DDOperand y, PetscReal a, DDOperand x);
+
 #endif
