@@ -21,6 +21,9 @@ PetscErrorCode DDGalerkinFill(const DDProlongator *R, const DDMatrix *matrix, co
                               DDGalerkin *galerkin, Mat *coarse);
 PetscErrorCode DDGalerkinDestroy(DDGalerkin *galerkin);
 
+/* The rows of A, and of P, that are fetched ahead of the one at hand. */
+#define DD_ROWS_AHEAD 8
+
 /* This rank's part of one row of blocks. Between two rows, sums and listed are zero. */
 typedef struct {
   const DDProlongator *R, *P;
@@ -30,7 +33,7 @@ typedef struct {
   /* The row of R^T A, by unknown of the matrix's halo. */
   PetscScalar *fine; /* one for each mode */
   char        *seen;
-  PetscInt    *reached; /* those that are seen */
+  PetscInt    *reached; /* those that are seen, and room for DD_ROWS_AHEAD more */
   /* That times P, by place. */
   PetscScalar *sums; /* a block, row by row */
   char        *listed;

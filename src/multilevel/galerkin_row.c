@@ -2,9 +2,6 @@
    restricts from, so it stays in the cache, and no product is stored. */
 #include "multilevel/galerkin.h"
 
-/* The rows of A that are fetched ahead of the one at hand. */
-#define AHEAD 6
-
 DD_INLINE PetscReal Scale(const DDProlongator *R, PetscInt i)
 {
   return R->scaling ? R->scaling[i] : 1;
@@ -54,10 +51,10 @@ DD_INLINE PetscInt Restrict(const DDGalerkinRow *row, PetscInt coarse, PetscInt 
 
   for (PetscInt u = row->users.start[coarse], end = row->users.start[coarse + 1]; u < end; u++) {
     const PetscInt node = (PetscInt)((size_t)users[u] / DD_ROW_WIDTH), w = (PetscInt)((size_t)users[u] % DD_ROW_WIDTH);
-    const size_t   next = (size_t)users[PetscMin(u + AHEAD, all - 1)] / DD_ROW_WIDTH * (size_t)bs;
+    const size_t   next = (size_t)users[PetscMin(u + DD_ROWS_AHEAD, all - 1)] / DD_ROW_WIDTH * (size_t)bs;
 
     __builtin_prefetch(row->m->csr.own.start +
-                       (size_t)users[PetscMin(u + 2 * AHEAD, all - 1)] / DD_ROW_WIDTH * (size_t)bs);
+                       (size_t)users[PetscMin(u + 2 * DD_ROWS_AHEAD, all - 1)] / DD_ROW_WIDTH * (size_t)bs);
     DDPrefetchRow(&row->m->csr.own, (PetscInt)next);
     __builtin_prefetch(row->R->values + next * DD_ROW_WIDTH * (size_t)k);
     if (bs % 3 == 0 && row->alike[node])
@@ -117,8 +114,8 @@ DD_INLINE void AddRow(DDGalerkinRow *shared, PetscInt coarse, PetscBool listing,
   for (PetscInt e = 0; e < reached; e++) {
     const int32_t *index = P.index + (size_t)j[e] * DD_ROW_WIDTH;
 
-    __builtin_prefetch(P.index + (size_t)j[PetscMin(e + AHEAD, reached - 1)] * DD_ROW_WIDTH);
-    __builtin_prefetch(P.values + (size_t)j[PetscMin(e + AHEAD, reached - 1)] * DD_ROW_WIDTH * (size_t)k);
+    __builtin_prefetch(P.index + (size_t)j[PetscMin(e + DD_ROWS_AHEAD, reached - 1)] * DD_ROW_WIDTH);
+    __builtin_prefetch(P.values + (size_t)j[PetscMin(e + DD_ROWS_AHEAD, reached - 1)] * DD_ROW_WIDTH * (size_t)k);
     if (bs % 3 == 0 && e + 2 < reached && j[e + 1] == j[e] + 1 && j[e + 2] == j[e] + 2 &&
         !memcmp(index, index + DD_ROW_WIDTH, 2 * DD_ROW_WIDTH * sizeof *index)) {
       row.count = MoveUnknowns(&row, (size_t)j[e], 3, listing, row.count, k);
@@ -184,7 +181,7 @@ PetscErrorCode DDGalerkinRowCreate(const DDProlongator *R, const DDMatrix *m, co
     row->alike[i / bs] = (char)((i % bs == 0 || row->alike[i / bs]) && DDCsrThreeAlike(&m->csr, i));
   PetscCall(DDCalloc1((size_t)m->halo.size * (size_t)P->modes, &row->fine));
   PetscCall(DDCalloc1(m->halo.size, &row->seen));
-  PetscCall(DDMalloc1(m->halo.size + 8, &row->reached));
+  PetscCall(DDMalloc1(m->halo.size + DD_ROWS_AHEAD, &row->reached));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

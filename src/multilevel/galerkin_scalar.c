@@ -1,9 +1,6 @@
 /* The steps of galerkin_row.c for one unknown and one mode, where finding the pattern costs as much as the values. */
 #include "multilevel/galerkin.h"
 
-/* The rows of A, and of P, that are fetched ahead of the one at hand. */
-#define AHEAD 8
-
 /* The columns are listed after so many unknowns. */
 #define STRIP 256
 
@@ -17,7 +14,7 @@ DD_INLINE void MoveStrip(DDGalerkinRow *row, const PetscInt unknowns[], size_t c
   size_t   kept = 0;
 
   for (size_t e = 0; e < count; e++) {
-    const size_t      at = DD_ROW_WIDTH * (size_t)unknowns[e], next = DD_ROW_WIDTH * (size_t)unknowns[e + AHEAD];
+    const size_t at = DD_ROW_WIDTH * (size_t)unknowns[e], next = DD_ROW_WIDTH * (size_t)unknowns[e + DD_ROWS_AHEAD];
     const PetscScalar a = fine[unknowns[e]];
 
     __builtin_prefetch(index + next);
@@ -38,7 +35,7 @@ DD_INLINE void MoveStrip(DDGalerkinRow *row, const PetscInt unknowns[], size_t c
 
 DD_CLONED static void MoveNoted(DDGalerkinRow *row, size_t count, PetscBool listing)
 {
-  for (size_t e = 0; e < AHEAD; e++) row->reached[count + e] = 0;
+  for (size_t e = 0; e < DD_ROWS_AHEAD; e++) row->reached[count + e] = 0;
   for (size_t e = 0; e < count; e += STRIP)
     if (listing) MoveStrip(row, row->reached + e, PetscMin(STRIP, count - e), PETSC_TRUE);
     else MoveStrip(row, row->reached + e, PetscMin(STRIP, count - e), PETSC_FALSE);
@@ -73,10 +70,10 @@ DD_CLONED static void AddUsers(DDGalerkinRow *row, PetscInt coarse, PetscBool li
   size_t           noted = 0;
 
   for (PetscInt u = row->users.start[coarse], end = row->users.start[coarse + 1]; u < end; u++) {
-    const size_t    i = (size_t)users[u] / DD_ROW_WIDTH, next = (size_t)users[PetscMin(u + AHEAD, last)];
+    const size_t    i = (size_t)users[u] / DD_ROW_WIDTH, next = (size_t)users[PetscMin(u + DD_ROWS_AHEAD, last)];
     const PetscReal factor = scaling ? scaling[i] * R[users[u]] : R[users[u]];
 
-    __builtin_prefetch(own.start + (size_t)users[PetscMin(u + 2 * AHEAD, last)] / DD_ROW_WIDTH);
+    __builtin_prefetch(own.start + (size_t)users[PetscMin(u + 2 * DD_ROWS_AHEAD, last)] / DD_ROW_WIDTH);
     DDPrefetchRow(&own, (PetscInt)(next / DD_ROW_WIDTH));
     __builtin_prefetch(R + next);
     noted = AddEntries(row, own, 0, i, factor, noted, listing);

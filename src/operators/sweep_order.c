@@ -74,8 +74,8 @@ PetscErrorCode DDSweepPutOuterFirst(const DDMatrix *m, DDCover *cover)
 }
 
 /* For each set, the bits of those in its window that it is coupled to, either way. Stored zeros count, since new
-   values keep the plan. Those keep the symmetry too, so of a symmetric matrix the lower triangle will do. */
-DD_CLONED static PetscErrorCode FindConflicts(const DDMatrix *m, const DDLists *sets, uint64_t conflicts[])
+   values keep the plan. */
+static PetscErrorCode FindConflicts(const DDMatrix *m, const DDLists *sets, uint64_t conflicts[])
 {
   const DDRows rows = m->csr.own;
   uint32_t    *set_of;
@@ -87,11 +87,10 @@ DD_CLONED static PetscErrorCode FindConflicts(const DDMatrix *m, const DDLists *
     for (PetscInt k = sets->start[s]; k < sets->start[s + 1]; k++) set_of[sets->items[k] - m->halo.first] = (uint32_t)s;
   for (PetscInt i = 0; i < m->n; i++) {
     const uint32_t s     = set_of[i];
-    const PetscInt last  = m->symmetric ? i : m->n;
     uint64_t       found = 0;
 
     if (s == UINT32_MAX) continue;
-    for (size_t e = (size_t)rows.start[i], end = (size_t)rows.start[i + 1]; e < end && rows.col[e] < last; e++)
+    for (PetscInt e = rows.start[i]; e < rows.start[i + 1]; e++)
       found |= (uint64_t)((set_of[rows.col[e]] ^ s) < WINDOW) << set_of[rows.col[e]] % WINDOW;
     conflicts[s] |= found;
   }

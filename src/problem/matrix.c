@@ -105,13 +105,15 @@ static PetscReal SumUpTo(const DDRows *rows, PetscInt i, PetscInt skip, PetscRea
   return sum;
 }
 
-/* The first entry of row i that is not before the diagonal, or its last one. The row is sorted and not empty. */
+/* The diagonal entry of row i, or else its last one. Bisection fails if the application's own arrays are not sorted. */
 static inline PetscInt FindDiagonal(const DDRows *rows, PetscInt i)
 {
-  PetscInt k = rows->start[i];
+  const PetscInt first = rows->start[i], end = rows->start[i + 1];
+  PetscInt       k = first;
 
-  for (PetscInt left = rows->start[i + 1] - k; left > 1; left -= left / 2)
-    k += rows->col[k + left / 2 - 1] < i ? left / 2 : 0;
+  for (PetscInt left = end - first; left > 1; left -= left / 2) k += rows->col[k + left / 2 - 1] < i ? left / 2 : 0;
+  if (k == end || rows->col[k] == i) return k;
+  for (k = first; k + 1 < end && rows->col[k] != i;) k++;
   return k;
 }
 
