@@ -117,27 +117,18 @@ static inline PetscInt FindDiagonal(const DDRows *rows, PetscInt i)
   return k;
 }
 
-/* Reads the diagonal, and marks the rows that the entries next to it show to be free. So most of the values are not
-   read, and those that are can be fetched ahead: the row is searched so many steps earlier. */
+/* Most of the values need not be read, so the processor does not foresee the others. A row is searched so many steps
+   before its values are read, and its columns are fetched as many earlier still. */
 #define AHEAD 16
 
-static void ReadDiagonal(const DDRows *rows, PetscInt n, PetscScalar diagonal[], char coupled[])
+DD_INLINE PetscInt LookAhead(const DDRows *rows, PetscInt n, PetscInt i)
 {
-  PetscInt found[AHEAD];
+  const PetscInt later = PetscMin(i + AHEAD, n - 1), k = FindDiagonal(rows, i);
 
-  for (PetscInt i = -AHEAD; i < n; i++) {
-    PetscInt *k = found + (size_t)i % AHEAD;
-
-    if (i >= 0 && rows->start[i + 1] > rows->start[i]) {
-      const PetscInt  before = PetscMax(*k - 1, rows->start[i]), after = PetscMin(*k + 1, rows->start[i + 1] - 1);
-      const PetscReal sizes = (PetscReal)(before < *k) * PetscAbsScalar(rows->values[before]) +
-                              (PetscReal)(after > *k) * PetscAbsScalar(rows->values[after]);
-
-      diagonal[i] = rows->col[*k] == i ? rows->values[*k] : 0;
-      coupled[i]  = (char)(sizes > DD_ZERO_ENERGY * PetscAbsScalar(diagonal[i]));
-    } else if (i >= 0) diagonal[i] = coupled[i] = 0;
-    if (i + AHEAD < n) *k = FindDiagonal(rows, i + AHEAD), __builtin_prefetch(rows->values + *k);
-  }
+  __builtin_prefetch(rows->col + rows->start[later] + (rows->start[later + 1] - rows->start[later]) / 2);
+  __builtin_prefetch(rows->values + rows->start[i]);
+  __builtin_prefetch(rows->values + k);
+  return k;
 }
 
 static PetscBool IsFixed(const DDMatrix *m, PetscInt i)
@@ -149,17 +140,21 @@ static PetscBool IsFixed(const DDMatrix *m, PetscInt i)
 
 static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, Totals *t)
 {
-  PetscReal extremes[2] = {0, 0}; /* of |d| and of 1 / |d| */
-  PetscInt  changed = 0, zero = 0, positive = 0, negative = 0;
-  char     *coupled;
+  PetscReal    extremes[2] = {0, 0}; /* of |d| and of 1 / |d| */
+  PetscInt     changed = 0, zero = 0, positive = 0, negative = 0;
+  PetscInt     found[AHEAD];
+  const DDRows own = m->csr.own;
 
   PetscFunctionBegin;
-  PetscCall(DDMalloc1(m->n, &coupled));
-  ReadDiagonal(&m->csr.own, m->n, m->diagonal, coupled);
+  for (PetscInt i = 0; i < PetscMin(AHEAD, m->n); i++) found[i] = FindDiagonal(&own, i);
   m->fixed_rows.count = 0;
   for (PetscInt i = 0; i < m->n; i++) {
+    const PetscInt k = found[(size_t)i % AHEAD];
+
+    if (i + AHEAD < m->n) found[(size_t)i % AHEAD] = LookAhead(&own, m->n, i + AHEAD);
+    m->diagonal[i]        = k < own.start[i + 1] && own.col[k] == i ? own.values[k] : 0;
     const PetscReal size  = PetscAbsScalar(m->diagonal[i]);
-    const char      fixed = (char)(eliminate && !coupled[i] && IsFixed(m, i));
+    const char      fixed = (char)(eliminate && IsFixed(m, i));
 
     changed += fixed != m->fixed[i];
     m->fixed[i] = fixed;
@@ -172,7 +167,6 @@ static PetscErrorCode FindFixedRows(PetscBool eliminate, DDMatrix *m, Totals *t)
     if (size > extremes[0]) extremes[0] = size;
     if (size > 0 && size * extremes[1] < 1) extremes[1] = 1 / size;
   }
-  PetscCall(DDFree(coupled));
   *t = (Totals){
     .zero = (double)zero, .positive = (double)positive, .negative = (double)negative, .changed = (double)changed};
   PetscCall(DDHaloSpread(&m->halo, MPI_SIGNED_CHAR, m->fixed));
