@@ -109,45 +109,56 @@ INLINE void SolveBundle(const DDDenseView *v, const void *first, const void *sec
   Fetch(v->slot, 0, 1, ahead);
 }
 
-/* The columns of a step, from the record's base on. Narrow ones come in one load. */
-INLINE void ReadColumns(const void *col, size_t step, size_t columns[], int narrow)
+INLINE size_t Column(const void *col, size_t e, int narrow)
 {
-  uint64_t word;
-
-  memcpy(&word, (const uint16_t *)col + DD_QUAD * step, sizeof word);
-  for (int c = 0; c < DD_QUAD; c++)
-    columns[c] = narrow ? word >> 16 * (PetscDefined(WORDS_BIGENDIAN) ? DD_QUAD - 1 - c : c) & UINT16_MAX
-                        : ((const uint32_t *)col)[DD_QUAD * step + (size_t)c];
+  return narrow ? ((const uint16_t *)col)[e] : ((const uint32_t *)col)[e];
 }
 
-/* sums += the couplings times x, with tiles of 1. */
+INLINE void GatherStep(DDDenseSide side, size_t s, const PetscScalar *restrict x, PetscScalar *restrict sums,
+                       int narrow, int single)
+{
+  const size_t e    = DD_QUAD * s;
+  PetscScalar *to   = sums + side.row[s];
+  const Quad   from = MakeQuad(x + Column(side.col, e, narrow), x + Column(side.col, e + 1, narrow),
+                               x + Column(side.col, e + 2, narrow), x + Column(side.col, e + 3, narrow));
+
+  StoreQuad(AddProduct(LoadQuad(to, 0, 0), LoadQuad(side.values, e, single), from), to);
+}
+
+INLINE void ScatterStep(DDDenseSide side, size_t s, const PetscScalar *restrict t, PetscScalar *restrict r, int narrow,
+                        int single)
+{
+  const Quad terms = Product(LoadQuad(side.values, DD_QUAD * s, single), LoadQuad(t, side.row[s], 0));
+
+  for (int c = 0; c < DD_QUAD; c++) r[Column(side.col, DD_QUAD * s + (size_t)c, narrow)] += Item(terms, c);
+}
+
+/* sums += the couplings times x, with tiles of 1 and x from the record's base on. Two steps share a fetch. */
 INLINE void GatherSteps(DDDenseSide side, const PetscScalar *restrict x, PetscScalar *restrict sums, int narrow,
                         ptrdiff_t ahead, int single)
 {
-  for (size_t s = 0; s < (size_t)side.couplings / DD_QUAD; s++) {
-    PetscScalar *to = sums + side.row[s];
-    size_t       j[DD_QUAD];
+  const size_t steps = (size_t)side.couplings / DD_QUAD;
 
-    ReadColumns(side.col, s, j, narrow);
+  for (size_t s = 1; s < steps; s += 2) {
     Fetch(side.values, DD_QUAD * s, VALUE_SIZE(single), ahead);
-    StoreQuad(AddProduct(LoadQuad(to, 0, 0), LoadQuad(side.values, DD_QUAD * s, single),
-                         MakeQuad(x + j[0], x + j[1], x + j[2], x + j[3])),
-              to);
+    GatherStep(side, s - 1, x, sums, narrow, single);
+    GatherStep(side, s, x, sums, narrow, single);
   }
+  if (steps % 2) GatherStep(side, steps - 1, x, sums, narrow, single);
 }
 
 /* r += the transposed couplings times t. */
 INLINE void ScatterSteps(DDDenseSide side, const PetscScalar *restrict t, PetscScalar *restrict r, int narrow,
                          ptrdiff_t ahead, int single)
 {
-  for (size_t s = 0; s < (size_t)side.couplings / DD_QUAD; s++) {
-    const Quad terms = Product(LoadQuad(side.values, DD_QUAD * s, single), LoadQuad(t, side.row[s], 0));
-    size_t     j[DD_QUAD];
+  const size_t steps = (size_t)side.couplings / DD_QUAD;
 
-    ReadColumns(side.col, s, j, narrow);
+  for (size_t s = 1; s < steps; s += 2) {
     Fetch(side.col, DD_QUAD * s, narrow ? sizeof(uint16_t) : sizeof(uint32_t), ahead);
-    for (int c = 0; c < DD_QUAD; c++) r[j[c]] += Item(terms, c);
+    ScatterStep(side, s - 1, t, r, narrow, single);
+    ScatterStep(side, s, t, r, narrow, single);
   }
+  if (steps % 2) ScatterStep(side, steps - 1, t, r, narrow, single);
 }
 
 /* Inlined into a sweep, these two would run out of registers. */
@@ -287,10 +298,11 @@ INLINE void FetchVectors(const DDDenseRecord *record, PetscBool backwards, const
 {
   const DDDenseView v = DDDenseOpen(record, tile, single, symmetric);
 
-  for (PetscInt k = 0; k < (tile == 1 ? v.padded : v.n / tile) && !backwards; k++) {
-    __builtin_prefetch(b + v.index[k]);
-    __builtin_prefetch(x + v.index[k]);
-    __builtin_prefetch(r + v.index[k]);
+  const int run = tile == 1 ? DD_QUAD : 1;
+
+  for (const int32_t *i = v.index, *end = i + (tile == 1 ? v.padded : v.n / tile); i < end; i += run) {
+    for (int c = 0; c < run; c++) __builtin_prefetch(x + i[c]), __builtin_prefetch(r + i[c]);
+    for (int c = 0; c < run && !backwards; c++) __builtin_prefetch(b + i[c]);
   }
   if (!backwards || v.sides[0].couplings == 0) return;
   const size_t lowest = v.base >= 0 ? (size_t)v.base : DDDenseColumn(&v, v.sides, 0, 0);

@@ -24,6 +24,7 @@ typedef struct {
   const DDMatrix *m;
   const DDLists  *sets;
   PetscBool       convective;
+  PetscReal       zero;    /* a coupling up to this multiple of a diagonal entry is left out */
   DDRows          rows[2]; /* of A and of A^T */
   int32_t        *place;   /* by unknown: its entry in the sets, or INT32_MAX if it is fixed */
   PetscInt       *where;   /* by tile of the vectors: one past its coupling from the tile at hand */
@@ -87,7 +88,7 @@ static PetscErrorCode ReserveCouplings(const Builder *b, const DDRows *rows, Pet
    the new number of couplings. Inlined, it would run out of registers. */
 static __attribute__((noinline)) size_t SplitEntries(const DDRows *rows, PetscInt i, const int32_t *restrict place,
                                                      int32_t top, uint32_t n, int shift, PetscScalar *restrict dense,
-                                                     const DDDenseCouplings *c)
+                                                     const DDDenseCouplings *c, PetscReal zero)
 {
   const PetscInt *restrict from_col = rows->col;
   const PetscScalar *restrict from  = rows->values;
@@ -102,7 +103,7 @@ static __attribute__((noinline)) size_t SplitEntries(const DDRows *rows, PetscIn
     dense[PetscMin((uint32_t)at, n) << shift] = a;
     col[count]                                = j;
     values[count]                             = a;
-    count += (at < 0) & (a != 0);
+    count += (at < 0) & (PetscAbsReal(PetscRealPart(a)) + PetscAbsReal(PetscImaginaryPart(a)) > zero);
   }
   dense[n << shift] = 0;
   return count;
@@ -121,9 +122,9 @@ static void SplitRows(const Builder *b, const DDRows *rows, PetscInt s, PetscInt
 
     FetchAhead(b, rows, first + k);
     if (b->m->fixed[i]) continue;
-    c->first[row + k] = (int32_t)c->count;
-    c->count =
-      (PetscInt)SplitEntries(rows, i, b->place, (int32_t)first, (uint32_t)n, a->depth ? 2 : 0, dense + k * stride, c);
+    c->first[row + k]  = (int32_t)c->count;
+    c->count           = (PetscInt)SplitEntries(rows, i, b->place, (int32_t)first, (uint32_t)n, a->depth ? 2 : 0,
+                                                dense + k * stride, c, b->zero * PetscAbsScalar(b->m->diagonal[i]));
     c->length[row + k] = (int32_t)c->count - c->first[row + k];
   }
 }
@@ -385,6 +386,9 @@ PetscErrorCode DDSweepSetUp(const DDMatrix *m, DDCover *cover, PetscBool convect
   PetscCall(DDLogBegin(DD_EVENT_LOCAL_FACTOR));
   PetscCall(DropValues(sweep));
   sweep->matrix = m;
+  /* Assembly leaves noise where terms cancel, as across the faces of cubes. Against the smallest diagonal entry, that
+     is far less than single precision does to the other couplings. */
+  if (arithmetic->single && m->contrast >= 1) b.zero = DD_ZERO_PIVOT / m->contrast;
   if (!sweep->first) PetscCall(DDSweepPlan(m, cover, (PetscBool)(tile == 1 && !convective), sweep));
   PetscCall(DDCalloc1(m->halo.size + 1, &b.late));
   PetscCall(DDMalloc1(m->csr.far.start ? m->csr.far.start[m->n] : 0, &sweep->far));
