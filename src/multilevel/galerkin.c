@@ -306,6 +306,35 @@ static void RefillRows(Product *p, const DDCsr *csr, PetscScalar *const values[]
   }
 }
 
+DD_INLINE void MirrorBlocks(const DDRows *rows, PetscInt nodes, PetscInt next[], PetscScalar values[], PetscInt k)
+{
+  for (PetscInt i = 0; i < nodes; i++) next[i] = rows->start[i * k];
+  for (PetscInt i = 0; i < nodes; i++) {
+    const PetscInt first = rows->start[i * k], length = rows->start[i * k + 1] - first;
+
+    for (PetscInt e = first; e < first + length && rows->col[e] < i * k; e += k) {
+      const PetscInt j = rows->col[e] / k, end = rows->start[j * k + 1], stride = end - rows->start[j * k];
+
+      while (next[j] < end && rows->col[next[j]] < i * k) next[j] += k;
+      if (next[j] == end || rows->col[next[j]] != i * k) continue;
+      for (PetscInt r = 0; r < k; r++)
+        for (PetscInt m = 0; m < k; m++) values[e + r * length + m] = values[next[j] + m * stride + r];
+    }
+  }
+}
+
+/* Fills the blocks before the diagonal from those behind it. next is how far each row of blocks has been read. */
+static PetscErrorCode Mirror(const DDCsr *csr, PetscInt k, PetscScalar values[])
+{
+  PetscInt *next;
+
+  PetscFunctionBegin;
+  PetscCall(DDMalloc1(csr->n / k, &next));
+  DD_WITH_MODES(k, MirrorBlocks, &csr->own, csr->n / k, next, values);
+  PetscCall(DDFree(next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscBool IsEmpty(const DDCsr *csr, PetscScalar *const values[], PetscInt i)
 {
   for (int part = 0; part < DDCsrParts(csr); part++)
@@ -354,6 +383,7 @@ static PetscErrorCode WriteValues(Product *p, PetscBool refill, Mat coarse)
   if (csr.far.start) PetscCall(MatMPIAIJGetSeqAIJ(coarse, &parts[0], &parts[1], NULL));
   for (int part = 0; part < DDCsrParts(&csr); part++) PetscCall(MatSeqAIJGetArray(parts[part], &values[part]));
   if (refill) RefillRows(p, &csr, values);
+  if (p->row.mirrored) PetscCall(Mirror(&csr, p->row.P->modes, values[0]));
   PetscCall(PinIdle(p->row.R, p->row.m, &csr, values));
   for (int part = 0; part < DDCsrParts(&csr); part++) {
     PetscBool plain;

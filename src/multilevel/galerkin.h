@@ -28,8 +28,10 @@ PetscErrorCode DDGalerkinDestroy(DDGalerkin *galerkin);
 typedef struct {
   const DDProlongator *R, *P;
   const DDMatrix      *m;
-  DDLists users; /* by row: DD_ROW_WIDTH times a fine node, plus the row's place in that node's rows of R */
-  char   *alike; /* by fine node: its rows come in threes with the same columns */
+  PetscBool mirrored; /* the product is symmetric, so an owned row leaves out the blocks before its diagonal: */
+  PetscInt  lowest;   /* those at places below this */
+  DDLists   users;    /* by row: DD_ROW_WIDTH times a fine node, plus the row's place in that node's rows of R */
+  char     *alike;    /* by fine node: its rows come in threes with the same columns */
   /* The row of R^T A, by unknown of the matrix's halo. */
   PetscScalar *fine; /* one for each mode */
   char        *seen;

@@ -7,10 +7,10 @@ DD_INLINE PetscReal Scale(const DDProlongator *R, PetscInt i)
   return R->scaling ? R->scaling[i] : 1;
 }
 
-/* Adds one part of so many rows from i on, which have the same columns, times their entries of R. Returns the number of
-   unknowns reached. */
+/* Adds one part of so many rows from i on, which have the same columns, times their entries of R. Meanwhile it fetches
+ * as many entries of the own part, from coming on. Returns the number of unknowns reached. */
 DD_INLINE PetscInt AddRows(const DDGalerkinRow *row, int part, PetscInt i, int terms, const PetscReal *restrict R,
-                           PetscInt count, PetscInt k)
+                           PetscInt coming, PetscInt count, PetscInt k)
 {
   const DDRows  *rows  = DDCsrPart(&row->m->csr, part);
   const PetscInt first = rows->start[i], length = rows->start[i + 1] - first, offset = part * row->m->n;
@@ -19,7 +19,9 @@ DD_INLINE PetscInt AddRows(const DDGalerkinRow *row, int part, PetscInt i, int t
   PetscScalar *restrict fine         = row->fine;
   PetscInt *restrict reached         = row->reached;
   char *restrict seen                = row->seen;
-  PetscReal factors[3 * DD_MODES_AT_ONCE];
+  const PetscScalar *coming_values   = row->m->csr.own.values + coming;
+  const PetscInt    *coming_col      = row->m->csr.own.col + coming;
+  PetscReal          factors[3 * DD_MODES_AT_ONCE];
 
   for (int t = 0; t < terms && k <= DD_MODES_AT_ONCE; t++)
     for (PetscInt m = 0; m < k; m++) factors[t * k + m] = Scale(row->R, i + t) * R[t * DD_ROW_WIDTH * k + m];
@@ -27,6 +29,8 @@ DD_INLINE PetscInt AddRows(const DDGalerkinRow *row, int part, PetscInt i, int t
     const PetscInt j = offset + col[e];
     PetscScalar    a[3], *to = fine + (size_t)j * (size_t)k;
 
+    __builtin_prefetch(coming_values + e * terms);
+    __builtin_prefetch(coming_col + e);
     for (int t = 0; t < terms; t++) a[t] = values[t * length + e] * (k <= DD_MODES_AT_ONCE ? 1 : Scale(row->R, i + t));
     if (k <= DD_MODES_AT_ONCE) DDAddTerms(k, terms, a, factors, (size_t)k, to);
     else DDAddTerms(k, terms, a, R, (size_t)(DD_ROW_WIDTH * k), to);
@@ -35,49 +39,56 @@ DD_INLINE PetscInt AddRows(const DDGalerkinRow *row, int part, PetscInt i, int t
   return count;
 }
 
-DD_INLINE PetscInt AddBothParts(const DDGalerkinRow *row, PetscInt i, PetscInt w, int terms, PetscInt count, PetscInt k)
+DD_INLINE PetscInt AddBothParts(const DDGalerkinRow *row, PetscInt i, PetscInt w, int terms, PetscInt coming,
+                                PetscInt count, PetscInt k)
 {
   const PetscReal *R   = row->R->values + ((size_t)i * DD_ROW_WIDTH + (size_t)w) * (size_t)k;
   const PetscInt  *far = row->m->csr.far.start;
 
-  count = AddRows(row, 0, i, terms, R, count, k);
-  return far && far[i + 1] > far[i] ? AddRows(row, 1, i, terms, R, count, k) : count;
+  count = AddRows(row, 0, i, terms, R, coming, count, k);
+  return far && far[i + 1] > far[i] ? AddRows(row, 1, i, terms, R, coming, count, k) : count;
 }
 
 DD_INLINE PetscInt Restrict(const DDGalerkinRow *row, PetscInt coarse, PetscInt bs, PetscInt k)
 {
   const PetscInt *users = row->users.items, all = row->users.start[row->users.n];
+  const DDRows    own   = row->m->csr.own;
   PetscInt        count = 0;
 
   for (PetscInt u = row->users.start[coarse], end = row->users.start[coarse + 1]; u < end; u++) {
     const PetscInt node = (PetscInt)((size_t)users[u] / DD_ROW_WIDTH), w = (PetscInt)((size_t)users[u] % DD_ROW_WIDTH);
-    const size_t   next = (size_t)users[PetscMin(u + DD_ROWS_AHEAD, all - 1)] / DD_ROW_WIDTH * (size_t)bs;
+    const size_t   next  = (size_t)users[PetscMin(u + 1, all - 1)] / DD_ROW_WIDTH * (size_t)bs;
+    const size_t   later = (size_t)users[PetscMin(u + DD_ROWS_AHEAD / 2, all - 1)];
 
-    __builtin_prefetch(row->m->csr.own.start +
-                       (size_t)users[PetscMin(u + 2 * DD_ROWS_AHEAD, all - 1)] / DD_ROW_WIDTH * (size_t)bs);
-    DDPrefetchRow(&row->m->csr.own, (PetscInt)next);
-    __builtin_prefetch(row->R->values + next * DD_ROW_WIDTH * (size_t)k);
+    __builtin_prefetch(own.start + (size_t)users[PetscMin(u + DD_ROWS_AHEAD, all - 1)] / DD_ROW_WIDTH * (size_t)bs);
+    DDPrefetchRow(&own, (PetscInt)(later / DD_ROW_WIDTH) * bs);
+    if (row->m->csr.far.start) __builtin_prefetch(row->m->csr.far.start + later / DD_ROW_WIDTH * (size_t)bs);
+    for (size_t c = 0; c < (size_t)bs; c++) {
+      const PetscReal *R =
+        row->R->values +
+        ((later - later % DD_ROW_WIDTH) * (size_t)bs + c * DD_ROW_WIDTH + later % DD_ROW_WIDTH) * (size_t)k;
+
+      __builtin_prefetch(R), __builtin_prefetch(R + k - 1);
+    }
     if (bs % 3 == 0 && row->alike[node])
-      for (PetscInt c = 0; c < bs; c += 3) count = AddBothParts(row, node * bs + c, w, 3, count, k);
+      for (PetscInt c = 0; c < bs; c += 3)
+        count = AddBothParts(row, node * bs + c, w, 3, own.start[next + (size_t)c], count, k);
     else
-      for (PetscInt c = 0; c < bs; c++) count = AddBothParts(row, node * bs + c, w, 1, count, k);
+      for (PetscInt c = 0; c < bs; c++)
+        count = AddBothParts(row, node * bs + c, w, 1, own.start[next + (size_t)c], count, k);
   }
   return count;
 }
 
-/* block += fine^T P, over so many rows of both. A copy of P can stay in registers. */
-DD_INLINE void AddBlock(const PetscScalar fine[], const PetscReal P[], int terms, PetscScalar block[], PetscInt k)
+/* block += fine^T P, over so many rows of both. */
+DD_INLINE void AddBlock(const PetscScalar *restrict fine, const PetscReal *restrict P, int terms,
+                        PetscScalar *restrict block, PetscInt k)
 {
-  PetscReal copy[3 * DD_MODES_AT_ONCE];
-
-  for (int t = 0; t < terms && k <= DD_MODES_AT_ONCE; t++)
-    memcpy(copy + t * k, P + t * DD_ROW_WIDTH * k, (size_t)k * sizeof *P);
   for (PetscInt r = 0; r < k; r++) {
     PetscScalar a[3];
 
     for (int t = 0; t < terms; t++) a[t] = fine[t * k + r];
-    if (k <= DD_MODES_AT_ONCE) DDAddTerms(k, terms, a, copy, (size_t)k, block + r * k);
-    else DDAddTerms(k, terms, a, P, (size_t)(DD_ROW_WIDTH * k), block + r * k);
+    DDAddTerms(k, terms, a, P, (size_t)(DD_ROW_WIDTH * k), block + r * k);
   }
 }
 
@@ -94,7 +105,7 @@ DD_INLINE PetscInt MoveUnknowns(const DDGalerkinRow *row, size_t j, int terms, P
   for (PetscInt w = 0; w < DD_ROW_WIDTH; w++) {
     PetscScalar *restrict block = row->sums + (size_t)index[w] * (size_t)(k * k);
 
-    if (index[w] < row->P->halo.size) AddBlock(fine, P + w * k, terms, block, k);
+    if (index[w] >= row->lowest && index[w] < row->P->halo.size) AddBlock(fine, P + w * k, terms, block, k);
     if (listing) count = DDListOnce(index[w], row->listed, row->columns, count);
   }
   for (int t = 0; t < terms; t++) {
@@ -110,14 +121,20 @@ DD_INLINE void AddRow(DDGalerkinRow *shared, PetscInt coarse, PetscBool listing,
   DDGalerkinRow       row     = *shared;
   const PetscInt      reached = Restrict(&row, coarse, bs, k), *j = row.reached;
 
-  row.P = &P;
+  row.P      = &P;
+  row.lowest = row.mirrored && coarse < P.halo.n ? coarse : 0;
   for (PetscInt e = 0; e < reached; e++) {
     const int32_t *index = P.index + (size_t)j[e] * DD_ROW_WIDTH;
 
-    __builtin_prefetch(P.index + (size_t)j[PetscMin(e + DD_ROWS_AHEAD, reached - 1)] * DD_ROW_WIDTH);
-    __builtin_prefetch(P.values + (size_t)j[PetscMin(e + DD_ROWS_AHEAD, reached - 1)] * DD_ROW_WIDTH * (size_t)k);
-    if (bs % 3 == 0 && e + 2 < reached && j[e + 1] == j[e] + 1 && j[e + 2] == j[e] + 2 &&
-        !memcmp(index, index + DD_ROW_WIDTH, 2 * DD_ROW_WIDTH * sizeof *index)) {
+    const size_t    later = (size_t)j[PetscMin(e + 3 * (DD_ROWS_AHEAD / 2), reached - 1)] * DD_ROW_WIDTH;
+    const PetscBool three =
+      (PetscBool)(bs % 3 == 0 && e + 2 < reached && j[e + 1] == j[e] + 1 && j[e + 2] == j[e] + 2 &&
+                  !memcmp(index, index + DD_ROW_WIDTH, 2 * DD_ROW_WIDTH * sizeof *index));
+
+    __builtin_prefetch(P.index + later), __builtin_prefetch(P.index + later + 3 * DD_ROW_WIDTH - 1);
+    for (size_t at = 0; at < (three ? 3 : 1) * DD_ROW_WIDTH * (size_t)k; at += 64 / sizeof *P.values)
+      __builtin_prefetch(P.values + later * (size_t)k + at);
+    if (three) {
       row.count = MoveUnknowns(&row, (size_t)j[e], 3, listing, row.count, k);
       e += 2;
     } else row.count = MoveUnknowns(&row, (size_t)j[e], 1, listing, row.count, k);
@@ -174,7 +191,8 @@ PetscErrorCode DDGalerkinRowCreate(const DDProlongator *R, const DDMatrix *m, co
   const PetscInt bs = m->block_size;
 
   PetscFunctionBegin;
-  *row = (DDGalerkinRow){.R = R, .P = P, .m = m};
+  *row = (DDGalerkinRow){
+    .R = R, .P = P, .m = m, .mirrored = (PetscBool)(R == P && m->symmetric && !P->scaling && P->modes > 1)};
   PetscCall(ListUsers(R, bs, &row->users));
   PetscCall(DDMalloc1(m->n / bs, &row->alike));
   for (PetscInt i = 0; i < m->n && bs % 3 == 0; i += 3)

@@ -25,6 +25,18 @@ static inline PetscReal InverseDiagonal(const DDTentative *b, PetscInt i)
            : 1 / PetscRealPart(DDTurn(b->m->diagonal[i]) * b->m->diagonal[i]);
 }
 
+/* Adds a tile of A, of so many rows from i on and terms from column j on, times T to the products from row to on. */
+DD_INLINE void AddTile(const Builder *b, const PetscScalar tile[], PetscInt stride, PetscInt i, int rows, int terms,
+                       PetscInt j, PetscInt to, PetscInt k)
+{
+  for (int r = 0; r < rows; r++) {
+    PetscReal a[3];
+
+    for (int u = 0; u < terms; u++) a[u] = PetscRealPart(DDTurn(b->t.m->diagonal[i + r]) * tile[r * stride + u]);
+    DDAddMultiples(k, terms, a, b->t.T + j * k, (size_t)k, b->products + (to + r) * k);
+  }
+}
+
 /* Adds one part of so many rows from the node's c-th on, which have the same columns, times T to the slots. Returns
    their new number. */
 DD_INLINE int32_t AddProducts(const Builder *b, int part, PetscInt i, PetscInt c, int rows, int32_t count, PetscInt bs,
@@ -44,18 +56,13 @@ DD_INLINE int32_t AddProducts(const Builder *b, int part, PetscInt i, PetscInt c
                              ? 3
                              : 1;
 
+    __builtin_prefetch(A->values + first + rows * (length + e)); /* the rows that follow */
     slot_of[J]     = slot;
     touched[count] = J;
     count += known < 0;
     if (rows == 1 && b->t.smoothing.apart && DDHaloGlobal(&m->halo, j) % bs != c) continue;
-    for (int r = 0; r < rows; r++) {
-      PetscReal *to = b->products + (slot * bs + c + r) * k, a[3];
-
-      for (int u = 0; u < terms; u++)
-        a[u] = PetscRealPart(DDTurn(m->diagonal[i + r]) * A->values[first + r * length + e + u]);
-      if (terms == 3) DDAddMultiples(k, 3, a, b->t.T + j * k, (size_t)k, to);
-      else DDAddMultiples(k, 1, a, b->t.T + j * k, (size_t)k, to);
-    }
+    if (terms == 3) AddTile(b, A->values + first + e, length, i, rows, 3, j, slot * bs + c, k);
+    else AddTile(b, A->values + first + e, length, i, rows, 1, j, slot * bs + c, k);
     e += terms - 1;
   }
   return count;
@@ -71,11 +78,13 @@ DD_INLINE void ChooseSlots(const Builder *b, PetscInt top, int32_t count, int32_
 
   for (int32_t s = 0; s < count; s++) {
     PetscReal weight = 0;
-    for (PetscInt v = 0; v < bs * k; v++) {
-      const PetscScalar diagonal = b->t.m->fixed[top + v / k] ? 0 : b->t.m->diagonal[top + v / k];
+    for (PetscInt c = 0; c < bs; c++) {
+      const PetscScalar diagonal = b->t.m->fixed[top + c] ? 0 : b->t.m->diagonal[top + c];
+      PetscReal         shared = 0, own = 0;
 
-      if (s == 0) weight += PetscAbsScalar(diagonal) * T[v] * T[v];
-      weight -= (PetscRealPart(diagonal) < 0 ? -1 : 1) * b->products[s * bs * k + v] * T[v];
+      for (PetscInt v = c * k; v < (c + 1) * k; v++) shared += b->products[s * bs * k + v] * T[v];
+      for (PetscInt v = c * k; v < (c + 1) * k && s == 0; v++) own += T[v] * T[v];
+      weight += PetscAbsScalar(diagonal) * own + (PetscRealPart(diagonal) < 0 ? shared : -shared);
     }
     b->weights[s] = b->touched[s] < b->t.P->halo.size ? weight : 0;
     largest       = PetscMax(largest, b->weights[s]);
