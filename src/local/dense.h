@@ -14,14 +14,15 @@
 
 #include "local/solver.h"
 
-/* The most unknowns of a record. The dense factors cost n^2 / 2 to store and n^3 / 3 to make. */
+/* The most unknowns of a subdomain. The dense factors cost n^2 / 2 to store and n^3 / 3 to make. */
 #define DD_DENSE_LARGEST 96
 
 /* Dense rows and columns are padded to a multiple of this. */
 #define DD_QUAD 4
 
-/* The most unknowns of a subdomain in a bundle. */
-#define DD_DEEPEST_BUNDLE (DD_DENSE_LARGEST / DD_QUAD)
+/* The most unknowns of a subdomain in a bundle, whose factors then stay in the first cache; and so of any record. */
+#define DD_DEEPEST_BUNDLE 32
+#define DD_RECORD_ROWS    (DD_QUAD * DD_DEEPEST_BUNDLE)
 
 /* What a record holds of A, or of A^T. */
 typedef struct {
@@ -114,11 +115,11 @@ DD_INLINE DDDenseView DDDenseOpen(const DDDenseRecord *record, PetscInt tile, in
    DDBundleEntry(depth, k, j) + l, and inverse and spring go by slot. */
 typedef struct {
   PetscInt     n, depth;
-  uint8_t      slot[DD_DENSE_LARGEST]; /* by row of a bundle */
+  uint8_t      slot[DD_RECORD_ROWS]; /* by row of a bundle */
   PetscScalar *sides[2];
-  PetscScalar  inverse[DD_DENSE_LARGEST]; /* 1 / D */
-  PetscScalar  spring[DD_DENSE_LARGEST];  /* what was added to the diagonal where a pivot vanished */
-  PetscReal    condition;                 /* the largest diagonal entry over its pivot: a bound from below */
+  PetscScalar  inverse[DD_RECORD_ROWS]; /* 1 / D */
+  PetscScalar  spring[DD_RECORD_ROWS];  /* what was added to the diagonal where a pivot vanished */
+  PetscReal    condition;               /* the largest diagonal entry over its pivot: a bound from below */
 } DDDenseMatrix;
 
 /* Each row has room for one more entry, which means nothing. */
@@ -160,8 +161,8 @@ typedef struct {
   PetscInt     count, room;
   int32_t     *col;
   PetscScalar *values;
-  uint8_t     *row;                                               /* with larger tiles */
-  int32_t      first[DD_DENSE_LARGEST], length[DD_DENSE_LARGEST]; /* with tiles of 1: the run of each row */
+  uint8_t     *row;                                           /* with larger tiles */
+  int32_t      first[DD_RECORD_ROWS], length[DD_RECORD_ROWS]; /* with tiles of 1: the run of each row */
 } DDDenseCouplings;
 
 typedef struct {

@@ -33,7 +33,7 @@ DD_INLINE void DDDenseSolveBlock(const DDDenseView *v, DDBlockRow t[], int singl
 /* The same for a bundle, a row of all its lanes at a time. */
 DD_INLINE void DDDenseSolveBundleBlock(const DDDenseView *v, DDBlockRow t[], int single)
 {
-  _Alignas(64) DDBlockRow y[DD_DENSE_LARGEST];
+  _Alignas(64) DDBlockRow y[DD_RECORD_ROWS];
   DDBlockRow              sums[DD_QUAD];
 
   for (size_t k = 0, at = 0; k < (size_t)v->depth; k++) {

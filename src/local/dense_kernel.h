@@ -16,7 +16,7 @@ INLINE void Solve(const DDDenseView *v, const void *first, const void *second, P
                   int single)
 {
   const PetscInt padded = v->padded;
-  Quad           y[DD_DENSE_LARGEST / DD_QUAD];
+  Quad           y[DD_RECORD_ROWS / DD_QUAD];
   size_t         at = 0;
 
   for (PetscInt i = 0; i < padded; i += DD_QUAD) {
@@ -97,7 +97,7 @@ INLINE void SubstituteUp(size_t depth, const void *factor, int fetching, PetscSc
 INLINE void SolveBundle(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], ptrdiff_t ahead,
                         int single)
 {
-  _Alignas(32) PetscScalar x[DD_DENSE_LARGEST];
+  _Alignas(32) PetscScalar x[DD_RECORD_ROWS];
 
   SubstituteDown(v, first, t, x, ahead, single);
   SubstituteUp((size_t)v->depth, second, second != first, x, ahead, single);
@@ -213,7 +213,7 @@ INLINE void VisitScalars(const DDDenseView *v, const DDDenseSide *lower, const D
                          const PetscScalar b[], PetscScalar x[], PetscScalar r[], PetscScalar sums[], ptrdiff_t ahead,
                          int single)
 {
-  _Alignas(32) PetscScalar t[DD_DENSE_LARGEST];
+  _Alignas(32) PetscScalar t[DD_RECORD_ROWS];
 
   Gather(lower, v->base, x, sums, ahead, single);
   SolveScalars(v, lower, upper, b, x, r, sums, t, ahead, single);
@@ -264,7 +264,7 @@ INLINE void VisitTiles(const DDDenseView *v, const DDDenseSide *lower, const DDD
   const PetscReal          scale = *v->scale;
   const PetscInt           tiles = v->n / tile;
   const PetscScalar        zero  = 0;
-  _Alignas(32) PetscScalar t[DD_DENSE_LARGEST];
+  _Alignas(32) PetscScalar t[DD_RECORD_ROWS];
 
   GatherTiles(lower, x, sums, tile, ahead, single);
   if (tiles > 0) StoreQuad(ZeroQuad(), t + v->padded - DD_QUAD);
@@ -316,9 +316,9 @@ INLINE void FetchVectors(const DDDenseRecord *record, PetscBool backwards, const
 INLINE void SweepAs(const DDDenseSet *set, PetscBool backwards, PetscBool transpose, const PetscScalar b[],
                     PetscScalar x[], PetscScalar r[], int tile, int single, int symmetric)
 {
-  const PetscInt           step                       = backwards ? -1 : 1;
-  const ptrdiff_t          ahead                      = step * set->ahead;
-  _Alignas(32) PetscScalar sums[2 * DD_DENSE_LARGEST] = {0};
+  const PetscInt           step                     = backwards ? -1 : 1;
+  const ptrdiff_t          ahead                    = step * set->ahead;
+  _Alignas(32) PetscScalar sums[2 * DD_RECORD_ROWS] = {0};
 
   for (PetscInt k = 0, s = backwards ? set->count - 1 : 0; k < set->count; k++, s += step) {
     const DDDenseView v     = DDDenseOpen(set->records + s, tile, single, symmetric);

@@ -79,9 +79,9 @@ PetscErrorCode DDDenseReserve(PetscInt count, PetscInt tile, DDDenseCouplings *c
 /* By counting, for each row, the longer ones. */
 DD_CLONED static void OrderRows(PetscInt n, const int32_t first[], const int32_t second[], int32_t order[])
 {
-  int32_t keys[DD_DENSE_LARGEST + 8];
+  int32_t keys[DD_RECORD_ROWS + 8];
 
-  for (int32_t k = 0; k < n; k++) keys[k] = PetscMin(first[k] + second[k], 1 << 20) * DD_DENSE_LARGEST - k;
+  for (int32_t k = 0; k < n; k++) keys[k] = PetscMin(first[k] + second[k], 1 << 20) * DD_RECORD_ROWS - k;
   for (int u = 0; u < 8; u++) keys[n + u] = INT32_MIN;
   for (int32_t k = 0; k < n; k += 8) {
     int32_t before[8] = {0};
@@ -98,7 +98,7 @@ static void PermuteMatrix(DDDenseWriter *w, int sides, const int32_t order[])
 {
   DDDenseMatrix *a = &w->matrix;
   const PetscInt n = a->n, stride = DDDensePadded(n);
-  int32_t        from[DD_DENSE_LARGEST];
+  int32_t        from[DD_RECORD_ROWS];
 
   for (PetscInt k = 0; k < stride; k++) from[k] = k < n ? order[k] : (int32_t)k;
   for (int side = 0; side < sides; side++) {
@@ -121,11 +121,11 @@ void DDDenseSort(DDDenseWriter *w, int32_t order[])
 {
   DDDenseMatrix *a     = &w->matrix;
   const int      sides = w->set->symmetric ? 1 : 2;
-  uint8_t        slot[DD_DENSE_LARGEST];
+  uint8_t        slot[DD_RECORD_ROWS];
 
   OrderRows(a->n, w->couplings[0].length, w->couplings[sides - 1].length, order);
   for (DDDenseCouplings *c = w->couplings; c < w->couplings + sides; c++) {
-    int32_t first[DD_DENSE_LARGEST], length[DD_DENSE_LARGEST];
+    int32_t first[DD_RECORD_ROWS], length[DD_RECORD_ROWS];
 
     for (PetscInt k = 0; k < a->n; k++) first[k] = c->first[k], length[k] = c->length[k];
     for (PetscInt k = 0; k < a->n; k++) c->first[k] = first[order[k]], c->length[k] = length[order[k]];
@@ -198,7 +198,7 @@ DD_INLINE void StoreSteps(const DDDenseView *v, const DDDenseCouplings *c, const
   const int32_t *restrict col = c->col, base = (int32_t)v->base;
   const PetscScalar *restrict values = c->values;
   const DDDenseSide to               = *side;
-  int32_t           steps[DD_DENSE_LARGEST / DD_QUAD], quads = 0;
+  int32_t           steps[DD_RECORD_ROWS / DD_QUAD], quads = 0;
 
   for (PetscInt k = 0; k < v->padded; k += DD_QUAD) steps[quads++] = Steps(c, k);
   for (int32_t s = 0, at = 0; at < to.couplings; s++) {

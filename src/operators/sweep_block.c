@@ -48,7 +48,7 @@ DD_INLINE void Visit(const DDDenseView *v, const DDDenseView *next, PetscBool ba
 {
   const PetscReal         factor = -*v->scale;
   const DDDenseSide       coming = (next->base >= 0) == narrow ? next->sides[0] : (DDDenseSide){0};
-  _Alignas(64) DDBlockRow t[DD_DENSE_LARGEST];
+  _Alignas(64) DDBlockRow t[DD_RECORD_ROWS];
 
   for (PetscInt k = 0; k < v->padded; k++) DDBlockClear(t + k), FetchRow(next, k, b, tile);
   Couple(v, &v->sides[0], 0, t, x, &v->sides[1], r + PetscMax(v->base, 0), narrow, tile, single);

@@ -30,7 +30,7 @@ typedef struct {
   PetscInt       *where;   /* by tile of the vectors: one past its coupling from the tile at hand */
   char           *late;    /* by unknown of the halo */
   DDDenseWriter   writer;
-  int32_t         unknowns[DD_DENSE_LARGEST]; /* of the subdomain at hand, in the order of its record */
+  int32_t         unknowns[DD_RECORD_ROWS]; /* of the subdomain at hand, in the order of its record */
 } Builder;
 
 static PetscErrorCode Transpose(PetscInt n, const DDRows *rows, DDRows *transpose)
@@ -59,7 +59,7 @@ DD_INLINE void FetchAhead(const Builder *b, const DDRows *rows, PetscInt k)
 {
   const PetscInt last  = b->sets->start[b->sets->n] - 1;
   const PetscInt next  = b->sets->items[PetscMin(k + AHEAD, last)] - b->m->halo.first;
-  const PetscInt later = b->sets->items[PetscMin(k + DD_DENSE_LARGEST, last)] - b->m->halo.first;
+  const PetscInt later = b->sets->items[PetscMin(k + DD_RECORD_ROWS, last)] - b->m->halo.first;
 
   DDPrefetchRow(rows, next);
   __builtin_prefetch(b->m->diagonal + next);
@@ -264,7 +264,7 @@ static void Factor(Builder *b, PetscInt s, PetscReal shift, DDSweep *sweep)
 {
   const DDMatrix *m = b->m;
   DDDenseMatrix  *a = &b->writer.matrix;
-  PetscScalar     springs[DD_DENSE_LARGEST];
+  PetscScalar     springs[DD_RECORD_ROWS];
 
   for (PetscInt k = 0; k < a->n; k++) {
     const PetscInt i = b->unknowns[k];
@@ -285,7 +285,7 @@ static void Factor(Builder *b, PetscInt s, PetscReal shift, DDSweep *sweep)
 static void OrderUnknowns(Builder *b, PetscInt s, PetscInt tile)
 {
   const PetscInt *items = b->sets->items + b->sets->start[s];
-  int32_t         order[DD_DENSE_LARGEST + 1];
+  int32_t         order[DD_RECORD_ROWS + 1];
 
   if (tile == 1) DDDenseSort(&b->writer, order);
   for (PetscInt k = 0; k < b->writer.matrix.n; k++)

@@ -13,13 +13,18 @@ static PetscInt Length(const DDMatrix *m, PetscInt i)
   return m->csr.own.start[i + 1] - m->csr.own.start[i];
 }
 
-static float Share(const DDMatrix *m, PetscInt i, PetscInt k)
+/* What the entries of a row are multiplied by. */
+static PetscReal Unit(const DDMatrix *m, PetscInt i)
+{
+  return m->fixed[i] || m->diagonal[i] == 0 ? 0 : 1 / PetscAbsScalar(m->diagonal[i]);
+}
+
+static inline float Share(const DDMatrix *m, PetscInt i, PetscInt k, PetscReal unit)
 {
   const DDRows  *rows = &m->csr.own;
   const PetscInt e    = rows->start[i] + k;
 
-  if (m->fixed[i] || m->fixed[rows->col[e]] || rows->col[e] == i || m->diagonal[i] == 0) return 0;
-  return (float)(PetscAbsScalar(rows->values[e]) / PetscAbsScalar(m->diagonal[i]));
+  return m->fixed[rows->col[e]] || rows->col[e] == i ? 0 : (float)(unit * PetscAbsScalar(rows->values[e]));
 }
 
 PetscErrorCode DDDriftRecord(const DDMatrix *m, DDDrift *drift)
@@ -34,16 +39,17 @@ PetscErrorCode DDDriftRecord(const DDMatrix *m, DDDrift *drift)
   entries = 0;
   for (PetscInt s = 0; s < rows; s++)
     for (PetscInt i = DDSampleItem(m->n, ROWS, s), k = 0; k < Length(m, i); k++)
-      drift->shares[entries++] = Share(m, i, k);
+      drift->shares[entries++] = Share(m, i, k, Unit(m, i));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool HasMoved(const DDMatrix *m, PetscInt i, const float before[])
 {
-  float largest = 0, moved = 0;
+  const PetscReal unit    = Unit(m, i);
+  float           largest = 0, moved = 0;
 
   for (PetscInt k = 0; k < Length(m, i); k++) {
-    const float now = Share(m, i, k), larger = PetscMax(now, before[k]);
+    const float now = Share(m, i, k, unit), larger = PetscMax(now, before[k]);
 
     largest = PetscMax(largest, larger);
     if (larger > MOVED * PetscMin(now, before[k])) moved = PetscMax(moved, larger);
@@ -60,6 +66,7 @@ PetscErrorCode DDDriftIsLarge(const DDDrift *drift, const DDMatrix *m, PetscBool
   for (PetscInt s = 0; s < counts[0]; s++) {
     const PetscInt i = DDSampleItem(m->n, ROWS, s);
 
+    DDPrefetchRow(&m->csr.own, DDSampleItem(m->n, ROWS, PetscMin(s + 2, counts[0] - 1)));
     counts[1] += HasMoved(m, i, before);
     before += Length(m, i);
   }
