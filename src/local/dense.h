@@ -20,8 +20,9 @@
 /* Dense rows and columns are padded to a multiple of this. */
 #define DD_QUAD 4
 
-/* The most unknowns of a subdomain in a bundle, whose factors then stay in the first cache; and so of any record. */
-#define DD_DEEPEST_BUNDLE 32
+/* The most unknowns of a subdomain in a bundle, which then takes no more room than the largest; and so of any record.
+ */
+#define DD_DEEPEST_BUNDLE 44
 #define DD_RECORD_ROWS    (DD_QUAD * DD_DEEPEST_BUNDLE)
 
 /* What a record holds of A, or of A^T. */
@@ -145,7 +146,7 @@ struct DDDenseKernel {
   /* Replaces the sides by L^-1 and U^-T, with whole blocks on the diagonal; or those of a bundle by -L and -U^T. */
   void (*invert)(DDDenseMatrix *matrix);
 
-  /* t = A^-1 t or A^-T t with the matrix of one subdomain. t has its padded length, and is finite. */
+  /* t = A^-1 t or A^-T t with the matrix of one record. t is finite, and has its padded length or its slots. */
   void (*solve)(const DDDenseSet *set, PetscInt record, PetscBool transpose, PetscScalar t[]);
 
   /* Block Gauss-Seidel for A = L + D + U, where D is the subdomains, or for A^T.

@@ -43,7 +43,8 @@ PetscErrorCode DDSchwarzCreate(DDProblem *problem, const DDArithmetic *arithmeti
   PetscCall(DDPatchLoadRows(&problem->matrix, &s->patch));
   if (HasBatches(s))
     PetscCall(DDBatchesCreate(problem, arithmetic, &s->cover, &s->patch, NULL, s->colour, &s->batches));
-  for (PetscInt t = 0; t < sets->n && !HasBatches(s); t++)
+  if (s->is_dense) PetscCall(DDSchwarzCreateDense(s));
+  for (PetscInt t = 0; t < sets->n && s->incomplete.on; t++)
     PetscCall(
       DDWalkAppend(&s->walk, t, DDHaloHasGhosts(&s->patch.halo, DDListLength(sets, t), sets->items + sets->start[t])));
   PetscCall(DDBufferReserve(&s->work, (size_t)s->batches.most_unknowns * sizeof(PetscScalar)));
@@ -231,6 +232,7 @@ PetscErrorCode DDSchwarzDestroy(DDSchwarz *s)
   PetscCall(DDFree(s->colour));
   PetscCall(DDWalkDestroy(&s->walk));
   PetscCall(DDDenseDestroy(&s->dense));
+  PetscCall(DDListsDestroy(&s->lanes));
   PetscCall(DDSchwarzDestroyIncomplete(s));
   PetscCall(DDArenaFree(&s->storage));
   PetscCall(DDBufferFree(&s->work));

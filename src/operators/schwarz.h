@@ -22,20 +22,22 @@ typedef struct {
   const DDArithmetic *arithmetic;
   PetscBool           is_dense;
   DDDenseSet          dense;
-  DDIncompleteSet     incomplete;
-  PetscReal          *unity;  /* the weights by entry of the sets, unless there are batches; or NULL */
-  PetscInt           *colour; /* by subdomain, or NULL */
-  DDWalk              walk;   /* over the subdomains, unless there are batches */
-  DDCover             cover;
-  DDRobin             robin; /* the caller's, like the cover */
-  DDPatch             patch;
-  DDBatches           batches;
-  DDSolver            solver;
-  DDFactor           *factors;
-  PetscReal         **weights; /* by batch, interleaved; or NULL */
-  PetscInt            colours; /* 1 unless it was asked to colour */
-  DDArena             storage;
-  DDBuffer            work;
+  DDLists
+    lanes; /* by dense record: its subdomain, or its four from the largest down. With colours record t has set t */
+  DDIncompleteSet incomplete;
+  PetscReal      *unity;  /* the weights by entry of the sets, unless there are batches; or NULL */
+  PetscInt       *colour; /* by subdomain, or NULL */
+  DDWalk          walk;   /* over the records or the subdomains, unless there are batches */
+  DDCover         cover;
+  DDRobin         robin; /* the caller's, like the cover */
+  DDPatch         patch;
+  DDBatches       batches;
+  DDSolver        solver;
+  DDFactor       *factors;
+  PetscReal     **weights; /* by batch, interleaved; or NULL */
+  PetscInt        colours; /* 1 unless it was asked to colour */
+  DDArena         storage;
+  DDBuffer        work;
 } DDSchwarz;
 
 typedef struct {
@@ -63,6 +65,7 @@ PetscErrorCode DDSchwarzAddBlock(const DDSchwarz *schwarz, const DDSchwarzStep *
 PetscErrorCode DDSchwarzSolveEach(DDSchwarz *schwarz, PetscScalar values[]);
 
 /* The parts for dense records. */
+PetscErrorCode DDSchwarzCreateDense(DDSchwarz *schwarz);
 PetscErrorCode DDSchwarzFactorDense(DDSchwarz *schwarz);
 void           DDSchwarzSolveDense(const DDSchwarz *schwarz, PetscScalar values[]);
 PetscErrorCode DDSchwarzAddDense(const DDSchwarz *schwarz, const DDSchwarzStep *step, DDSpan *b, DDSpan *x);

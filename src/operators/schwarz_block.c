@@ -7,33 +7,51 @@ typedef struct {
   DDBlockRow *b, *x;
 } Ghosts;
 
-DD_INLINE void AddRecord(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, const DDBlockRow b[],
+DD_INLINE void ReadSet(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, const DDBlockRow b[],
+                       const DDBlockRow x[], Ghosts ghosts, DDBlockRow local[])
+{
+  const DDLists *sets = &s->patch.sets;
+  const PetscInt n    = s->patch.halo.n;
+
+  for (PetscInt e = sets->start[t]; e < sets->start[t + 1]; e++, local++) {
+    const PetscInt i = sets->items[e];
+
+    if (i < 0) continue;
+    DDBlockScale(local, step->damping * (step->weigh_input ? s->unity[e] : 1), i < n ? b + i : ghosts.b + (i - n));
+    if (i < n) __builtin_prefetch(x + i);
+  }
+}
+
+DD_INLINE void AddSet(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, const DDBlockRow local[],
+                      DDBlockRow x[], Ghosts ghosts)
+{
+  const DDLists *sets = &s->patch.sets;
+  const PetscInt n    = s->patch.halo.n;
+
+  for (PetscInt e = sets->start[t]; e < sets->start[t + 1]; e++, local++) {
+    const PetscInt i = sets->items[e];
+
+    if (i >= 0) DDBlockAdd(i < n ? x + i : ghosts.x + (i - n), step->weigh_output ? s->unity[e] : 1, local);
+  }
+}
+
+/* Here the rows of a bundle go lane after lane. */
+DD_INLINE void AddRecord(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt r, const DDBlockRow b[],
                          DDBlockRow x[], Ghosts ghosts, int single)
 {
-  const DDLists          *sets = &s->patch.sets;
-  const DDDenseView       v    = DDDenseOpen(s->dense.records + t, 1, single, s->dense.symmetric);
-  const PetscInt          n = s->patch.halo.n, first = sets->start[t], *items = sets->items + first;
-  const PetscInt          coming = PetscMin(v.n, sets->start[sets->n] - sets->start[t + 1]);
-  _Alignas(64) DDBlockRow local[DD_DENSE_LARGEST];
+  const DDDenseRecord    *later = s->dense.records + PetscMin(r + 1, s->dense.count - 1);
+  const DDDenseView       v     = DDDenseOpen(s->dense.records + r, 1, single, s->dense.symmetric);
+  const DDDenseView       next  = DDDenseOpen(later, 1, single, s->dense.symmetric);
+  const PetscInt         *set = s->lanes.items + s->lanes.start[r], width = DDListLength(&s->lanes, r);
+  _Alignas(64) DDBlockRow local[DD_RECORD_ROWS];
 
-  for (size_t at = 0; at < v.bytes; at += 64)
-    __builtin_prefetch(s->dense.records[PetscMin(t + 1, sets->n - 1)].bytes + at);
-  for (PetscInt k = 0; k < v.n; k++) {
-    const PetscInt i = items[k];
-
-    if (i < 0) DDBlockClear(local + k);
-    else
-      DDBlockScale(local + k, step->damping * (step->weigh_input ? s->unity[first + k] : 1),
-                   i < n ? b + i : ghosts.b + i - n);
-    if (i >= 0 && i < n) __builtin_prefetch(x + i);
-  }
-  DDDenseSolveBlock(&v, local, single);
-  for (PetscInt k = 0; k < v.n; k++) {
-    const PetscInt i = items[k], next = k < coming ? items[v.n + k] : -1;
-
-    if (i >= 0) DDBlockAdd(i < n ? x + i : ghosts.x + i - n, step->weigh_output ? s->unity[first + k] : 1, local + k);
-    if (next >= 0 && next < n) __builtin_prefetch(b + next);
-  }
+  for (size_t at = 0; at < next.bytes; at += 64) __builtin_prefetch(later->bytes + at);
+  for (PetscInt k = 0; k < v.n; k++) DDBlockClear(local + k);
+  for (PetscInt l = 0; l < width; l++) ReadSet(s, step, set[l], b, x, ghosts, local + l * v.depth);
+  if (v.depth) DDDenseSolveBundleBlock(&v, local, single);
+  else DDDenseSolveBlock(&v, local, single);
+  for (PetscInt k = 0; k < next.n; k++) __builtin_prefetch(b + next.index[k]);
+  for (PetscInt l = 0; l < width; l++) AddSet(s, step, set[l], local + l * v.depth, x, ghosts);
 }
 
 DD_CLONED static PetscInt AddRecords(const DDSchwarz *s, const DDSchwarzStep *step, const DDBlockRow b[],

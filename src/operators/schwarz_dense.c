@@ -1,69 +1,139 @@
-/* The Schwarz sum on small subdomains of irregular shape. */
+/* The Schwarz sum on small subdomains of irregular shape. Four of about one size share a record, as a bundle whose
+   lanes are all padded to its depth. Their unknowns, in the record's index and in the solves, go by slot. */
 #include "operators/schwarz.h"
 
-/* place[] is scratch over the patch, all DD_DENSE_LARGEST: that of the unknowns outside. */
-static void Extract(const DDPatch *patch, const PetscInt items[], unsigned char place[], DDDenseMatrix *a)
+/* The subdomains of a bundle are among so many successive ones, whose parts of the vectors stay in the cache. */
+#define WINDOW 64
+
+/* Appends the records of the sets first .. end - 1, by size. Coloured ones, and those with ghosts, are not bundled. */
+static PetscErrorCode PlanWindow(DDSchwarz *s, PetscInt first, PetscInt end)
 {
-  const PetscInt stride = DDDensePadded(a->n);
-  PetscScalar    row[DD_DENSE_LARGEST + 1];
+  const DDLists *sets                           = &s->patch.sets;
+  DDLists       *plan                           = &s->lanes;
+  uint64_t       of_size[DD_DEEPEST_BUNDLE + 1] = {0};
+  PetscInt       at = plan->start[plan->n], small = 0;
 
-  for (PetscInt k = 0; k < a->n; k++)
-    if (items[k] >= 0) place[items[k]] = (unsigned char)k;
-  for (PetscInt k = 0; k < a->n; k++) {
-    const PetscInt i = items[k];
+  PetscFunctionBegin;
+  for (PetscInt t = first; t < end; t++) {
+    const PetscInt  n      = DDListLength(sets, t);
+    const PetscBool ghosts = DDHaloHasGhosts(&s->patch.halo, n, sets->items + sets->start[t]);
 
-    memset(row, 0, (size_t)a->n * sizeof *row);
-    for (int part = i < patch->halo.n ? 0 : 1; part < 2 && i >= 0; part++) {
-      const DDRows *rows = part ? &patch->extra : &patch->own;
-      for (PetscInt e = rows->start[i], end = rows->start[i + 1]; e < end; e++)
-        row[place[rows->col[e]]] = rows->values[e];
+    if (!ghosts && !s->colour && n > 0 && n <= DD_DEEPEST_BUNDLE) of_size[n] |= (uint64_t)1 << (t - first), small++;
+    else {
+      PetscCall(DDWalkAppend(&s->walk, plan->n, ghosts));
+      plan->items[at++]      = t;
+      plan->start[++plan->n] = at;
     }
-    memcpy(a->sides[0] + k * stride, row, (size_t)(k + 1) * sizeof *row);
-    for (PetscInt j = k; j < a->n && a->sides[1] != a->sides[0]; j++) a->sides[1][j * stride + k] = row[j];
   }
-  for (PetscInt k = 0; k < a->n; k++)
+  for (int n = DD_DEEPEST_BUNDLE; n > 0; n--)
+    for (uint64_t left = of_size[n]; left; left &= left - 1) {
+      plan->items[at++] = first + __builtin_ctzll(left);
+      if (small >= DD_QUAD && at - plan->start[plan->n] < DD_QUAD) continue;
+      small -= at - plan->start[plan->n];
+      PetscCall(DDWalkAppend(&s->walk, plan->n, PETSC_FALSE));
+      plan->start[++plan->n] = at;
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSchwarzCreateDense(DDSchwarz *s)
+{
+  const PetscInt count = s->patch.sets.n;
+
+  PetscFunctionBegin;
+  PetscCall(DDCalloc1(count + 1, &s->lanes.start));
+  PetscCall(DDMalloc1(count, &s->lanes.items));
+  for (PetscInt t = 0; t < count; t += WINDOW) PetscCall(PlanWindow(s, t, PetscMin(t + WINDOW, count)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One subdomain's place in the matrix of its record: entry (k, j) of a side is at origin + k * stride + j * width. */
+typedef struct {
+  PetscInt n, origin, stride, width;
+} Lane;
+
+/* place[] is scratch over the patch, all DD_DENSE_LARGEST: that of the unknowns outside, whose entries go to a spare
+   place behind the row. The rows of the next subdomain are fetched meanwhile. */
+static void Extract(const DDPatch *patch, const PetscInt items[], const PetscInt next[], PetscInt coming, Lane lane,
+                    unsigned char place[], PetscScalar dense[])
+{
+  const size_t n = (size_t)lane.n, width = (size_t)lane.width;
+
+  for (PetscInt k = 0; k < lane.n; k++)
+    if (items[k] >= 0) place[items[k]] = (unsigned char)k;
+  for (PetscInt k = 0; k < lane.n; k++) {
+    const PetscInt i   = items[k];
+    PetscScalar   *row = dense + lane.origin + k * lane.stride;
+
+    if (k < coming && next[k] >= 0 && next[k] < patch->halo.n) DDPrefetchRow(&patch->own, next[k]);
+    row[k * lane.width] = 0;
+    for (int part = i < patch->halo.n ? 0 : 1; part < 2 && i >= 0; part++) {
+      const DDRows rows = part ? patch->extra : patch->own;
+
+      for (size_t e = (size_t)rows.start[i], end = (size_t)rows.start[i + 1]; e < end; e++)
+        row[PetscMin(place[rows.col[e]], n) * width] = rows.values[e];
+    }
+    row[n * width] = 0;
+  }
+  for (PetscInt k = 0; k < lane.n; k++)
     if (items[k] >= 0) place[items[k]] = DD_DENSE_LARGEST;
 }
 
-/* Fixed unknowns and constraints, whose diagonal entries are zero here, take no part. */
-static void Invert(const DDDenseKernel *kernel, DDDenseMatrix *a)
+/* Fills the second side. Fixed unknowns and constraints, whose diagonal entries are zero here, are marked as idle and
+   take no part. */
+static void Complete(Lane lane, DDDenseMatrix *a, char idle[])
 {
-  const PetscInt stride = DDDensePadded(a->n);
-  PetscBool      idle[DD_DENSE_LARGEST];
+  PetscScalar *first = a->sides[0] + lane.origin, *second = a->sides[1] + lane.origin;
 
-  for (PetscInt k = 0; k < a->n; k++) {
-    idle[k] = (PetscBool)(a->sides[0][k * stride + k] == 0);
-    for (int side = 0; side < 2 && idle[k]; side++)
-      for (PetscInt j = 0; j < a->n; j++) a->sides[side][PetscMax(j, k) * stride + PetscMin(j, k)] = j == k;
+  for (PetscInt k = 0; k < lane.n; k++) {
+    if (first[k * (lane.stride + lane.width)] != 0) continue;
+    idle[lane.origin + k * lane.width] = 1;
+    for (PetscInt j = 0; j < lane.n; j++)
+      first[k * lane.stride + j * lane.width] = first[j * lane.stride + k * lane.width] = j == k;
   }
-  kernel->invert(a);
-  for (PetscInt k = 0; k < a->n; k++)
-    if (idle[k]) a->inverse[k] = 0;
+  for (PetscInt k = 0; k < lane.n && second != first; k++)
+    for (PetscInt j = 0; j <= k; j++)
+      second[k * lane.stride + j * lane.width] = first[j * lane.stride + k * lane.width];
+}
+
+static PetscErrorCode AddRecord(DDSchwarz *s, PetscInt r, unsigned char place[], DDDenseWriter *writer)
+{
+  const DDLists  *sets = &s->patch.sets;
+  const PetscInt *set = s->lanes.items + s->lanes.start[r], width = DDListLength(&s->lanes, r);
+  const PetscInt  depth = DDListLength(sets, set[0]), *last = s->lanes.items + sets->n - 1;
+  int32_t         index[DD_RECORD_ROWS] = {0};
+  char            idle[DD_RECORD_ROWS]  = {0};
+
+  PetscFunctionBegin;
+  if (width > 1) DDDenseClearBundle(writer, DD_QUAD, (const PetscInt[]){0, depth, 2 * depth, 3 * depth, 4 * depth});
+  else DDDenseClear(writer, depth);
+  for (PetscInt l = 0; l < width; l++) {
+    const PetscInt *items = sets->items + sets->start[set[l]], next = *PetscMin(set + l + 1, last);
+    const Lane lane = {DDListLength(sets, set[l]), l, width > 1 ? DDBundleEntry(depth, 1, 0) : DDDensePadded(depth),
+                       width};
+
+    Extract(&s->patch, items, sets->items + sets->start[next], DDListLength(sets, next), lane, place,
+            writer->matrix.sides[0]);
+    Complete(lane, &writer->matrix, idle);
+    for (PetscInt k = 0; k < lane.n; k++) index[k * width + l] = (int32_t)PetscMax(items[k], 0);
+  }
+  s->dense.kernel->invert(&writer->matrix);
+  for (PetscInt k = 0; k < depth * width; k++)
+    if (idle[k]) writer->matrix.inverse[k] = 0;
+  PetscCall(DDDenseAppend(writer, index, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDSchwarzFactorDense(DDSchwarz *s)
 {
-  const DDPatch *patch = &s->patch;
-  const DDLists *sets  = &patch->sets;
-  int32_t        index[DD_DENSE_LARGEST];
   unsigned char *place;
   DDDenseWriter  writer;
 
   PetscFunctionBegin;
-  PetscCall(DDMalloc1(patch->halo.size + 1, &place));
-  memset(place, DD_DENSE_LARGEST, (size_t)patch->halo.size + 1);
-  PetscCall(DDDenseBegin(s->arithmetic, s->problem->matrix.symmetric, sets->n, 1, &s->dense, &writer));
-  for (PetscInt t = 0; t < sets->n; t++) {
-    const PetscInt *items = sets->items + sets->start[t];
-
-    for (PetscInt k = sets->start[t + 1]; t + 1 < sets->n && k < sets->start[t + 2]; k++)
-      if (sets->items[k] >= 0 && sets->items[k] < patch->halo.n) DDPrefetchRow(&patch->own, sets->items[k]);
-    DDDenseClear(&writer, sets->start[t + 1] - sets->start[t]);
-    Extract(patch, items, place, &writer.matrix);
-    Invert(s->dense.kernel, &writer.matrix);
-    for (PetscInt k = 0; k < writer.matrix.n; k++) index[k] = (int32_t)PetscMax(items[k], 0);
-    PetscCall(DDDenseAppend(&writer, index, 1));
-  }
+  PetscCall(DDMalloc1(s->patch.halo.size + 1, &place));
+  memset(place, DD_DENSE_LARGEST, (size_t)s->patch.halo.size + 1);
+  PetscCall(DDDenseBegin(s->arithmetic, s->problem->matrix.symmetric, s->lanes.n, 1, &s->dense, &writer));
+  for (PetscInt r = 0; r < s->lanes.n; r++) PetscCall(AddRecord(s, r, place, &writer));
   PetscCall(DDDenseEnd(&writer));
   PetscCall(DDFree(place));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -73,42 +143,65 @@ void DDSchwarzSolveDense(const DDSchwarz *s, PetscScalar values[])
 {
   const PetscInt *start = s->patch.sets.start;
 
-  for (PetscInt t = 0; t < s->dense.count; t++) {
-    const size_t bytes                   = (size_t)(start[t + 1] - start[t]) * sizeof *values;
-    PetscScalar  local[DD_DENSE_LARGEST] = {0};
+  for (PetscInt r = 0; r < s->lanes.n; r++) {
+    const PetscInt *set = s->lanes.items + s->lanes.start[r], width = DDListLength(&s->lanes, r);
+    PetscScalar     local[DD_RECORD_ROWS];
 
-    memcpy(local, values + start[t], bytes);
-    s->dense.kernel->solve(&s->dense, t, PETSC_FALSE, local);
-    memcpy(values + start[t], local, bytes);
+    memset(local, 0, (size_t)DDDensePadded(s->dense.records[r].n) * sizeof *local);
+    for (PetscInt l = 0; l < width; l++)
+      for (PetscInt e = start[set[l]], k = l; e < start[set[l] + 1]; e++, k += width) local[k] = values[e];
+    s->dense.kernel->solve(&s->dense, r, PETSC_FALSE, local);
+    for (PetscInt l = 0; l < width; l++)
+      for (PetscInt e = start[set[l]], k = l; e < start[set[l] + 1]; e++, k += width) values[e] = local[k];
   }
 }
 
 /* The record has unknown 0 in the place of a fixed one, whose solution is zero. The next record's part of the vectors
    is fetched amid this one's. */
-DD_CLONED static void AddOwned(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, const PetscScalar *restrict b,
-                               PetscScalar *restrict x)
+DD_INLINE void AddLanes(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt r, const PetscScalar *restrict b,
+                        PetscScalar *restrict x, size_t width)
 {
-  const DDDenseSet *set  = &s->dense;
-  const DDDenseView v    = DDDenseOpen(set->records + t, 1, set->single, set->symmetric);
-  const DDDenseView next = DDDenseOpen(set->records + PetscMin(t + 1, set->count - 1), 1, set->single, set->symmetric);
-  const PetscReal  *weight = s->unity ? s->unity + s->patch.sets.start[t] : NULL, damping = step->damping;
-  _Alignas(32) PetscScalar local[DD_DENSE_LARGEST];
+  const DDDenseSet *dense = &s->dense;
+  const DDDenseView v     = DDDenseOpen(dense->records + r, 1, dense->single, dense->symmetric);
+  const DDDenseView next =
+    DDDenseOpen(dense->records + PetscMin(r + 1, dense->count - 1), 1, dense->single, dense->symmetric);
+  const PetscInt          *set = s->lanes.items + s->lanes.start[r], *start = s->patch.sets.start;
+  const PetscReal          damping = step->damping;
+  _Alignas(32) PetscScalar local[DD_RECORD_ROWS];
 
-  for (PetscInt k = 0; k < v.padded; k += DD_QUAD)
-    for (int c = 0; c < DD_QUAD; c++) local[k + c] = damping * b[v.index[k + c]];
-  for (PetscInt k = 0; k < next.padded; k += DD_QUAD)
-    for (int c = 0; c < DD_QUAD; c++)
-      __builtin_prefetch(b + next.index[k + c]), __builtin_prefetch(x + next.index[k + c]);
-  for (PetscInt k = 0; k < v.n && step->weigh_input; k++) local[k] *= weight[k];
-  set->kernel->solve(set, t, step->transpose, local);
-  if (step->weigh_output)
-    for (PetscInt k = 0; k < v.n; k++) x[v.index[k]] += weight[k] * local[k];
-  else
-    for (PetscInt k = 0; k < v.n; k++) x[v.index[k]] += local[k];
+  for (size_t k = 0; k < (size_t)v.padded; k += DD_QUAD) {
+    const int32_t *later = next.index + PetscMin(k, (size_t)PetscMax(next.padded - DD_QUAD, 0));
+
+    __builtin_prefetch((const void *)((uintptr_t)(v.index + k) + (uintptr_t)dense->ahead));
+    for (size_t c = 0; c < DD_QUAD; c++) local[k + c] = damping * b[v.index[k + c]];
+    for (size_t c = 0; c < DD_QUAD && next.n > 0; c++)
+      __builtin_prefetch(b + later[c]), __builtin_prefetch(x + later[c]);
+  }
+  for (size_t l = 0; l < width && s->unity; l++)
+    for (PetscInt e = start[set[l]]; e < start[set[l] + 1]; e += 8) __builtin_prefetch(s->unity + e);
+  for (size_t l = 0; l < width && step->weigh_input; l++)
+    for (size_t e = (size_t)start[set[l]], k = l; e < (size_t)start[set[l] + 1]; e++, k += width)
+      local[k] *= s->unity[e];
+  dense->kernel->solve(dense, r, step->transpose, local);
+  for (size_t l = 0; l < width; l++) {
+    const PetscReal *weight = step->weigh_output ? s->unity + start[set[l]] : NULL;
+
+    for (size_t k = 0, n = (size_t)(start[set[l] + 1] - start[set[l]]); k < n; k++)
+      x[v.index[k * width + l]] += weight ? weight[k] * local[k * width + l] : local[k * width + l];
+  }
 }
 
-static void AddWithGhosts(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt t, DDSpan in, DDSpan out)
+DD_CLONED static void AddOwned(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt r, const PetscScalar b[],
+                               PetscScalar x[])
 {
+  if (DDListLength(&s->lanes, r) > 1) AddLanes(s, step, r, b, x, DD_QUAD);
+  else AddLanes(s, step, r, b, x, 1);
+}
+
+/* Such a subdomain has a record of its own. */
+static void AddWithGhosts(const DDSchwarz *s, const DDSchwarzStep *step, PetscInt r, DDSpan in, DDSpan out)
+{
+  const PetscInt   t = s->lanes.items[s->lanes.start[r]];
   const PetscInt   n = DDListLength(&s->patch.sets, t), *items = s->patch.sets.items + s->patch.sets.start[t];
   const PetscReal *weight                  = s->unity ? s->unity + s->patch.sets.start[t] : NULL;
   PetscScalar      local[DD_DENSE_LARGEST] = {0};
@@ -116,7 +209,7 @@ static void AddWithGhosts(const DDSchwarz *s, const DDSchwarzStep *step, PetscIn
   for (PetscInt k = 0; k < n; k++)
     if (items[k] >= 0)
       local[k] = (step->weigh_input ? step->damping * weight[k] : step->damping) * *DDSpanAt(&in, items[k]);
-  s->dense.kernel->solve(&s->dense, t, step->transpose, local);
+  s->dense.kernel->solve(&s->dense, r, step->transpose, local);
   for (PetscInt k = 0; k < n; k++)
     if (items[k] >= 0) *DDSpanAt(&out, items[k]) += step->weigh_output ? weight[k] * local[k] : local[k];
 }
@@ -128,12 +221,12 @@ PetscErrorCode DDSchwarzAddDense(const DDSchwarz *s, const DDSchwarzStep *step, 
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < s->walk.count; k++) {
-    const PetscInt t = DDWalkPiece(&s->walk, k);
+    const PetscInt r = DDWalkPiece(&s->walk, k);
 
-    if (s->colour && s->colour[t] != step->colour) continue;
+    if (s->colour && s->colour[r] != step->colour) continue;
     PetscCall(DDWalkReach(&s->walk, k, b, x));
-    if (b->n > 0 && (k < outer || k >= outer + s->walk.outer.count)) AddOwned(s, step, t, b->owned, x->owned);
-    else AddWithGhosts(s, step, t, *b, *x);
+    if (k >= outer && k < outer + s->walk.outer.count) AddWithGhosts(s, step, r, *b, *x);
+    else if (b->n > 0) AddOwned(s, step, r, b->owned, x->owned);
     PetscCall(PetscLogFlops(flops));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
