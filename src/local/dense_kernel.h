@@ -3,13 +3,21 @@
 #include "local/dense_factor.h"
 
 /* Records are short and a backward sweep reads each forwards, so the processor does not foresee what comes next. Each
-   read therefore fetches what lies a fixed number of bytes ahead in the stream. All of a record at once would stall. */
+   read therefore fetches what lies a fixed number of bytes ahead in the stream. All of a record at once would stall,
+   so where two steps read the same values, each fetches half of them. */
 INLINE void Fetch(const void *values, size_t item, size_t size, ptrdiff_t ahead)
 {
   __builtin_prefetch((const void *)((uintptr_t)values + item * size + (uintptr_t)ahead));
 }
 
 #define VALUE_SIZE(single) ((single) ? sizeof(DDSingle) : sizeof(PetscScalar))
+
+/* A block of a factor, or half as much. */
+INLINE void FetchBlock(const void *factor, size_t item, int half, ptrdiff_t ahead, int single)
+{
+  for (size_t line = 0; line < DD_QUAD * DD_QUAD * VALUE_SIZE(single) / (half ? 2 : 1); line += 64)
+    Fetch(factor, item, VALUE_SIZE(single), ahead + (ptrdiff_t)line);
+}
 
 /* t = U^-1 D^-1 L^-1 t, where first is L^-1 and second is U^-T. */
 INLINE void Solve(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], ptrdiff_t ahead,
@@ -22,8 +30,7 @@ INLINE void Solve(const DDDenseView *v, const void *first, const void *second, P
   for (PetscInt i = 0; i < padded; i += DD_QUAD) {
     Quad sums[2] = {ZeroQuad(), ZeroQuad()};
     for (PetscInt j = 0; j <= i; j += DD_QUAD) {
-      for (size_t line = 0; line < DD_QUAD * DD_QUAD * VALUE_SIZE(single); line += 64)
-        Fetch(first, at, VALUE_SIZE(single), ahead + (ptrdiff_t)line);
+      FetchBlock(first, first == second ? at / 2 : at, first == second, ahead, single);
       for (int c = 0; c < DD_QUAD; c++, at += DD_QUAD)
         sums[c % 2] = AddScaled(sums[c % 2], LoadQuad(first, at, single), t[j + c]);
     }
@@ -31,11 +38,14 @@ INLINE void Solve(const DDDenseView *v, const void *first, const void *second, P
     Fetch(v->index, (size_t)i, sizeof *v->index, ahead);
     y[i / DD_QUAD] = AddProduct(ZeroQuad(), AddScaled(sums[0], sums[1], 1), LoadQuad(v->inverse, (size_t)i, 0));
   }
+  size_t fetched = at / 2;
+
   for (PetscInt j = 0; j < padded; j += DD_QUAD) {
     Quad sums[DD_QUAD] = {ZeroQuad(), ZeroQuad(), ZeroQuad(), ZeroQuad()};
     for (PetscInt i = j; i < padded; i += DD_QUAD) {
       at = (size_t)(i * (i + DD_QUAD) / 2 + j * DD_QUAD);
-      if (second != first) Fetch(second, at, VALUE_SIZE(single), ahead);
+      FetchBlock(second, first == second ? fetched : at, first == second, ahead, single);
+      fetched += DD_QUAD * DD_QUAD / 2;
       for (int c = 0; c < DD_QUAD; c++, at += DD_QUAD)
         sums[c] = AddProduct(sums[c], LoadQuad(second, at, single), y[i / DD_QUAD]);
     }
@@ -48,21 +58,28 @@ INLINE Quad PickQuad(const PetscScalar values[], const uint8_t which[])
   return MakeQuad(values + which[0], values + which[1], values + which[2], values + which[3]);
 }
 
-/* x = D^-1 L^-1 t by slot, two rows at a time. An odd depth leaves row 0, which has no entries. */
-INLINE void SubstituteDown(const DDDenseView *v, const void *factor, const PetscScalar t[], PetscScalar x[],
-                           ptrdiff_t ahead, int single)
+/* Row k of all the lanes, from t by row; or by slot if there is no row_of. */
+INLINE Quad LanesOf(const PetscScalar t[], const uint8_t row_of[], size_t k)
+{
+  return row_of ? PickQuad(t, row_of + DD_QUAD * k) : LoadQuad(t, DD_QUAD * k, 0);
+}
+
+/* x = D^-1 L^-1 t by slot, two rows at a time. An odd depth leaves row 0, which has no entries. The factor
+   may be shared with the way up. */
+INLINE void SubstituteDown(const DDDenseView *v, const void *factor, int shared, const PetscScalar t[],
+                           const uint8_t row_of[], PetscScalar x[], ptrdiff_t ahead, int single)
 {
   const size_t depth = (size_t)v->depth;
   Quad         y[DD_DEEPEST_BUNDLE];
 
-  y[0] = PickQuad(t, v->row_of);
-  StoreQuad(Product(y[0], LoadQuad(v->inverse, 0, 0)), x);
+  y[0] = LanesOf(t, row_of, 0);
+  if (depth % 2) StoreQuad(Product(y[0], LoadQuad(v->inverse, 0, 0)), x);
   for (size_t k = depth % 2; k < depth; k += 2) {
     const size_t upper = DD_QUAD * k * (k - 1) / 2, lower = upper + DD_QUAD * k;
-    Quad         sums[2] = {PickQuad(t, v->row_of + DD_QUAD * k), PickQuad(t, v->row_of + DD_QUAD * (k + 1))};
+    Quad         sums[2] = {LanesOf(t, row_of, k), LanesOf(t, row_of, k + 1)};
 
     for (size_t j = 0; j < k; j++) {
-      Fetch(factor, upper + 2 * DD_QUAD * j, VALUE_SIZE(single), ahead);
+      Fetch(factor, upper + (shared ? 1 : 2) * DD_QUAD * j, VALUE_SIZE(single), ahead);
       sums[0] = AddProduct(sums[0], LoadQuad(factor, upper + DD_QUAD * j, single), y[j]);
       sums[1] = AddProduct(sums[1], LoadQuad(factor, lower + DD_QUAD * j, single), y[j]);
     }
@@ -75,7 +92,7 @@ INLINE void SubstituteDown(const DDDenseView *v, const void *factor, const Petsc
 }
 
 /* x = U^-1 x, likewise. */
-INLINE void SubstituteUp(size_t depth, const void *factor, int fetching, PetscScalar x[], ptrdiff_t ahead, int single)
+INLINE void SubstituteUp(size_t depth, const void *factor, int shared, PetscScalar x[], ptrdiff_t ahead, int single)
 {
   for (; depth >= 2; depth -= 2) {
     const size_t k = depth - 2, upper = DD_QUAD * k * (k - 1) / 2, lower = upper + DD_QUAD * k;
@@ -87,7 +104,7 @@ INLINE void SubstituteUp(size_t depth, const void *factor, int fetching, PetscSc
       j -= DD_QUAD;
       const Quad sum = AddProduct(LoadQuad(x, j, 0), LoadQuad(factor, lower + j, single), last);
 
-      if (fetching) Fetch(factor, upper + 2 * j, VALUE_SIZE(single), ahead);
+      Fetch(factor, shared ? lower + j : upper + 2 * j, VALUE_SIZE(single), ahead);
       StoreQuad(AddProduct(sum, LoadQuad(factor, upper + j, single), solved), x + j);
     }
   }
@@ -99,8 +116,9 @@ INLINE void SolveBundle(const DDDenseView *v, const void *first, const void *sec
 {
   _Alignas(32) PetscScalar x[DD_RECORD_ROWS];
 
-  SubstituteDown(v, first, t, x, ahead, single);
-  SubstituteUp((size_t)v->depth, second, second != first, x, ahead, single);
+  if (!v->row_of) __builtin_unreachable();
+  SubstituteDown(v, first, second == first, t, v->row_of, x, ahead, single);
+  SubstituteUp((size_t)v->depth, second, second == first, x, ahead, single);
   for (PetscInt k = 0; k < v->padded; k += DD_QUAD) {
     StoreQuad(PickQuad(x, v->slot + k), t + k);
     Fetch(v->index, (size_t)k, sizeof *v->index, ahead);
@@ -222,8 +240,8 @@ INLINE void VisitScalars(const DDDenseView *v, const DDDenseSide *lower, const D
 
 /* With larger tiles, each has a Quad of the sums, whose further items mean nothing. Successive couplings mostly have
    one row, and would wait for each other; so they are taken from two runs in turn. */
-INLINE void GatherTiles(const DDDenseSide *side, const PetscScalar *restrict x, PetscScalar *restrict sums, int tile,
-                        ptrdiff_t ahead, int single)
+INLINE void GatherTiles(const DDDenseSide *side, int shared, const PetscScalar *restrict x, PetscScalar *restrict sums,
+                        int tile, ptrdiff_t ahead, int single)
 {
   const size_t half = (size_t)side->couplings / 2;
 
@@ -233,7 +251,7 @@ INLINE void GatherTiles(const DDDenseSide *side, const PetscScalar *restrict x, 
       PetscScalar       *to   = sums + side->row[e] * DD_QUAD;
       Quad               sum  = LoadQuad(to, 0, 0);
 
-      Fetch(side->values, e * (size_t)(tile * tile), VALUE_SIZE(single), ahead);
+      if (run == 0 || !shared) Fetch(side->values, e * (size_t)(tile * tile), VALUE_SIZE(single), ahead);
       for (int j = 0; j < tile; j++)
         sum = AddScaled(sum, LoadQuad(side->values, (e * (size_t)tile + (size_t)j) * (size_t)tile, single), from[j]);
       StoreQuad(sum, to);
@@ -241,8 +259,8 @@ INLINE void GatherTiles(const DDDenseSide *side, const PetscScalar *restrict x, 
 }
 
 /* Here the further items of each Quad of t are zero. */
-INLINE void ScatterTiles(const DDDenseSide *side, const PetscScalar *restrict t, PetscScalar *restrict r, int tile,
-                         ptrdiff_t ahead, int single)
+INLINE void ScatterTiles(const DDDenseSide *side, int shared, const PetscScalar *restrict t, PetscScalar *restrict r,
+                         int tile, ptrdiff_t ahead, int single)
 {
   for (size_t e = 0; e < (size_t)side->couplings; e++) {
     const Quad   from           = LoadQuad(t, (size_t)side->row[e] * DD_QUAD, 0);
@@ -253,6 +271,8 @@ INLINE void ScatterTiles(const DDDenseSide *side, const PetscScalar *restrict t,
       terms[j] = Product(LoadQuad(side->values, (e * (size_t)tile + (size_t)j) * (size_t)tile, single), from);
     const Quad sums = SumEach(terms);
 
+    Fetch(side->values, (shared ? ((size_t)side->couplings + e) / 2 : e) * (size_t)(tile * tile), VALUE_SIZE(single),
+          ahead);
     Fetch(side->col, e, sizeof(uint32_t), ahead);
     for (int j = 0; j < tile; j++) to[j] += Item(sums, j);
   }
@@ -266,7 +286,7 @@ INLINE void VisitTiles(const DDDenseView *v, const DDDenseSide *lower, const DDD
   const PetscScalar        zero  = 0;
   _Alignas(32) PetscScalar t[DD_RECORD_ROWS];
 
-  GatherTiles(lower, x, sums, tile, ahead, single);
+  GatherTiles(lower, lower->values == upper->values, x, sums, tile, ahead, single);
   if (tiles > 0) StoreQuad(ZeroQuad(), t + v->padded - DD_QUAD);
   for (PetscInt k = 0; k < tiles; k++)
     for (int c = 0; c < tile; c++) t[k * tile + c] = b[v->index[k] + c] - scale * sums[k * DD_QUAD + c];
@@ -278,18 +298,28 @@ INLINE void VisitTiles(const DDDenseView *v, const DDDenseSide *lower, const DDD
     StoreQuad(AddScaled(ZeroQuad(), MakeQuad(own, own + 1, tile > 2 ? own + 2 : &zero, &zero), -scale),
               sums + k * DD_QUAD);
   }
-  ScatterTiles(upper, sums, r, tile, ahead, single);
+  ScatterTiles(upper, lower->values == upper->values, sums, r, tile, ahead, single);
   for (PetscInt k = 0; k < tiles; k++) StoreQuad(ZeroQuad(), sums + k * DD_QUAD);
+}
+
+INLINE void SolveSlots(const DDDenseView *v, const void *first, const void *second, PetscScalar t[], ptrdiff_t ahead,
+                       int single)
+{
+  if (v->depth == 0) Solve(v, first, second, t, ahead, single);
+  if (v->depth == 0) return;
+  SubstituteDown(v, first, second == first, t, NULL, t, ahead, single);
+  SubstituteUp((size_t)v->depth, second, second == first, t, ahead, single);
 }
 
 FUNCTION void SolveRecord(const DDDenseSet *set, PetscInt s, PetscBool transpose, PetscScalar t[])
 {
   const DDDenseView v     = DDDenseOpen(set->records + s, set->tile, set->single, set->symmetric);
-  const void       *first = v.sides[transpose ? 1 : 0].factor, *second = v.sides[transpose ? 0 : 1].factor;
-  const ptrdiff_t   ahead = set->ahead;
+  const void       *first = transpose ? v.sides[1].factor : v.sides[0].factor,
+             *second      = transpose ? v.sides[0].factor : v.sides[1].factor;
+  const ptrdiff_t ahead   = set->ahead;
 
-  if (set->single) Solve(&v, first, second, t, ahead, 1);
-  else Solve(&v, first, second, t, ahead, 0);
+  if (set->single) SolveSlots(&v, first, second, t, ahead, 1);
+  else SolveSlots(&v, first, second, t, ahead, 0);
 }
 
 /* A forward sweep first meets an unknown in its own record, and a backward one among the lowest columns of another. */
