@@ -71,15 +71,27 @@ static PetscInt Join(const DDStrength *s, PetscInt i, const PetscInt label[])
   return choice;
 }
 
+/* The passes over the waiting nodes skip rows, so the processor does not foresee the others. */
+DD_INLINE void FetchIfWaiting(const DDStrength *s, PetscInt i, const PetscInt label[])
+{
+  const PetscInt later = PetscMin(i + 16, s->nodes - 1);
+
+  DDPrefetchRow(&s->rows, label[later] == WAITING ? later : 0);
+}
+
 static void Aggregate(const DDStrength *s, PetscInt smallest, DDAggregates *a)
 {
   PetscInt *label = a->label;
 
   for (PetscInt i = 0; i < s->nodes; i++) label[i] = s->kind[i] == DD_NODE_COUPLED ? WAITING : OUTSIDE;
-  for (PetscInt i = 0; i < s->nodes; i++)
+  for (PetscInt i = 0; i < s->nodes; i++) {
+    FetchIfWaiting(s, i, label);
     if (label[i] == WAITING && CanBeRoot(s, i, label)) Gather(s, i, smallest, a);
-  for (PetscInt i = 0; i < s->nodes; i++)
+  }
+  for (PetscInt i = 0; i < s->nodes; i++) {
+    FetchIfWaiting(s, i, label);
     if (label[i] == WAITING) label[i] = Join(s, i, label);
+  }
   for (PetscInt i = 0; i < s->nodes; i++) label[i] = label[i] <= JOINING ? JOINING - label[i] : label[i];
   /* A constraint stays a node of its own on every level, down to the direct solver. */
   for (PetscInt i = 0; i < s->nodes; i++)

@@ -20,10 +20,11 @@ typedef struct {
   const DDMatrix *m;
   DDStrength      strength;
   float *sums; /* by node: its weight so far; or from BARRED on, if it is inside the subdomain or may not be taken */
-  Candidate *candidates; /* of the subdomain at hand */
-  PetscInt   count;
-  PetscInt  *inside; /* its nodes, */
-  float     *before; /* and the sums that they had */
+  Candidate      *candidates; /* of the subdomain at hand */
+  PetscInt        count;
+  PetscInt       *inside; /* its nodes, */
+  float          *before; /* and the sums that they had */
+  const PetscInt *last;   /* of the items of all the sets */
 } Growth;
 
 static inline PetscInt UnknownOf(const Growth *g, PetscInt node)
@@ -93,6 +94,18 @@ static void SelectHeaviest(PetscInt count, PetscInt wanted, Candidate c[])
   }
 }
 
+/* The rows of the scalar unknowns that come after this one in the sets. */
+DD_INLINE void FetchAhead(const Growth *g, const PetscInt *item)
+{
+  const PetscInt next  = *PetscMin(item + 8, g->last) - g->m->halo.first;
+  const PetscInt later = *PetscMin(item + 24, g->last) - g->m->halo.first;
+
+  DDPrefetchRow(&g->strength.rows, next);
+  __builtin_prefetch(g->strength.scale + next);
+  __builtin_prefetch(g->strength.rows.start + later);
+  if (g->strength.far.start) __builtin_prefetch(g->strength.far.start + next);
+}
+
 static PetscErrorCode GrowSet(Growth *g, PetscInt n, const PetscInt set[], PetscInt largest, DDList *grown)
 {
   const DDHalo  *halo = &g->m->halo;
@@ -108,6 +121,7 @@ static PetscErrorCode GrowSet(Growth *g, PetscInt n, const PetscInt set[], Petsc
     g->sums[inside[k]] = BARRED;
   }
   for (PetscInt k = 0; k < nodes; k++) {
+    if (bs == 1) FetchAhead(g, set + k);
     AddCandidates(g, &g->strength.rows, 0, inside[k]);
     if (g->strength.far.start) AddCandidates(g, &g->strength.far, g->strength.nodes, inside[k]);
   }
@@ -132,7 +146,7 @@ PetscErrorCode DDCoverGrowStrongly(const DDMatrix *m, PetscReal theta, PetscInt 
 {
   const DDLists *sets  = &cover->sets;
   const PetscInt nodes = m->n / m->block_size + m->halo.ghost_count;
-  Growth         g     = {.m = m};
+  Growth         g     = {.m = m, .last = sets->items + PetscMax(sets->start[sets->n] - 1, 0)};
   DDList         grown = {0};
   PetscInt      *start;
 
@@ -145,8 +159,6 @@ PetscErrorCode DDCoverGrowStrongly(const DDMatrix *m, PetscReal theta, PetscInt 
   PetscCall(DDCalloc1(sets->n + 1, &start));
   PetscCall(DDListReserve(&grown, 2 * sets->start[sets->n]));
   for (PetscInt s = 0; s < sets->n; s++) {
-    for (PetscInt k = sets->start[s + 1]; k < sets->start[PetscMin(s + 2, sets->n)] && m->block_size == 1; k++)
-      DDPrefetchRow(&g.strength.rows, sets->items[k] - m->halo.first);
     PetscCall(GrowSet(&g, sets->start[s + 1] - sets->start[s], sets->items + sets->start[s], largest, &grown));
     start[s + 1] = grown.count;
   }

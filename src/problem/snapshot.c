@@ -133,6 +133,8 @@ DD_INLINE void Subtract(const DDSnapshot *s, const PetscScalar *restrict b, cons
     const PetscScalar   own     = scale * x[i];
     PetscScalar         sum     = 0;
 
+    __builtin_prefetch(offsets + 256);
+    __builtin_prefetch((const char *)values + ValueBytes(single, 256));
     for (PetscInt k = 0; k < row.length; k++) {
       const PetscScalar a = single ? ((const DDSingle *)values)[k] : ((const PetscScalar *)values)[k];
       if (gather) sum += a * (x + i)[offsets[k]];
