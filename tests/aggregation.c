@@ -386,6 +386,37 @@ static void TestDistantColumns(const char kernel[], PetscInt distance)
   TRY(MatDestroy(&A));
 }
 
+/* The bytes of a sweep along a chain whose unknowns are also coupled by this value to those 100 further on. */
+static PetscReal BytesWithCoupling(PetscReal value)
+{
+  const PetscInt  n = 3000, offsets[] = {-100, -1, 0, 1, 100};
+  const PetscReal values[] = {value, -1, 2.1, -1, value};
+  Problem        *problem  = Scratch(sizeof *problem);
+  PetscInt        first, end;
+
+  *problem = (Problem){0};
+  TRY(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n, n, COUNT(offsets), NULL, COUNT(offsets), NULL,
+                   &problem->A));
+  OWN(problem->A);
+  TRY(MatGetOwnershipRange(problem->A, &first, &end));
+  for (PetscInt i = first; i < end; i++)
+    for (PetscInt k = 0; k < COUNT(offsets); k++)
+      if (i + offsets[k] >= 0 && i + offsets[k] < n)
+        TRY(MatSetValue(problem->A, i, i + offsets[k], values[k], INSERT_VALUES));
+  TRY(MatAssemblyBegin(problem->A, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(problem->A, MAT_FINAL_ASSEMBLY));
+  return (PetscReal)ViewNumber(Solver(problem, "-pc_type mlms -pc_dd_levels 1"), "factor bytes");
+}
+
+static void TestRoundingNoise(void)
+{
+  if (!Case("a sweep leaves out couplings that are rounding errors")) return;
+  const PetscReal plain = BytesWithCoupling(0);
+
+  Check(BytesWithCoupling(-1e-15) == plain, "noise takes no room");
+  Check(BytesWithCoupling(-1e-8) > plain, "a weak coupling stays");
+}
+
 int main(int argc, char **argv)
 {
   const char *variants[] = {"-pc_wras_composition symmetric", "-pc_wras_type wrash",
@@ -413,6 +444,7 @@ int main(int argc, char **argv)
   TestDistantColumns("auto", 65536);
   TestDistantColumns("auto", 65537);
   TestDistantColumns("reference", 70000);
+  TestRoundingNoise();
   TestStrengthOption();
   TestKeptLevels();
   TestTurns();

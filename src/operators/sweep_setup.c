@@ -387,8 +387,8 @@ PetscErrorCode DDSweepSetUp(const DDMatrix *m, DDCover *cover, PetscBool convect
   PetscCall(DropValues(sweep));
   sweep->matrix = m;
   /* Assembly leaves noise where terms cancel, as across the faces of cubes. Against the smallest diagonal entry, that
-     is far less than single precision does to the other couplings. */
-  if (arithmetic->single && m->contrast >= 1) b.zero = DD_ZERO_PIVOT / m->contrast;
+     is far less than single precision does to the other couplings. A constraint has no such scale. */
+  if (arithmetic->single && m->constraints == 0 && m->contrast >= 1) b.zero = DD_ZERO_PIVOT / m->contrast;
   if (!sweep->first) PetscCall(DDSweepPlan(m, cover, (PetscBool)(tile == 1 && !convective), sweep));
   PetscCall(DDCalloc1(m->halo.size + 1, &b.late));
   PetscCall(DDMalloc1(m->csr.far.start ? m->csr.far.start[m->n] : 0, &sweep->far));
