@@ -394,7 +394,7 @@ static PetscReal BytesWithCoupling(PetscReal value)
   Problem        *problem  = Scratch(sizeof *problem);
   PetscInt        first, end;
 
-  *problem = (Problem){0};
+  *problem = (Problem){.comm = PETSC_COMM_WORLD};
   TRY(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n, n, COUNT(offsets), NULL, COUNT(offsets), NULL,
                    &problem->A));
   OWN(problem->A);
