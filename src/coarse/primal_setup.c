@@ -4,6 +4,7 @@
       would still float, and those of the eigenproblems.
    2. For each subdomain, solve with its constraints as loads, and invert the small saddle point matrix.
    3. Add the leading blocks of those inverses up to the coarse matrix, and hand that to the coarse solver. */
+#include "coarse/block_sum.h"
 #include "coarse/primal.h"
 #include "problem/rounding.h"
 #include <petscblaslapack.h>
@@ -228,35 +229,34 @@ static PetscErrorCode InvertBatch(DDPrimal *p, PetscInt b)
 
 static PetscErrorCode Assemble(DDPrimal *p)
 {
-  const PetscLayout      map     = p->constraints.map;
-  const DDSubstructures *sub     = p->torn->neumann.sub;
-  PetscInt               entries = 0, *rows, *columns;
-  PetscScalar           *values;
+  const DDConstraints   *c      = &p->constraints;
+  const DDSubstructures *sub    = p->torn->neumann.sub;
+  DDLists                blocks = {sub->cover.sets.n, c->first, NULL};
+  PetscScalar           *block;
+  DDBlockSum             sum;
+  DDHalo                 halo;
 
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < sub->cover.sets.n; s++) entries += PetscSqr(Count(p, s));
-  PetscCall(PetscMalloc3(entries, &rows, entries, &columns, entries, &values));
-  for (PetscInt b = 0, at = 0; b < sub->batches.count; b++)
+  PetscCall(DDHaloCreate(c->map, c->first[blocks.n], c->global, &halo));
+  PetscCall(PetscMalloc2(c->first[blocks.n], &blocks.items, (size_t)p->largest * (size_t)p->largest, &block));
+  for (PetscInt k = 0; k < c->first[blocks.n]; k++) blocks.items[k] = DDHaloFind(&halo, c->global[k]);
+  PetscCall(DDBlockSumBegin(&halo, &blocks, &sum));
+  for (PetscInt b = 0; b < sub->batches.count; b++)
     for (PetscInt l = 0; l < sub->batches.items[b].lanes; l++) {
-      const PetscInt  s = sub->batches.items[b].subdomain[l], count = Count(p, s);
-      const PetscInt *global = p->constraints.global + p->constraints.first[s];
-      const PetscInt  order  = count + p->torn->neumann.batches[b].counts[l];
+      const PetscInt s = sub->batches.items[b].subdomain[l], count = Count(p, s);
+      const PetscInt order = count + p->torn->neumann.batches[b].counts[l];
 
-      for (PetscInt e = 0; e < count * count; e++, at++) {
-        const PetscScalar entry  = p->inverse[s][e % count * order + e / count];
-        const PetscScalar mirror = p->inverse[s][e / count * order + e % count];
+      for (PetscInt i = 0; i < count; i++)
+        for (PetscInt j = 0; j < count; j++) {
+          const PetscScalar entry = p->inverse[s][j * order + i], mirror = p->inverse[s][i * order + j];
 
-        rows[at]    = global[e / count];
-        columns[at] = global[e % count];
-        values[at]  = sub->problem->matrix.symmetric ? (entry + mirror) / 2 : entry;
-      }
+          block[i * count + j] = sub->problem->matrix.symmetric ? (entry + mirror) / 2 : entry;
+        }
+      DDBlockSumAdd(&sum, s, block);
     }
-  PetscCall(MatCreate(map->comm, &p->A));
-  PetscCall(MatSetSizes(p->A, map->n, map->n, map->N, map->N));
-  PetscCall(MatSetType(p->A, MATAIJ));
-  PetscCall(MatSetPreallocationCOO(p->A, entries, rows, columns));
-  PetscCall(MatSetValuesCOO(p->A, values, INSERT_VALUES));
-  PetscCall(PetscFree3(rows, columns, values));
+  PetscCall(DDBlockSumEnd(&sum, c->map, 1, &p->A));
+  PetscCall(PetscFree2(blocks.items, block));
+  PetscCall(DDHaloDestroy(&halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,6 +5,7 @@
    2. Factor the interiors batch by batch. While a factor is in cache, apply S_i to Z_i: the result is the image of Z_i.
    3. Add Z_i^T times the image to the coarse matrix.
    4. Keep the images if that is cheaper than applying S to a coarse vector in each iteration. */
+#include "coarse/block_sum.h"
 #include "coarse/projection.h"
 
 /* A subdomain whose pattern no other shares is solved without the lanes of a batch, and with an index for each entry.
@@ -19,7 +20,7 @@ typedef struct {
   DDLists       rows;   /* of Z, for all local interface unknowns; columns in the local numbering of q->halo */
   PetscScalar  *values; /* of those rows */
   PetscInt     *slot;   /* by local coarse unknown: its place among the columns of the subdomain at hand */
-  PetscInt     *global; /* room for the columns of a subdomain */
+  DDBlockSum    sum;
   DDBuffer      dense, sparse;
 } Assembly;
 
@@ -52,67 +53,12 @@ static PetscErrorCode FindColumns(Assembly *a)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The columns of row i that this rank's blocks and the diagonal fill, globally numbered. Returns their number. */
-static PetscInt ListRow(const Assembly *a, const DDLists *blocks, PetscInt i, PetscInt stamp, PetscInt seen[])
-{
-  const DDLists *columns = &a->q->columns;
-  PetscInt       count   = 0;
-
-  a->global[count++] = DDHaloGlobal(&a->q->halo, i);
-  seen[i]            = stamp;
-  for (PetscInt m = blocks->start[i]; m < blocks->start[i + 1]; m++)
-    for (PetscInt k = columns->start[blocks->items[m]]; k < columns->start[blocks->items[m] + 1]; k++) {
-      if (seen[columns->items[k]] != stamp) a->global[count++] = DDHaloGlobal(&a->q->halo, columns->items[k]);
-      seen[columns->items[k]] = stamp;
-    }
-  return count;
-}
-
-/* The owned rows get their pattern in ascending order first, so that adding the blocks moves no entries. */
-static PetscErrorCode CreateMatrix(Assembly *a)
-{
-  const DDHalo *halo = &a->q->halo;
-  PetscInt     *near, *far, *seen, block_size, total;
-  PetscScalar  *zeros;
-  DDLists       blocks;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetBlockSizes(a->q->basis.Z, NULL, &block_size));
-  PetscCall(MatGetSize(a->q->basis.Z, NULL, &total));
-  PetscCall(DDListsTranspose(&a->q->columns, halo->size, &blocks));
-  PetscCall(PetscCalloc4(halo->size + 1, &near, halo->size + 1, &far, halo->size, &seen, halo->size, &zeros));
-  for (PetscInt i = 0; i < halo->size; i++)
-    for (PetscInt k = ListRow(a, &blocks, i, i + 1, seen) - 1; k >= 0; k--) {
-      const PetscBool mine = (PetscBool)(a->global[k] >= halo->first && a->global[k] < halo->first + halo->n);
-      near[i] += i < halo->n ? mine : !mine;
-      far[i] += i >= halo->n || !mine;
-    }
-  PetscCall(DDHaloCombine(halo, MPIU_INT, MPI_SUM, near));
-  PetscCall(DDHaloCombine(halo, MPIU_INT, MPI_SUM, far));
-  for (PetscInt i = 0; i < halo->n; i++) {
-    near[i] = PetscMin(near[i], halo->n);
-    far[i]  = PetscMin(far[i], total - halo->n);
-  }
-  PetscCall(DDCreateAIJ(halo->comm, halo->n, halo->n, block_size, block_size, near, far, &a->q->A));
-  for (PetscInt i = 0; i < halo->n; i++) {
-    const PetscInt row = halo->first + i, count = ListRow(a, &blocks, i, -i - 1, seen);
-    PetscCall(PetscSortInt(count, a->global));
-    PetscCall(MatSetValues(a->q->A, 1, &row, count, a->global, zeros, ADD_VALUES));
-  }
-  PetscCall(PetscFree4(near, far, seen, zeros));
-  PetscCall(DDListsDestroy(&blocks));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscInt AssignSlots(Assembly *a, PetscInt s)
 {
   const DDLists *columns = &a->q->columns;
   const PetscInt count   = columns->start[s + 1] - columns->start[s];
 
-  for (PetscInt c = 0; c < count; c++) {
-    a->slot[columns->items[columns->start[s] + c]] = c;
-    a->global[c]                                   = DDHaloGlobal(&a->q->halo, columns->items[columns->start[s] + c]);
-  }
+  for (PetscInt c = 0; c < count; c++) a->slot[columns->items[columns->start[s] + c]] = c;
   return count;
 }
 
@@ -268,7 +214,7 @@ static PetscErrorCode AddBlock(Assembly *a, PetscInt b, PetscInt lane, const Pet
   PetscCall(PetscLogFlops(MultiplyTests(&tests, count, symmetric, image, stride, block)));
   for (PetscInt r = 0; r < count && symmetric; r++)
     for (PetscInt c = 0; c < r; c++) block[c * count + r] = block[r * count + c];
-  PetscCall(MatSetValues(a->q->A, count, a->global, count, a->global, block, ADD_VALUES));
+  DDBlockSumAdd(&a->sum, s, block);
   if (a->q->images)
     PetscCall(
       DDImageCreate(n, count, image, stride, a->q->schur->solver.options.single, &a->q->storage, &a->q->images[s]));
@@ -381,7 +327,7 @@ static PetscErrorCode ReserveImages(DDProjection *q)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fetches the rows of Z. Unless its pattern is as before, finds the subdomains' columns and lays out the matrix. */
+/* Fetches the rows of Z. Unless its pattern is as before, finds the subdomains' columns. */
 static PetscErrorCode Prepare(Assembly *a)
 {
   DDProjection    *q = a->q;
@@ -405,18 +351,17 @@ static PetscErrorCode Prepare(Assembly *a)
     PetscCall(DDHaloCreate(map, a->rows.start[a->rows.n], a->rows.items, &q->halo));
   }
   for (PetscInt e = 0; e < a->rows.start[a->rows.n]; e++) a->rows.items[e] = DDHaloFind(&q->halo, a->rows.items[e]);
-  PetscCall(PetscCalloc2(q->halo.size, &a->slot, q->halo.size, &a->global));
-  if (q->A) PetscCall(MatZeroEntries(q->A));
-  else {
-    PetscCall(FindColumns(a));
-    PetscCall(CreateMatrix(a));
-  }
+  PetscCall(DDCalloc1(q->halo.size, &a->slot));
+  if (!q->A) PetscCall(FindColumns(a));
+  PetscCall(DDBlockSumBegin(&q->halo, &q->columns, &a->sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DDProjectionAssemble(DDProjection *q, PetscBool keep_images)
 {
-  Assembly a = {.q = q};
+  Assembly    a = {.q = q};
+  PetscLayout map;
+  PetscInt    block_size;
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_COARSE_SETUP));
@@ -427,12 +372,13 @@ PetscErrorCode DDProjectionAssemble(DDProjection *q, PetscBool keep_images)
   if (keep_images) PetscCall(ReserveImages(q));
   PetscCall(DDLogEnd(DD_EVENT_COARSE_SETUP));
   PetscCall(DDSchurFactor(q->schur, &(DDPieceVisitor){VisitBatch, &a, (PetscBool)(q->interiors != NULL)}));
-  PetscCall(MatAssemblyBegin(q->A, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(q->A, MAT_FINAL_ASSEMBLY));
   PetscCall(DDBufferFree(&a.dense));
   PetscCall(DDBufferFree(&a.sparse));
-  PetscCall(PetscFree2(a.slot, a.global));
+  PetscCall(DDFree(a.slot));
   PetscCall(DDFree(a.values));
   PetscCall(DDListsDestroy(&a.rows));
+  PetscCall(MatGetLayouts(q->basis.Z, NULL, &map));
+  PetscCall(MatGetBlockSizes(q->basis.Z, NULL, &block_size));
+  PetscCall(DDBlockSumEnd(&a.sum, map, block_size, &q->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
