@@ -82,6 +82,21 @@ static uint64_t Hash(const DDPatch *patch, PetscInt n, PetscInt interior, const 
   return hash;
 }
 
+/* The keys come with hashes of their sizes. Only those whose sizes repeat need hashes of their patterns. */
+static void HashAlike(const DDPatch *patch, const PetscInt interface[], PetscInt count, Key keys[], PetscInt entry[],
+                      uint64_t tag[])
+{
+  qsort(keys, (size_t)count, sizeof *keys, CompareKeys);
+  for (PetscInt first = 0, end, interior; first < count; first = end) {
+    for (end = first + 1; end < count && keys[end].hash == keys[first].hash;) end++;
+    for (PetscInt k = first; k < end && end > first + 1; k++) {
+      const PetscInt n = Order(&patch->sets, interface, keys[k].subdomain, entry, &interior);
+
+      keys[k].hash = Hash(patch, n, interior, entry, tag);
+    }
+  }
+}
+
 static PetscErrorCode Locate(DDBatches *b, const DDCover *cover, PetscInt dof, PetscInt s, const PetscInt entry[],
                              DDShape *shape)
 {
@@ -146,8 +161,9 @@ PetscErrorCode DDBatchesCreate(const DDProblem *problem, const DDArithmetic *ari
     const PetscInt n      = Order(sets, interface, s, entry, &interior);
     const PetscInt ghosts = DDHaloHasGhosts(&patch->halo, DDListLength(sets, s), sets->items + sets->start[s]);
 
-    if (n > 0) keys[count++] = (Key){Hash(patch, n, interior, entry, tag), colour ? colour[s] : 0, ghosts, s};
+    if (n > 0) keys[count++] = (Key){DDMix(DDMix((uint64_t)n) + (uint64_t)interior), colour ? colour[s] : 0, ghosts, s};
   }
+  HashAlike(patch, interface, count, keys, entry, tag);
   SortKeys(count, keys);
   PetscCall(PetscMalloc2(count, &b->items, count, &b->shapes));
   for (PetscInt k = 0, end; k < count; k = end) {

@@ -47,18 +47,6 @@ PetscErrorCode DDBatchesDestroy(DDBatches *batches);
 PetscErrorCode DDBatchesCreateFactors(const DDBatches *batches, PetscBool whole, DDFactor *factors[]);
 PetscErrorCode DDBatchesDestroyFactors(const DDBatches *batches, DDFactor *factors[]);
 
-/* The rows of a subdomain lie scattered over the matrix, in a way that the processor does not foresee. Unless this is
-   inlined, the compiler drops it for having no effect. */
-DD_INLINE void DDPatchPrefetch(const DDPatch *patch, PetscInt i, PetscBool values)
-{
-  const DDRows *own = &patch->own;
-
-  if (i >= patch->halo.n) return;
-  const PetscInt begin = own->start[i], end = own->start[i + 1];
-  for (PetscInt k = begin; k < end + 7 && values; k += 8) __builtin_prefetch(own->values + k);
-  for (PetscInt k = begin; k < end + 15; k += 16) __builtin_prefetch(own->col + k);
-}
-
 /* For each unknown of the shape, its entry in the cover's sets. */
 void DDBatchEntries(const DDBatches *batches, const DDPatch *patch, const DDBatch *batch, PetscInt lane,
                     PetscInt entry[]);

@@ -165,32 +165,49 @@ static PetscErrorCode Coarsen(const DDWeightedGraph *g, PetscReal size, PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives each connected piece of a part a label of its own. */
+/* Joins i to the trees of its neighbours in its part. A tree's root is its first vertex. */
+static void Connect(const DDWeightedGraph *g, const PetscInt label[], PetscInt i, PetscInt root[])
+{
+  for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++) {
+    if (label[g->adjacent[k]] != label[i] || g->weight[k] == 0) continue;
+    const PetscInt mine = DDFindRoot(root, i), other = DDFindRoot(root, g->adjacent[k]);
+
+    root[PetscMax(mine, other)] = PetscMin(mine, other);
+  }
+}
+
+/* Gives each connected piece of a part a label of its own. A search would wait for each row, so the rows come in their
+   order. In most, all the earlier neighbours hang from one root, which a loop without branches finds. */
 static PetscErrorCode SplitPieces(const DDWeightedGraph *g, PetscInt label[], PetscInt *count)
 {
-  PetscInt *piece, *queue;
+  PetscInt *root, *pieces;
 
   PetscFunctionBegin;
-  PetscCall(DDMalloc1(g->n, &piece));
-  PetscCall(DDMalloc1(g->n, &queue));
-  *count = 0;
-  for (PetscInt i = 0; i < g->n; i++) piece[i] = -1;
-  for (PetscInt seed = 0, head = 0, tail = 0; seed < g->n; seed++) {
-    const PetscInt part = label[seed]; /* a vertex loses its label when it is found */
+  PetscCall(DDMalloc1(g->n, &root));
+  PetscCall(DDCalloc1(*count + 1, &pieces));
+  for (PetscInt i = 0; i < g->n; i++) root[i] = i;
+  for (PetscInt i = 0; i < g->n; i++) {
+    PetscInt lowest = root[i], highest = root[i] < i ? root[i] : -1;
 
-    if (part < 0) continue;
-    label[seed] = -1;
-    for (piece[queue[tail++] = seed] = (*count)++; head < tail; head++)
-      for (PetscInt k = g->start[queue[head]]; k < g->start[queue[head] + 1]; k++) {
-        const PetscInt j = g->adjacent[k];
-        if (label[j] != part || g->weight[k] == 0) continue;
-        piece[queue[tail++] = j] = piece[seed];
-        label[j]                 = -1;
-      }
+    if (label[i] < 0) continue;
+    for (PetscInt k = g->start[i]; k < g->start[i + 1]; k++) {
+      const PetscInt j = g->adjacent[k], apart = -((label[j] != label[i]) | (g->weight[k] == 0) | (root[j] >= i));
+
+      lowest  = PetscMin(lowest, root[j] | (apart & PETSC_MAX_INT));
+      highest = PetscMax(highest, root[j] | apart);
+    }
+    if (highest > lowest) Connect(g, label, i, root);
+    else root[i] = DDFindRoot(root, lowest);
   }
-  PetscCall(PetscArraycpy(label, piece, g->n));
-  PetscCall(DDFree(piece));
-  PetscCall(DDFree(queue));
+  /* An edge may be stored only at its earlier end. */
+  for (PetscInt i = 0; i < g->n; i++) pieces[label[i] + 1] += root[i] == i;
+  for (PetscInt i = 0; i < g->n; i++)
+    if (label[i] >= 0 && pieces[label[i] + 1] > 1) Connect(g, label, i, root);
+  *count = 0;
+  for (PetscInt i = 0; i < g->n; i++)
+    if (label[i] >= 0) label[i] = root[i] == i ? (*count)++ : label[root[i]];
+  PetscCall(DDFree(root));
+  PetscCall(DDFree(pieces));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -199,6 +199,18 @@ PetscErrorCode DDPatchCount(const DDPatch *patch, PetscInt *multiplicity[]);
 /* The largest of those numbers on any rank, and at least 1. */
 PetscErrorCode DDPatchMostShared(const DDPatch *patch, PetscInt *most);
 
+/* The rows of a subdomain lie scattered over the matrix, in a way that the processor does not foresee. Unless this is
+   inlined, the compiler drops it for having no effect. */
+DD_INLINE void DDPatchPrefetch(const DDPatch *patch, PetscInt i, PetscBool values)
+{
+  const DDRows *own = &patch->own;
+
+  if (i >= patch->halo.n) return;
+  const PetscInt begin = own->start[i], end = own->start[i + 1];
+  for (PetscInt k = begin; k < end + 7 && values; k += 8) __builtin_prefetch(own->values + k);
+  for (PetscInt k = begin; k < end + 15; k += 16) __builtin_prefetch(own->col + k);
+}
+
 /* Runs through a row: for (DDEntry e = DDRowBegin(patch, i); DDRowNext(&e);) use e.col and e.value. */
 typedef struct {
   const DDRows *rows, *then;

@@ -24,6 +24,14 @@ static inline void AddEdges(const DDWeightedGraph *g, const PetscInt label[], Pe
   }
 }
 
+DD_INLINE void PrefetchEdges(const DDWeightedGraph *g, PetscInt i)
+{
+  for (PetscInt k = g->start[i]; k < g->start[i + 1] + 15; k += 16) {
+    __builtin_prefetch(g->adjacent + k);
+    if (g->weight) __builtin_prefetch(g->weight + k);
+  }
+}
+
 PetscErrorCode DDGraphContractSmall(const DDWeightedGraph *g, const PetscInt label[], PetscInt count, PetscReal limit,
                                     DDWeightedGraph *parts)
 {
@@ -45,7 +53,10 @@ PetscErrorCode DDGraphContractSmall(const DDWeightedGraph *g, const PetscInt lab
     for (PetscInt m = members.start[a]; m < members.start[a + 1]; m++) size[a] += g->size[members.items[m]];
     if ((PetscReal)size[a] >= limit) continue;
     e.met[-1] = e.met[a] = a + 1;
-    for (PetscInt m = members.start[a]; m < members.start[a + 1]; m++) AddEdges(g, label, members.items[m], &e);
+    for (PetscInt m = members.start[a]; m < members.start[a + 1]; m++) {
+      PrefetchEdges(g, members.items[PetscMin(m + DD_ROWS_AHEAD, members.start[count] - 1)]);
+      AddEdges(g, label, members.items[m], &e);
+    }
     for (PetscInt k = start[a]; k < e.count && weight; k++) weight[k] = e.sum[adjacent[k]], e.sum[adjacent[k]] = 0;
     e.sum[a] = 0;
   }

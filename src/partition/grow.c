@@ -66,7 +66,9 @@ static PetscErrorCode GrowSet(const DDPatch *patch, const DDCover *cover, const 
   }
   if (rule->corners) PetscCall(FillCorners(patch, cover, s, seen, grown));
   for (PetscInt k = sets->start[s]; k < sets->start[s + 1] && !rule->corners; k++) {
-    const PetscInt i = sets->items[k];
+    const PetscInt i = sets->items[k], later = sets->items[PetscMin(k + DD_ROWS_AHEAD, sets->start[sets->n] - 1)];
+
+    if (later >= 0) DDPatchPrefetch(patch, later, rule->nonzeros_only);
     if (i < 0 || (rule->members && rule->members->lists.items[rule->members->lists.start[i]] != cover->first + s))
       continue;
     for (DDEntry e = DDRowBegin(patch, i); DDRowNext(&e);) {
