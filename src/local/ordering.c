@@ -2,8 +2,9 @@
    good order keeps the factor small.
 
    1. Make a few candidates. With grid positions: nested dissection, which cuts the box in two by a plane, orders each
-      half likewise, and puts the plane last. Without them: minimum degree, which always takes the unknown with the
-      fewest neighbours. PETSc's orderings cost more, and are tried if enough matrices share the pattern to repay that.
+      half likewise, and puts the plane last. Without them: the unknown that makes the least fill comes next
+      (ordering_fill.c) or, in a large pattern, the one with the fewest neighbours. PETSc's orderings are tried
+      too if enough matrices share the pattern to repay that.
    2. For each, find the elimination tree and the number of entries in each column (ordering_tree.c).
    3. Keep the one with the least cost: the stored entries, which every solve reads, plus a little for the flops.
 
@@ -88,84 +89,6 @@ static PetscErrorCode OrderByPosition(DDGraph *graph, const PetscInt position[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Row i has a bit for i and for each unknown that the eliminations so far have made its neighbour. */
-typedef struct {
-  int       n, words;
-  uint64_t *rows, alive[DD_LARGEST_BITWISE / 64];
-  int       key[DD_LARGEST_BITWISE]; /* the degree, with the unknown in the low bits; INT_MAX once eliminated */
-} BitGraph;
-
-/* Eliminates the unknown and the neighbours that this would leave without fill of their own. Returns their number. */
-DD_INLINE int EliminateBits(BitGraph *g, int pivot, int size, PetscInt order[], int words)
-{
-  uint64_t clique[DD_LARGEST_BITWISE / 64], rest[DD_LARGEST_BITWISE / 64], filled = 0;
-  int      count = 0, members[DD_LARGEST_BITWISE], gone[DD_LARGEST_BITWISE + 1];
-
-  for (int w = 0; w < words; w++) {
-    rest[w] = clique[w] = g->rows[pivot * words + w] & g->alive[w];
-    filled |= (uint64_t)(rest[w] != 0) << w;
-  }
-  for (int k = 0; k < size; k++) {
-    const int i = members[k] = gone[count] = DDTakeBit(rest, &filled);
-    uint64_t *row                          = g->rows + i * words;
-    int       degree                       = 0;
-
-    for (int w = 0; w < words; w++) degree += __builtin_popcountll(row[w] = (row[w] | clique[w]) & g->alive[w]);
-    g->key[i] = (degree - 1) * DD_LARGEST_BITWISE + i;
-    count += degree == size;
-  }
-  for (int k = 0; k < size && count > 1; k++) g->key[members[k]] -= (count - 1) * DD_LARGEST_BITWISE;
-  for (int k = 0; k < count; k++) {
-    order[k]        = gone[k];
-    g->key[gone[k]] = INT_MAX;
-    g->alive[gone[k] >> 6] &= ~((uint64_t)1 << (gone[k] & 63));
-  }
-  return count;
-}
-
-DD_INLINE void EliminateAll(BitGraph *g, PetscInt order[], int words)
-{
-  for (int w = 0; w < words; w++) g->alive[w] = ~(uint64_t)0;
-  for (int i = 0; i < 64 * words; i++) g->key[i] = i < g->n ? i : INT_MAX;
-  for (int i = 0; i < g->n; i++)
-    for (int w = 0; w < words; w++) g->key[i] += __builtin_popcountll(g->rows[i * words + w]) * DD_LARGEST_BITWISE;
-  for (int done = 0; done < g->n;) {
-    int least = INT_MAX;
-
-    for (int i = 0; i < 64 * words; i++) least = PetscMin(least, g->key[i]);
-    done += EliminateBits(g, least % DD_LARGEST_BITWISE, least / DD_LARGEST_BITWISE, order + done, words);
-  }
-}
-
-/* The loops over a few words unroll if their number is a constant. */
-DD_CLONED static void MinimumDegree(BitGraph *g, PetscInt order[])
-{
-  if (g->words == 2) EliminateAll(g, order, 2);
-  else if (g->words == 4) EliminateAll(g, order, 4);
-  else if (g->words == 6) EliminateAll(g, order, 6);
-  else if (g->words == 8) EliminateAll(g, order, 8);
-  else EliminateAll(g, order, g->words);
-}
-
-static PetscErrorCode OrderByBits(const DDPattern *p, PetscInt order[])
-{
-  const PetscInt words = (p->n + 127) / 128 * 2;
-  BitGraph       g;
-
-  PetscFunctionBegin;
-  g.n     = (int)p->n;
-  g.words = (int)words;
-  PetscCall(DDCalloc1(p->n * words, &g.rows));
-  for (PetscInt e = 0; e < p->entries; e++) {
-    const PetscInt i = p->row[e], j = p->col[e];
-    g.rows[i * words + (j >> 6)] |= (uint64_t)1 << (j & 63);
-    g.rows[j * words + (i >> 6)] |= (uint64_t)1 << (i & 63);
-  }
-  MinimumDegree(&g, order);
-  PetscCall(DDFree(g.rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode OrderByPetsc(DDGraph *graph, MatOrderingType type, PetscInt order[])
 {
   const PetscInt  n = graph->n;
@@ -231,7 +154,7 @@ static PetscErrorCode Choose(DDGraph *graph, PetscInt node, PetscInt uses, DDOrd
   const PetscInt   n = pattern->n, condensed = pattern->condensed;
   const double     kept = (double)(n - condensed);
   const PetscBool  tiny = (PetscBool)(n <= TINY), star = (PetscBool)(pattern->entries <= 4 * n);
-  const PetscBool  bitwise = (PetscBool)(!tiny && !pattern->position && n <= DD_LARGEST_BITWISE);
+  const PetscBool  by_fill = (PetscBool)(!tiny && !pattern->position && n <= DD_LARGEST_BY_FILL);
   DDOrdering       trial;
 
   PetscFunctionBegin;
@@ -242,12 +165,12 @@ static PetscErrorCode Choose(DDGraph *graph, PetscInt node, PetscInt uses, DDOrd
     if (pattern->position) PetscCall(OrderByPosition(graph, pattern->position, trial.unknown));
     PetscCall(KeepBetter(graph, &trial, best));
   }
-  if (bitwise) {
-    PetscCall(OrderByBits(pattern, trial.unknown));
+  if (by_fill) {
+    PetscCall(DDOrderByFill(pattern, (PetscBool)(node * uses > 1), trial.unknown));
     PetscCall(KeepBetter(graph, &trial, best));
   }
   /* On star stencils minimum degree finds diagonal separators, which are smaller than the planes. */
-  if (!tiny && (pattern->position ? uses >= (star ? SOME_USES : MANY_USES) : !bitwise || uses >= SOME_USES)) {
+  if (!tiny && (pattern->position ? uses >= (star ? SOME_USES : MANY_USES) : !by_fill || uses >= SOME_USES)) {
     PetscCall(OrderByPetsc(graph, MINIMUM_DEGREE, trial.unknown));
     PetscCall(KeepBetter(graph, &trial, best));
   }

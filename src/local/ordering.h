@@ -7,6 +7,12 @@
 /* Up to this size a set of unknowns is a row of bits, on which the analysis takes a fraction of the time of lists. */
 #define DD_LARGEST_BITWISE 2048
 
+/* The most unknowns that DDOrderByFill() takes. It is a power of 2. */
+#define DD_LARGEST_BY_FILL 8192
+
+/* dear tells that an entry of the factor stands for several, or for one in each of several matrices. */
+PetscErrorCode DDOrderByFill(const DDPattern *pattern, PetscBool dear, PetscInt order[]);
+
 /* The graph of a pattern: both directions of each edge, no loops. The lists are made when they are first needed. */
 typedef struct {
   const DDPattern *pattern;
