@@ -148,7 +148,7 @@ static PetscErrorCode KeepBetter(DDGraph *graph, DDOrdering *trial, DDOrdering *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Choose(DDGraph *graph, PetscInt node, PetscInt uses, DDOrdering *best)
+PetscErrorCode DDOrderingCreate(DDGraph *graph, PetscInt node, PetscInt uses, DDOrdering *best)
 {
   const DDPattern *pattern = graph->pattern;
   const PetscInt   n = pattern->n, condensed = pattern->condensed;
@@ -185,52 +185,6 @@ static PetscErrorCode Choose(DDGraph *graph, PetscInt node, PetscInt uses, DDOrd
     PetscCall(KeepBetter(graph, &trial, best));
   }
   PetscCall(DDOrderingDestroy(&trial));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The pattern of the runs of so many unknowns. Few entries repeat if the rows come one after another. */
-static PetscErrorCode Contract(const DDPattern *p, PetscInt run, PetscInt row[], PetscInt col[], DDPattern *nodes)
-{
-  PetscInt *node, *seen, count = 0;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(p->n, &node, p->n, &seen));
-  for (PetscInt i = 0; i < p->n; i++) node[i] = i / run, seen[i] = -1;
-  for (PetscInt e = 0; e < p->entries; e++) {
-    const PetscInt a = row[count] = node[p->row[e]], b = col[count] = node[p->col[e]];
-    count += seen[b] != a;
-    seen[b] = a;
-  }
-  *nodes = (DDPattern){.n = p->n / run, .entries = count, .row = row, .col = col, .condensed = p->condensed / run};
-  PetscCall(PetscFree2(node, seen));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Off the grid it orders the nodes, whose graph is smaller by the square of their size. */
-PetscErrorCode DDOrderingCreate(DDGraph *graph, PetscInt uses, DDOrdering *o)
-{
-  const DDPattern *pattern = graph->pattern;
-  const PetscInt   run     = pattern->node;
-  PetscInt        *ends;
-  DDPattern        contracted;
-  DDOrdering       coarse;
-  DDGraph          nodes;
-
-  PetscFunctionBegin;
-  if (run < 2 || pattern->position || pattern->n % run || pattern->condensed % run) {
-    PetscCall(Choose(graph, 1, uses, o));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(DDMalloc1(2 * (size_t)pattern->entries + 1, &ends));
-  PetscCall(Contract(pattern, run, ends, ends + pattern->entries, &contracted));
-  nodes = (DDGraph){.pattern = &contracted, .n = contracted.n};
-  PetscCall(Choose(&nodes, run, uses, &coarse));
-  PetscCall(DDGraphFreeLists(&nodes));
-  PetscCall(DDFree(ends));
-  PetscCall(Allocate(graph->n, o));
-  for (PetscInt j = 0; j < graph->n; j++) o->unknown[j] = coarse.unknown[j / run] * run + j % run;
-  PetscCall(DDOrderingDestroy(&coarse));
-  PetscCall(DDOrderingEvaluate(graph, o));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -30,8 +30,9 @@ typedef struct {
   double    stored, flops;
 } DDOrdering;
 
-/* The best of a few orderings. The more matrices will use it, the more are tried. */
-PetscErrorCode DDOrderingCreate(DDGraph *graph, PetscInt uses, DDOrdering *ordering);
+/* The best of a few orderings. Each vertex stands for node unknowns. The more matrices will use it, the more are tried.
+ */
+PetscErrorCode DDOrderingCreate(DDGraph *graph, PetscInt node, PetscInt uses, DDOrdering *ordering);
 PetscErrorCode DDOrderingDestroy(DDOrdering *ordering);
 
 /* Completes an ordering from its list of unknowns, which it may rearrange without changing the fill. */

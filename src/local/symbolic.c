@@ -4,14 +4,21 @@
    2. For a pattern that only one matrix has, also join supernodes whose rows differ a little.
    3. Number the supernodes so that each subtree is contiguous.
    4. Lay out the strips in the order in which the solves take them, and list their rows.
-   5. For the lanes, sort the entries of the matrix by supernode, and list which supernodes update which. */
+   5. For the lanes, sort the entries of the matrix by supernode, and list which supernodes update which.
+
+   Where the matrix consists of dense blocks, the first three steps work on the nodes, whose graph is smaller by the
+   square of their size. */
 #include "local/ordering.h"
 
 /* In the solves of one matrix, a strip and each row below it take as long as so many entries. */
 static const PetscInt STRIP_COST = 40, ROW_COST = 2;
 
+/* Blocks that hold this share of their entries fill in completely anyway. */
+static const double FULL = 0.75;
+
 /* By step, while the supernodes form. A supernode is known by its top, which is its last column. */
 typedef struct {
+  PetscInt  run; /* the unknowns of a step */
   PetscInt *top, *columns, *owner;
   PetscInt *tops; /* by supernode */
 } Grouping;
@@ -30,9 +37,10 @@ static void JoinEqual(PetscInt n, const DDOrdering *o, PetscInt most, Grouping *
   for (PetscInt j = n - 1; j >= 0; j--) g->top[j] = g->top[g->top[j]];
 }
 
-static inline size_t Cost(PetscInt columns, PetscInt below)
+static inline size_t Cost(const Grouping *g, PetscInt steps, PetscInt steps_below)
 {
-  const size_t strips = (size_t)DDWholeTiles(columns) / DD_STRIP;
+  const PetscInt columns = g->run * steps, below = g->run * steps_below;
+  const size_t   strips = (size_t)DDWholeTiles(columns) / DD_STRIP;
 
   return DDTiledEntries(columns, columns + below) +
          strips * (size_t)(STRIP_COST + ROW_COST * (DDWholeTiles(below) + DD_STRIP * ((PetscInt)strips - 1) / 2));
@@ -45,7 +53,7 @@ static void JoinSimilar(PetscInt n, const DDOrdering *o, Grouping *g)
     const PetscInt p = g->top[o->parent[j]], both = g->columns[j] + g->columns[p];
     const PetscInt join =
       (o->needed[j] == o->needed[p]) &
-      (Cost(both, o->below[p]) <= Cost(g->columns[j], o->below[j]) + Cost(g->columns[p], o->below[p]));
+      (Cost(g, both, o->below[p]) <= Cost(g, g->columns[j], o->below[j]) + Cost(g, g->columns[p], o->below[p]));
 
     g->top[j] = j + join * (p - j);
     g->columns[p] += join * g->columns[j];
@@ -55,7 +63,7 @@ static void JoinSimilar(PetscInt n, const DDOrdering *o, Grouping *g)
 
 static PetscErrorCode NumberSupernodes(const DDOrdering *o, Grouping *g, DDSymbolic *s)
 {
-  const PetscInt n     = s->pattern.n;
+  const PetscInt n     = s->pattern.n / g->run;
   PetscInt       count = 0, *size = g->owner, *found, *end, roots_end;
 
   PetscFunctionBegin;
@@ -73,8 +81,8 @@ static PetscErrorCode NumberSupernodes(const DDOrdering *o, Grouping *g, DDSymbo
     *room -= size[j];
     g->owner[j]      = t;
     g->tops[t]       = j;
-    s->supernodes[t] = (DDSupernode){.columns = g->columns[j],
-                                     .rows    = g->columns[j] + o->below[j],
+    s->supernodes[t] = (DDSupernode){.columns = g->run * g->columns[j],
+                                     .rows    = g->run * (g->columns[j] + o->below[j]),
                                      .parent  = p < 0 ? -1 : g->owner[p],
                                      .stored  = (PetscBool)o->needed[j]};
   }
@@ -174,8 +182,12 @@ static void ListRows(const DDGraph *graph, const DDOrdering *o, const Grouping *
     node->unknowns[node->rows++] = o->unknown[j];
   }
   DDOrderingFindRows(graph, o, g->owner, g->tops, s);
-  for (DDSupernode *node = s->supernodes; node < s->supernodes + s->supernode_count; node++)
+  for (DDSupernode *node = s->supernodes; node < s->supernodes + s->supernode_count; node++) {
+    for (PetscInt r = node->rows - 1; r >= 0 && g->run > 1; r--)
+      for (PetscInt c = g->run - 1; c >= 0; c--) node->unknowns[r * g->run + c] = node->unknowns[r] * g->run + c;
+    node->rows *= g->run;
     for (PetscInt r = 0; r < DD_STRIP - 1; r++) node->unknowns[node->rows + r] = node->unknowns[0];
+  }
 }
 
 static PetscErrorCode FindDiagonal(DDSymbolic *s)
@@ -248,11 +260,64 @@ static PetscErrorCode PlaceEntries(DDSymbolic *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Off the grid, replaces the pattern by that of its nodes if their blocks are mostly full. run becomes their size,
+   or 1. Few entries repeat if the rows come one after another. The caller frees ends. */
+static PetscErrorCode Contract(DDPattern *p, PetscInt *run, PetscInt *ends[])
+{
+  const PetscInt k = p->node;
+  PetscInt      *node, *seen, *row, *col, count = 0;
+
+  PetscFunctionBegin;
+  *run = 1;
+  if (k < 2 || k > DD_SUPERNODE_COLUMNS || p->position || p->n % k || p->condensed % k)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDMalloc1(2 * (size_t)p->entries + 1, ends));
+  PetscCall(PetscMalloc2(p->n, &node, p->n, &seen));
+  row = *ends, col = row + p->entries;
+  for (PetscInt i = 0; i < p->n; i++) node[i] = i / k, seen[i] = -1;
+  for (PetscInt e = 0; e < p->entries; e++) {
+    const PetscInt a = row[count] = node[p->row[e]], b = col[count] = node[p->col[e]];
+    count += seen[b] != a;
+    seen[b] = a;
+  }
+  PetscCall(PetscFree2(node, seen));
+  if ((double)p->entries < FULL * (double)k * ((double)k * (double)count - (double)p->n / 2))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  *p   = (DDPattern){.n = p->n / k, .entries = count, .row = row, .col = col, .condensed = p->condensed / k};
+  *run = k;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double CountFlops(PetscInt n, const DDOrdering *o, PetscInt run)
+{
+  double flops = 0;
+
+  for (PetscInt j = 0; j < n && run > 1; j++)
+    for (PetscInt below = run * o->below[j]; below < run * (o->below[j] + 1); below++)
+      flops += (double)below * (double)(below + 2);
+  return run > 1 ? flops : o->flops;
+}
+
+static PetscErrorCode PrepareLanes(DDSymbolic *s)
+{
+  PetscInt *owner;
+
+  PetscFunctionBegin;
+  PetscCall(DDMalloc1(s->pattern.n, &owner));
+  for (PetscInt t = 0; t < s->supernode_count; t++)
+    for (PetscInt c = 0; c < s->supernodes[t].columns; c++) owner[s->supernodes[t].unknowns[c]] = t;
+  PetscCall(SortEntries(owner, s));
+  PetscCall(FindUpdates(owner, s));
+  PetscCall(PlaceEntries(s));
+  PetscCall(DDFree(owner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDSymbolicCreate(const DDPattern *pattern, PetscInt uses, DDSymbolic **symbolic)
 {
-  const PetscInt  n     = pattern->n;
   const PetscBool alone = (PetscBool)(uses == 1);
-  DDGraph         graph = {.pattern = pattern, .n = n};
+  DDPattern       nodes = *pattern;
+  PetscInt       *ends  = NULL;
   DDSymbolic     *s;
   DDOrdering      ordering;
   Grouping        g;
@@ -262,22 +327,24 @@ PetscErrorCode DDSymbolicCreate(const DDPattern *pattern, PetscInt uses, DDSymbo
   s                   = *symbolic;
   s->pattern          = *pattern;
   s->pattern.position = NULL;
-  PetscCall(DDOrderingCreate(&graph, uses, &ordering));
-  s->flops = ordering.flops;
+  PetscCall(Contract(&nodes, &g.run, &ends));
+  const PetscInt n     = nodes.n;
+  DDGraph        graph = {.pattern = &nodes, .n = n};
+
+  PetscCall(DDOrderingCreate(&graph, g.run, uses, &ordering));
+  s->flops = CountFlops(n, &ordering, g.run);
   PetscCall(PetscMalloc4(n, &g.top, n, &g.columns, n, &g.owner, n, &g.tops));
-  JoinEqual(n, &ordering, alone ? n : DD_SUPERNODE_COLUMNS, &g);
+  JoinEqual(n, &ordering, alone ? n : DD_SUPERNODE_COLUMNS / g.run, &g);
   if (alone) JoinSimilar(n, &ordering, &g);
   PetscCall(NumberSupernodes(&ordering, &g, s));
   PetscCall(LayOut(alone, s));
   ListRows(&graph, &ordering, &g, s);
   PetscCall(DDGraphFreeLists(&graph));
-  PetscCall(FindDiagonal(s));
-  for (PetscInt j = 0; j < n && !alone; j++) g.top[ordering.unknown[j]] = g.owner[j];
-  if (!alone) PetscCall(SortEntries(g.top, s));
-  if (!alone) PetscCall(FindUpdates(g.top, s));
-  if (!alone) PetscCall(PlaceEntries(s));
+  PetscCall(DDFree(ends));
   PetscCall(PetscFree4(g.top, g.columns, g.owner, g.tops));
   PetscCall(DDOrderingDestroy(&ordering));
+  PetscCall(FindDiagonal(s));
+  if (!alone) PetscCall(PrepareLanes(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
