@@ -172,15 +172,16 @@ static PetscErrorCode FindStiffness(DDSubstructures *sub)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the stiffnesses at an unknown to shares. Off the grid they differ from node to node with the shape of
-   the elements alone, and weights that jump about cost iterations. So there only a jump of the material counts. */
-static void Normalize(PetscInt n, PetscBool unstructured, PetscReal share[])
+/* From the stiffnesses at an unknown to shares. Where couplings cancel, the strongest differs from node to node with
+   the shape of the elements alone, and weights that jump about cost iterations. So off the grid only a jump of the
+   material counts then. */
+static void Normalize(PetscInt n, PetscBool erratic, PetscReal share[])
 {
   PetscReal sum = 0, largest = 0;
 
   for (PetscInt k = 0; k < n; k++) largest = PetscMax(largest, share[k]);
   for (PetscInt k = 0; k < n; k++) {
-    if (unstructured && !DDMuchSmaller(share[k], largest)) share[k] = largest;
+    if (erratic && !DDMuchSmaller(share[k], largest)) share[k] = largest;
     sum += share[k];
   }
   for (PetscInt k = 0; k < n; k++) share[k] = sum > 0 ? share[k] / sum : 1 / (PetscReal)n;
@@ -252,7 +253,8 @@ PetscErrorCode DDSubstructuresWeigh(DDSubstructures *sub)
   PetscCall(FindStiffness(sub));
   PetscCall(DDMembersSum(&f->members, f->share));
   for (PetscInt i = 0; i < f->halo.size; i++)
-    Normalize(start[i + 1] - start[i], (PetscBool)(!sub->cover.boxes && !sub->neumann->exact), f->share + start[i]);
+    Normalize(start[i + 1] - start[i], (PetscBool)(!sub->cover.boxes && !sub->neumann->exact && !m->dominant),
+              f->share + start[i]);
   PetscCall(DDLogEnd(DD_EVENT_WEIGHTS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
