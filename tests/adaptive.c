@@ -123,6 +123,23 @@ static void TestAssembled(const char name[], Model model, int size, PetscReal ka
   CheckAtMost(spectrum.kappa, kappa, "condition number");
 }
 
+/* One material has no soft motions but its modes, whatever sharing makes of the ragged subdomains. */
+static void TestErrorsOfSharing(void)
+{
+  Problem *problem;
+  KSP      ksp;
+
+  if (!Case("few eigenvectors go to the errors of sharing")) return;
+  problem = NewProblem((Model){.cells    = {13, 11, 9},
+                               .equation = ELASTICITY,
+                               .boundary = FIXED_AT_LEFT,
+                               .layout   = NO_DM,
+                               .modes    = MODES_ON_MATRIX});
+  ksp     = Solver(problem, "-pc_type bdd -pc_dd_subdomain_size 375" CG);
+  CheckAtMost((PetscReal)ViewNumber(ksp, "eigenvectors added"), 8, "eigenvectors");
+  CheckSolve(ksp, problem, 25);
+}
+
 static void TestNothingToFind(int dim, int cells)
 {
   Problem    *problem;
@@ -338,6 +355,7 @@ int main(int argc, char **argv)
   TestCellsInAnyForm("convection", (Model){.cells = {14, 14}, .equation = CONVECTION});
   TestAssembled("stretched cells", stretched, 64, 25);
   TestAssembled("contrast in 3D", Contrast(3, 14, WIDE_STAR, 6), 100, 15);
+  TestErrorsOfSharing();
   TestNothingToFind(2, 4);
   TestNothingToFind(2, 32);
   TestNothingToFind(3, 5);
