@@ -306,7 +306,7 @@ static Problem *NewOblique(PetscInt n, PetscReal weaker, PetscReal angle, PetscR
   return ProblemOfMat(A);
 }
 
-static void TestOblique(const char type[], PetscReal angle, PetscReal turn)
+static void TestOblique(const char type[], PetscReal angle, PetscReal turn, PetscInt most)
 {
   Problem *problem;
   KSP      ksp;
@@ -316,10 +316,10 @@ static void TestOblique(const char type[], PetscReal angle, PetscReal turn)
 
   problem = NewOblique(128, 1e-4, angle, turn);
   ksp     = Solver(problem, options);
-  CheckSolve(ksp, problem, 55);
-  CheckViewNumber(ksp, "modes", 3);
+  CheckSolve(ksp, problem, most);
+  CheckViewNumber(ksp, "modes", 5);
   TRY(MatScale(problem->A, -3));
-  CheckSolve(ksp, problem, 55);
+  CheckSolve(ksp, problem, most);
   CheckViewNumber(Solver(NewOblique(64, 0.05, angle, turn), options), "modes", 1);
 }
 
@@ -365,8 +365,8 @@ int main(int argc, char **argv)
   TestStretchedElements(30, 0);
   TestLinesAreNoComponents();
   TestStretchedElements(0.03, 20);
-  TestOblique("dd", 0.7, 0);
-  TestOblique("wras", 0.1, 0.7);
+  TestOblique("dd", 0.7, 0, 28);
+  TestOblique("wras", 0.1, 0.7, 34);
   TestAdvice();
   return TestsEnd();
 }

@@ -152,7 +152,7 @@ PetscErrorCode DDMultilevelFindModes(DD *dd, PetscInt more, DDModes *modes)
   PetscCall(CreateVecs(m, (int)more, errors));
   PetscCall(CreateVecs(m, 3, work));
   for (PetscInt c = 0; c < more && slow; c++) PetscCall(FindSlowError(dd, c, errors, work, c == 0 ? &slow : &also));
-  *modes = (DDModes){count, NULL, "constants and the slowest errors", PETSC_TRUE};
+  *modes = (DDModes){.count = count, .source = "constants and the slowest errors", .found = PETSC_TRUE};
   if (slow) PetscCall(DDMalloc1((size_t)m->n * (size_t)count, &modes->values));
   for (PetscInt c = 0; c < more && slow; c++) {
     const PetscScalar *values;

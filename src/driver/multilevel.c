@@ -11,8 +11,9 @@ static PetscErrorCode Reset(DD *dd)
 
   PetscFunctionBegin;
   PetscCall(DDHierarchyDestroy(&m->hierarchy));
+  if (dd->problem.modes.borrowed) PetscCall(DDModesDestroy(&dd->problem.modes));
   PetscCall(DDModesDestroy(&m->found));
-  m->stale = m->oblique = PETSC_FALSE;
+  m->stale = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -30,14 +31,10 @@ static PetscErrorCode SetUpAfresh(DD *dd)
 
 static PetscErrorCode UseFoundModes(DD *dd)
 {
-  const DDModes *found = &((DDMultilevel *)dd->data)->found;
-  const size_t   count = (size_t)dd->problem.matrix.n * (size_t)found->count;
-
   PetscFunctionBegin;
   PetscCall(DDModesDestroy(&dd->problem.modes));
-  dd->problem.modes = *found;
-  PetscCall(DDMalloc1(count, &dd->problem.modes.values));
-  PetscCall(PetscArraycpy(dd->problem.modes.values, found->values, count));
+  dd->problem.modes          = ((DDMultilevel *)dd->data)->found;
+  dd->problem.modes.borrowed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,10 +51,8 @@ static PetscErrorCode FindModes(DD *dd)
   if (DDProblemLacksRotations(&dd->problem))
     PetscCall(DDMultilevelFindModes(dd, components * (components - 1) / 2, &m->found));
   else if ((levels[0].aggregates.oblique || levels[1].aggregates.oblique) && dd->problem.dimension == 2 &&
-           dd->problem.matrix.hermitian && !levels[0].waves.present) {
+           dd->problem.matrix.hermitian && !levels[0].waves.present)
     PetscCall(DDMultilevelFindSlopes(dd, &m->found));
-    m->oblique = (PetscBool)(m->found.values != NULL);
-  }
   if (!m->found.values) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(UseFoundModes(dd));
   PetscCall(SetUpAfresh(dd));
@@ -104,7 +99,6 @@ PetscErrorCode DDMultilevelSetUpLevels(DD *dd, DDLevelRequest request)
   request.ratio          = dd->settings->options.coarsening;
   request.interpolations = &dd->settings->interpolations;
   request.strength       = dd->settings->options.strength;
-  request.oblique        = m->oblique;
   request.arithmetic     = &dd->arithmetic;
   request.coarse_cycle   = DDSetCoarseCycle;
   DDChoosePrecision(dd, PETSC_FALSE);
@@ -117,6 +111,8 @@ PetscErrorCode DDMultilevelAggregates(DD *dd, PetscInt l, PetscInt largest, DDCo
 {
   DDLevel        *level = &((DDMultilevel *)dd->data)->hierarchy.levels[l];
   const DDMatrix *m     = &level->problem->matrix;
+  /* Aggregates for a slope are thin, and what they miss reaches across several. */
+  const PetscInt joined = level->problem->modes.slope ? 3 * DD_JOINED : DD_JOINED;
 
   PetscFunctionBegin;
   PetscCall(DDLogBegin(DD_EVENT_PARTITION));
@@ -124,7 +120,7 @@ PetscErrorCode DDMultilevelAggregates(DD *dd, PetscInt l, PetscInt largest, DDCo
     PetscCall(DDCoverFromSavedCores(&dd->problem, &dd->prescription, largest, cover));
   else {
     if (!level->aggregates.label) PetscCall(DDAggregatesCreate(m, dd->settings->options.strength, &level->aggregates));
-    PetscCall(DDCoverFromAggregates(m, &level->aggregates, DD_JOINED, largest, cover));
+    PetscCall(DDCoverFromAggregates(m, &level->aggregates, joined, largest, cover));
   }
   PetscCall(DDLogEnd(DD_EVENT_PARTITION));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -8,9 +8,8 @@
 
 typedef struct {
   DDHierarchy hierarchy;
-  PetscBool   stale;   /* the set-up met a changed structure, and will be repeated */
-  DDModes     found;   /* by the method itself, for want of the application's; the values may be NULL */
-  PetscBool   oblique; /* those are the slopes of oblique.c */
+  PetscBool   stale; /* the set-up met a changed structure, and will be repeated */
+  DDModes     found; /* by the method itself, for want of the application's; the values may be NULL */
 } DDMultilevel;
 
 extern const DDFamily DDFamilyMultilevel;
@@ -56,7 +55,7 @@ PetscErrorCode DDMultilevelTest(DD *dd, DDDefiniteness *verdict);
    reduces all of them well. */
 PetscErrorCode DDMultilevelFindModes(DD *dd, PetscInt more, DDModes *modes);
 
-/* The problem's one mode and two smooth vectors, if anisotropy across the mesh lines makes the method slow. Otherwise
+/* The problem's one mode and a few smooth vectors, if anisotropy across the mesh lines makes the method slow. Otherwise
    modes->values stays NULL. */
 PetscErrorCode DDMultilevelFindSlopes(DD *dd, DDModes *modes);
 

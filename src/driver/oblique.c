@@ -4,19 +4,16 @@
    ones. Aggregates with one mode do not reproduce its slope, and the steps that they leave have the energy of the
    strong couplings alone. So the iterations go like the root of the ratio of these two energies.
 
-   1. Smooth noise with the cycle that has one mode, and run that on A e = 0. Go on only if that ratio keeps falling.
-   2. The cycle makes two smooth vectors. On an aggregate they are linear, and one of their combinations has that slope.
+   1. Smooth noise with the cycle that has one mode, and run that on A e = 0. Go on only if that ratio falls.
+   2. The cycle makes a few more smooth vectors. On an aggregate they are linear, and one of their combinations has
+      that slope (multilevel/prolongator_slope.c).
 
-   This serves plane problems. In three dimensions the further modes cost more time than they save. */
+   This serves plane problems. In three dimensions two slopes cut the iterations to a third, but cost more time. */
 #include "driver/multilevel.h"
 
-/* After k cycles, the error's energy over that of its strong couplings falls like 1 / k, until it nears the ratio of
-   the conductivities. If it falls by this factor a cycle on average, they differ by several hundred or more. CG then
-   needs 45 iterations or more on a large problem, and a second set-up pays. */
-static const PetscReal FALLING = 0.73;
-
-#define CYCLES 3
-#define MORE   2
+/* One cycle lowers the error's energy over that of its strong couplings until it nears the ratio of the conductivities.
+   If it falls below this fraction of what it was, they differ by 100 or more. */
+static const PetscReal FALLING = 0.6;
 
 /* v = B D (v - c z), where B is the cycle, D the diagonal and z the mode. c makes the load consistent, in case z is a
    null vector. */
@@ -64,27 +61,41 @@ static PetscErrorCode StrongEnergy(const DDMatrix *m, const DDStrength *s, Vec e
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* r = -A e. work is overwritten. */
+static PetscErrorCode Residual(const DDMatrix *m, Vec e, Vec r, Vec work)
+{
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(work));
+  PetscCall(DDMatrixResidual(m, PETSC_FALSE, work, e, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One cycle on A e = 0, given its residual. It takes out the steps that the aggregates have left. */
+static PetscErrorCode Correct(DD *dd, Vec e, Vec r, Vec step)
+{
+  PetscFunctionBegin;
+  PetscCall(dd->method->apply(dd, PETSC_FALSE, r, step));
+  PetscCall(VecAXPY(e, 1, step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode IsSlow(DD *dd, Vec e, Vec r, Vec step, PetscBool *slow)
 {
   const DDMatrix *m = &dd->problem.matrix;
   DDStrength      strength;
   PetscScalar     energy;
-  PetscReal       strong, first = 0;
+  PetscReal       strong, shares[2];
 
   PetscFunctionBegin;
   PetscCall(DDStrengthCreate(m, dd->settings->options.strength, &strength));
-  *slow = PETSC_TRUE;
-  for (int k = 0; k <= CYCLES && *slow; k++) {
-    if (k > 0) PetscCall(dd->method->apply(dd, PETSC_FALSE, r, step));
-    if (k > 0) PetscCall(VecAXPY(e, 1, step));
-    PetscCall(VecZeroEntries(step));
-    PetscCall(DDMatrixResidual(m, PETSC_FALSE, step, e, r));
-    if (k == 0) continue;
+  for (int k = 0; k < 2; k++) {
+    if (k > 0) PetscCall(Correct(dd, e, r, step));
+    PetscCall(Residual(m, e, r, step));
     PetscCall(VecDot(r, e, &energy));
     PetscCall(StrongEnergy(m, &strength, e, &strong));
-    if (k == 1) first = strong > 0 ? PetscAbsScalar(energy) / strong : 0;
-    else *slow = (PetscBool)(PetscAbsScalar(energy) < PetscPowRealInt(FALLING, k - 1) * first * strong);
+    shares[k] = strong > 0 ? PetscAbsScalar(energy) / strong : 0;
   }
+  *slow = (PetscBool)(shares[1] < FALLING * shares[0]);
   PetscCall(DDStrengthDestroy(&strength));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,25 +116,33 @@ static PetscErrorCode StoreMode(Vec v, PetscInt c, DDModes *modes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each is smoothed twice, and then corrected. The error of the test comes last, where the coarse levels leave it out.
+ */
 PetscErrorCode DDMultilevelFindSlopes(DD *dd, DDModes *modes)
 {
   const DDMatrix *m    = &dd->problem.matrix;
   PetscBool       slow = PETSC_TRUE;
-  Vec             v[3];
+  Vec             v, r, work;
 
   PetscFunctionBegin;
-  *modes = (DDModes){1 + MORE, NULL, "two smooth vectors more, for anisotropy", PETSC_FALSE};
-  for (int k = 0; k < 3; k++) PetscCall(DDCreateVec(m->map, &v[k]));
-  for (PetscInt c = 1; c <= MORE && slow; c++) {
-    PetscCall(DDMultilevelNoise(m, c, v[0]));
-    PetscCall(Smooth(dd, v[1], v[0]));
-    if (c == 1) PetscCall(IsSlow(dd, v[0], v[1], v[2], &slow));
+  *modes = (DDModes){.count = 1 + DD_SMOOTH_MODES, .source = "with smooth vectors for anisotropy", .slope = PETSC_TRUE};
+  PetscCall(DDCreateVec(m->map, &v));
+  PetscCall(DDCreateVec(m->map, &r));
+  PetscCall(DDCreateVec(m->map, &work));
+  for (PetscInt c = DD_SMOOTH_MODES; c > 0; c--) {
+    PetscCall(DDMultilevelNoise(m, c, v));
+    PetscCall(Smooth(dd, r, v));
+    if (!modes->values) PetscCall(IsSlow(dd, v, r, work, &slow));
     if (!slow) break;
-    if (c == 1) PetscCall(DDMalloc1((size_t)(m->n + 1) * (size_t)modes->count, &modes->values));
-    PetscCall(Smooth(dd, v[1], v[0]));
-    PetscCall(StoreMode(v[0], c, modes));
+    if (!modes->values) PetscCall(DDMalloc1((size_t)(m->n + 1) * (size_t)modes->count, &modes->values));
+    PetscCall(Smooth(dd, r, v));
+    PetscCall(Residual(m, v, r, work));
+    PetscCall(Correct(dd, v, r, work));
+    PetscCall(StoreMode(v, c, modes));
   }
   for (PetscInt i = 0; i < m->n && slow; i++) modes->values[i * modes->count] = dd->problem.modes.values[i];
-  for (int k = 0; k < 3; k++) PetscCall(VecDestroy(&v[k]));
+  PetscCall(VecDestroy(&v));
+  PetscCall(VecDestroy(&r));
+  PetscCall(VecDestroy(&work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

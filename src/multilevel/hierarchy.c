@@ -202,7 +202,8 @@ PetscErrorCode DDHierarchyUpdate(DDHierarchy *h, PetscBool *stale)
 
     if (DDLevelIsAlgebraic(level)) PetscCall(IsConvective(level, &convective));
     if (modes > 0) PetscCall(DDProblemFindModes(level->problem));
-    if (convective != level->convective || (modes > 0 && modes != level->problem->modes.count)) *stale = PETSC_TRUE;
+    if (convective != level->convective || (modes > 0 && modes != DDModesKept(&level->problem->modes)))
+      *stale = PETSC_TRUE;
     else PetscCall(Project(h, l, stale));
     if (IsTooCoarse(h, l + 1)) *stale = PETSC_TRUE;
   }

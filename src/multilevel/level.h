@@ -16,7 +16,6 @@ typedef struct {
   PetscInt             ratio;          /* of the mesh sizes, or negative */
   PetscInt             grid_ratio;     /* what a negative ratio means on a grid */
   PetscReal            strength;       /* the threshold of a strong coupling */
-  PetscBool            oblique;        /* the modes have slopes, for anisotropy across the mesh lines */
   PetscBool            flatten;        /* collapse a direction of the grid that runs out of cells before the others */
   PetscBool            leave_grid;     /* go on by aggregation from the first level that its grid does not suit */
   PetscBool            keep_coarse;    /* but not from a coarse one */
@@ -71,10 +70,10 @@ static inline PetscBool DDLevelIsAlgebraic(const DDLevel *level)
 }
 
 /* The threshold of a strong coupling. On a convective level the aggregates must follow the streamlines, although
-   the couplings across them are only a few times weaker than those along. The same holds for oblique anisotropy. */
+   the couplings across them are only a few times weaker than those along. */
 static inline PetscReal DDLevelStrength(const DDLevelRequest *request, const DDLevel *level)
 {
-  return level->convective || request->oblique ? PetscCbrtReal(request->strength) : request->strength;
+  return level->convective ? PetscCbrtReal(request->strength) : request->strength;
 }
 
 /* How many interpolations the application has. */

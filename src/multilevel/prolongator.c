@@ -80,7 +80,7 @@ static void Orthogonalize(PetscInt n, const PetscInt unknowns[], PetscInt k, Pet
   }
 }
 
-static PetscErrorCode OrthogonalizeAll(const DDTentative *b, PetscReal T[])
+static PetscErrorCode OrthogonalizeAll(const DDModes *modes, DDTentative *b)
 {
   const PetscInt n = b->m->n, k = b->P->modes, count = b->P->halo.size;
   PetscInt      *label, longest = 0;
@@ -93,9 +93,10 @@ static PetscErrorCode OrthogonalizeAll(const DDTentative *b, PetscReal T[])
   PetscCall(DDListsFromLabels(n, label, count, &members));
   for (PetscInt a = 0; a < count; a++) longest = PetscMax(longest, members.start[a + 1] - members.start[a]);
   PetscCall(DDMalloc1((longest + 1) * k, &vectors));
-  for (PetscInt a = 0; a < count; a++)
+  if (modes->slope) PetscCall(DDProlongatorChooseSlope(modes, &members, b));
+  for (PetscInt a = 0; a < count && !modes->slope; a++)
     if (members.start[a + 1] > members.start[a])
-      Orthogonalize(members.start[a + 1] - members.start[a], members.items + members.start[a], k, vectors, T,
+      Orthogonalize(members.start[a + 1] - members.start[a], members.items + members.start[a], k, vectors, b->T,
                     b->R + (size_t)a * (size_t)(k * k));
   PetscCall(DDFree(vectors));
   PetscCall(DDListsDestroy(&members));
@@ -106,19 +107,27 @@ static PetscErrorCode OrthogonalizeAll(const DDTentative *b, PetscReal T[])
 static PetscErrorCode MakeTentative(const DDModes *modes, DDTentative *b, DDModes *coarse)
 {
   const DDHalo  *halo = &b->P->halo;
-  const PetscInt k    = modes->count;
+  const PetscInt k = b->P->modes, all = modes->count;
 
   PetscFunctionBegin;
-  PetscCall(DDCalloc1((size_t)(halo->size + 1) * (size_t)(k * k), &b->R));
+  PetscCall(DDCalloc1((size_t)(halo->size + 1) * (size_t)(k * all), &b->R));
   PetscCall(DDMalloc1((size_t)b->m->halo.size * (size_t)k, &b->T));
   PetscCall(PetscArraycpy(b->T, modes->values, (size_t)b->m->n * (size_t)k));
   for (PetscInt a = 0; a < halo->n && k == 1; a++) b->R[a] = 1;
-  if (k > 1) PetscCall(OrthogonalizeAll(b, b->T));
+  if (k > 1) PetscCall(OrthogonalizeAll(modes, b));
   PetscCall(DDHaloCombineRuns(&b->m->halo, k, MPIU_REAL, MPI_OP_NULL, b->T));
-  PetscCall(DDHaloCombineRuns(halo, k * k, MPIU_REAL, MPIU_SUM, b->R));
+  PetscCall(DDHaloCombineRuns(halo, k * all, MPIU_REAL, MPIU_SUM, b->R));
   PetscCall(DDModesDestroy(coarse));
-  *coarse = (DDModes){.count = k, .values = b->R, .source = modes->source};
+  *coarse = (DDModes){.count = all, .values = b->R, .source = modes->source};
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Below a slope, the levels take the first mode and two smooth ones as they are. */
+static void KeepThree(PetscInt n, DDModes *modes)
+{
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt m = 0; m < 3; m++) modes->values[i * 3 + m] = modes->values[i * modes->count + m];
+  modes->count = 3;
 }
 
 /* Fetches the pattern of the ghosts' rows, and widens the coarse halo by their nodes. */
@@ -180,7 +189,7 @@ PetscErrorCode DDProlongatorFill(const DDMatrix *m, const DDModes *modes, const 
   PetscFunctionBegin;
   if (b.choose) {
     P->rows  = m->n;
-    P->modes = modes->count;
+    P->modes = DDModesKept(modes);
     PetscCall(LayOut(m->comm, aggregates, P));
     PetscCall(DDMalloc1(entries, &P->index));
   }
@@ -192,6 +201,8 @@ PetscErrorCode DDProlongatorFill(const DDMatrix *m, const DDModes *modes, const 
   PetscCall(DDProlongatorSmooth(&b));
   PetscCall(DDFree(b.aggregate));
   PetscCall(DDFree(b.T));
+  PetscCall(DDFree(b.C));
+  if (modes->slope) KeepThree(P->halo.n * P->modes, coarse);
   PetscCall(DDHaloCombineRuns(&m->halo, DD_ROW_WIDTH * P->modes, MPIU_REAL, MPI_OP_NULL, P->values));
   if (b.choose) PetscCall(FetchPattern(&m->halo, P));
   if (b.choose) PetscCall(FindRuns(P));

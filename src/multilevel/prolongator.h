@@ -48,8 +48,11 @@ typedef struct {
   int32_t        *aggregate; /* by unknown of the halo: its local coarse node, or P->halo.size */
   PetscReal      *T;         /* by unknown of the halo and mode */
   PetscReal      *R;         /* by local coarse node: modes = T R, with R upper triangular and 1 on its diagonal */
+  /* For a slope there are more modes than columns of T. Then T = modes C, and T R is the nearest to the modes. */
+  PetscReal *C; /* by local coarse node, or NULL */
 } DDTentative;
 
+PetscErrorCode DDProlongatorChooseSlope(const DDModes *modes, const DDLists *members, DDTentative *tentative);
 PetscErrorCode DDProlongatorChooseDamping(const DDTentative *tentative);
 PetscErrorCode DDProlongatorSmooth(const DDTentative *tentative);
 

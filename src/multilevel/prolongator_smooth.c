@@ -102,6 +102,14 @@ DD_INLINE void ChooseSlots(const Builder *b, PetscInt top, int32_t count, int32_
   }
 }
 
+DD_INLINE int IsDropped(const Builder *b, int32_t s, const int32_t kept[])
+{
+  int dropped = b->touched[s] < b->t.P->halo.size;
+
+  for (int w = 1; w < DD_ROW_WIDTH; w++) dropped &= kept[w] != s;
+  return dropped;
+}
+
 /* Gives the node's own aggregate what the others that are not kept add to the modes: products += (sum of products R)
  * R^-1. */
 DD_INLINE void Lump(const Builder *b, int32_t count, const int32_t kept[], PetscInt bs, PetscInt k)
@@ -111,9 +119,8 @@ DD_INLINE void Lump(const Builder *b, int32_t count, const int32_t kept[], Petsc
 
   for (int32_t s = 1; s < count; s++) {
     const PetscReal *R       = b->t.R + (size_t)b->touched[s] * (size_t)(k * k);
-    int              dropped = b->touched[s] < b->t.P->halo.size;
+    const int        dropped = IsDropped(b, s, kept);
 
-    for (int w = 1; w < DD_ROW_WIDTH; w++) dropped &= kept[w] != s;
     for (PetscInt c = 0; c < bs && dropped; c++)
       DDAddMultiples(k, k, b->products + (s * bs + c) * k, R, (size_t)k, lost + c * k);
   }
@@ -122,6 +129,18 @@ DD_INLINE void Lump(const Builder *b, int32_t count, const int32_t kept[], Petsc
       for (PetscInt p = 0; p < m; p++) lost[c * k + m] -= lost[c * k + p] * own[p * k + m];
       b->products[c * k + m] += lost[c * k + m];
     }
+}
+
+/* The same for a slope: products += (sum of products R) C. */
+DD_INLINE void LumpSlope(const Builder *b, int32_t count, const int32_t kept[])
+{
+  const PetscInt all                       = 1 + DD_SMOOTH_MODES;
+  PetscReal      lost[1 + DD_SMOOTH_MODES] = {0};
+
+  for (int32_t s = 1; s < count; s++)
+    if (IsDropped(b, s, kept))
+      DDAddMultiples(all, 2, b->products + 2 * s, b->t.R + 2 * all * b->touched[s], (size_t)all, lost);
+  DDAddMultiples(2, all, lost, b->t.C + 2 * all * b->touched[0], 2, b->products);
 }
 
 DD_INLINE void EmitRow(const Builder *b, PetscInt i, PetscInt c, const int32_t kept[], PetscInt bs, PetscInt k)
@@ -165,7 +184,8 @@ DD_INLINE void FillNode(const Builder *b, PetscInt top, PetscInt bs, PetscInt k)
   }
   if (b->t.choose) ChooseSlots(b, top, count, kept, bs, k);
   for (int w = 1; w < DD_ROW_WIDTH && !b->t.choose; w++) kept[w] = b->slot_of[b->t.P->index[member * DD_ROW_WIDTH + w]];
-  Lump(b, count, kept, bs, k);
+  if (k == 2 && b->t.C) LumpSlope(b, count, kept);
+  else Lump(b, count, kept, bs, k);
   for (PetscInt c = 0; c < bs; c++) EmitRow(b, top + c, c, kept, bs, k);
   for (int32_t s = 0; s < count; s++) {
     b->slot_of[b->touched[s]] = -1;

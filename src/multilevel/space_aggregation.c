@@ -41,6 +41,13 @@ static PetscErrorCode AggregateByRatio(const DDProblem *problem, PetscInt ratio,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Under oblique anisotropy the couplings across the direction are only a few times weaker than those along it. */
+static PetscErrorCode AggregateForSlope(const DDProblem *p, PetscReal strength, DDAggregates *aggregates)
+{
+  return DDAggregatesCreateForModes(&p->matrix, p->modes.slope ? PetscCbrtReal(strength) : strength,
+                                    DDModesKept(&p->modes), aggregates);
+}
+
 /* Is no entry farther from the diagonal than a row is long? Then a factor has hardly more entries than the matrix. */
 static PetscErrorCode IsBanded(const DDMatrix *m, PetscBool *banded)
 {
@@ -93,14 +100,12 @@ static PetscErrorCode Create(const DDLevelRequest *request, PetscInt l, DDLevel 
   else if (request->ratio > 0) PetscCall(AggregateByRatio(fine, request->ratio, &level->aggregates));
   else if (MayHaveTies(request, l, level))
     PetscCall(DDAggregatesCreateOrTie(&fine->matrix, request->strength, &level->aggregates));
-  else if (request->oblique && fine->matrix.block_size == 1)
-    PetscCall(DDAggregatesCreateForModes(&fine->matrix, DDLevelStrength(request, level), fine->modes.count,
-                                         &level->aggregates));
+  else if (request->finest->modes.slope) PetscCall(AggregateForSlope(fine, request->strength, &level->aggregates));
   else PetscCall(DDAggregatesCreate(&fine->matrix, DDLevelStrength(request, level), &level->aggregates));
   level->aggregates.total = level->aggregates.count - level->aggregates.followers;
   PetscCall(DDReduceInts(fine->matrix.comm, MPI_SUM, 1, &level->aggregates.total));
   if (level->aggregates.coarse) PetscCall(PetscInfo(fine->parent, "a penalty ties most unknowns to others\n"));
-  count = level->aggregates.total * fine->modes.count;
+  count = level->aggregates.total * DDModesKept(&fine->modes);
   *made = (PetscBool)(count > 0 && (l == 0 || (PetscReal)count < STALLED * (PetscReal)fine->matrix.map->N));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

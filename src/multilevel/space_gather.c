@@ -51,7 +51,7 @@ static PetscErrorCode Project(const DDLevelRequest *request PETSC_UNUSED, DDLeve
   PetscCall(DDRegroupMatrix(&fine->matrix, &level->regrouping, &level->galerkin));
   PetscCall(DDProblemFindModes(fine));
   PetscCall(DDModesDestroy(modes));
-  *modes = (DDModes){.count = fine->modes.count, .source = fine->modes.source};
+  *modes = (DDModes){.count = fine->modes.count, .source = fine->modes.source, .slope = fine->modes.slope};
   PetscCall(DDMalloc1((size_t)level->regrouping.count * (size_t)modes->count, &modes->values));
   PetscCall(Move(level, modes->count, MPIU_REAL, fine->modes.values, modes->values));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,8 +15,8 @@ enum {
 };
 
 /* Where few couplings are strong, as along the lines of stretched cells, a root and its neighbours are two or three
-   nodes, and the levels would hardly shrink. So an aggregate goes on growing until it has this many, or as many for
-   each mode. */
+   nodes, and the levels would hardly shrink. So an aggregate goes on growing until it has this many, or
+   as many unknowns for each mode. */
 #define SMALLEST_AGGREGATE 4
 #define MOST_MODES         3
 
@@ -98,7 +98,8 @@ static void Aggregate(const DDStrength *s, PetscInt smallest, DDAggregates *a)
     if (label[i] == WAITING || s->kind[i] == DD_NODE_CONSTRAINT) Gather(s, i, smallest, a);
 }
 
-static PetscErrorCode Create(const DDMatrix *matrix, PetscReal theta, PetscInt modes, PetscBool ties, DDAggregates *a)
+static PetscErrorCode Create(const DDMatrix *matrix, PetscReal theta, PetscInt smallest, PetscBool ties,
+                             DDAggregates *a)
 {
   DDStrength s;
 
@@ -108,7 +109,7 @@ static PetscErrorCode Create(const DDMatrix *matrix, PetscReal theta, PetscInt m
   if (ties) PetscCall(DDAggregatesFromTies(matrix, &s, a));
   if (!a->coarse) {
     PetscCall(DDMalloc1(s.nodes, &a->label));
-    Aggregate(&s, SMALLEST_AGGREGATE * PetscMin(modes, MOST_MODES), a);
+    Aggregate(&s, smallest, a);
   }
   PetscCall(DDStrengthDestroy(&s));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -116,17 +117,17 @@ static PetscErrorCode Create(const DDMatrix *matrix, PetscReal theta, PetscInt m
 
 PetscErrorCode DDAggregatesCreate(const DDMatrix *matrix, PetscReal theta, DDAggregates *a)
 {
-  return Create(matrix, theta, 1, PETSC_FALSE, a);
+  return Create(matrix, theta, SMALLEST_AGGREGATE, PETSC_FALSE, a);
 }
 
 PetscErrorCode DDAggregatesCreateForModes(const DDMatrix *matrix, PetscReal theta, PetscInt modes, DDAggregates *a)
 {
-  return Create(matrix, theta, modes, PETSC_FALSE, a);
+  return Create(matrix, theta, SMALLEST_AGGREGATE * PetscMin(modes, MOST_MODES) / matrix->block_size, PETSC_FALSE, a);
 }
 
 PetscErrorCode DDAggregatesCreateOrTie(const DDMatrix *matrix, PetscReal theta, DDAggregates *a)
 {
-  return Create(matrix, theta, 1, PETSC_TRUE, a);
+  return Create(matrix, theta, SMALLEST_AGGREGATE, PETSC_TRUE, a);
 }
 
 /* The unknowns of each aggregate, and as a last list those of the other nodes that are not fixed. */

@@ -19,7 +19,7 @@ typedef struct {
 /* Each is a root with the neighbours that are strong for both, and the nodes that depend on it most. */
 PetscErrorCode DDAggregatesCreate(const DDMatrix *matrix, PetscReal theta, DDAggregates *aggregates);
 
-/* The same, but large enough for up to three modes on nodes of one unknown. */
+/* The same, but large enough for up to three modes. */
 PetscErrorCode DDAggregatesCreateForModes(const DDMatrix *matrix, PetscReal theta, PetscInt modes,
                                           DDAggregates *aggregates);
 

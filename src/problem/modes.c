@@ -161,6 +161,7 @@ PetscErrorCode DDProblemFindModes(DDProblem *p)
 
 PetscErrorCode DDModesDestroy(DDModes *modes)
 {
+  if (modes->borrowed) modes->values = NULL;
   return DDFree(modes->values);
 }
 

@@ -10,8 +10,19 @@ typedef struct {
   PetscInt    count;
   PetscReal  *values;
   const char *source;
-  PetscBool   found; /* some come from the method's own iteration, and not from the application */
+  PetscBool   found;    /* some come from the method's own iteration, and not from the application */
+  PetscBool   slope;    /* the first is followed by DD_SMOOTH_MODES, of which each aggregate takes one combination */
+  PetscBool   borrowed; /* the values belong to the method that found them */
 } DDModes;
+
+/* Two gradients would span a plane, but not where they happen to be parallel. */
+#define DD_SMOOTH_MODES 4
+
+/* The unknowns of a coarse node. */
+static inline PetscInt DDModesKept(const DDModes *modes)
+{
+  return modes->slope ? 2 : modes->count;
+}
 
 typedef struct {
   PetscObject      parent;   /* the PC, for its prefix and options */
