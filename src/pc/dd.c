@@ -111,30 +111,22 @@ static void ProposeLargeSubdomains(const DD *dd, PetscBool waves, DDChoice *choi
 /* What the fields show, for a matrix that is no plain diffusion. Many zeros on the diagonal are a block for saddle,
    unless they are Dirichlet rows among exchanged equations. Two elliptic fields of which one is dual drive each other,
    as a phase and its potential do. */
-static PetscErrorCode TakeCensus(const DD *dd, PetscBool dual, DDCensus *fields)
+static PetscErrorCode TakeCensus(const DD *dd, PetscBool *dual, DDCensus *fields)
 {
-  const DDMatrix *m = &dd->problem.matrix;
-  DDCensus        found;
+  const DDMatrix *m       = &dd->problem.matrix;
+  const PetscBool coupled = (PetscBool)(AllowsSchwarz(dd) && (*dual || !(m->hermitian || m->dominant)));
+  const PetscBool given = *dual, other = (PetscBool)(!given && dd->problem.system != dd->problem.original);
+  DDCensus        found = {0};
 
   PetscFunctionBegin;
-  *fields = (DDCensus){.count = 1};
-  if (!AllowsSchwarz(dd) || (!dual && (m->hermitian || m->dominant))) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDEllipticCensus(&dd->problem, &found));
+  if (coupled || other) PetscCall(DDEllipticCensus(&dd->problem, &found));
+  /* A program may leave the couplings of its fields out of the preconditioner's matrix, and put a mass matrix in place
+     of the zero block. Each field then needs a cycle of its own. */
+  if (other) *dual = (PetscBool)(found.count > 1 && found.node == 1 && found.apart);
+  if (!coupled) PetscFunctionReturn(PETSC_SUCCESS);
   if (DDMatrixHasZeroBlock(m) && (found.hollow || !found.exchanged)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!m->hermitian) *fields = found;
-  if (dual && m->constraints == 0 && found.node == 2 && found.elliptic == 2) fields->lumped = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A program may leave the couplings of its fields out of the preconditioner's matrix, and put a mass matrix in place of
-   the zero block. Each field then needs a cycle of its own. */
-static PetscErrorCode IsBlockDiagonal(const DD *dd, PetscBool *diagonal)
-{
-  DDCensus fields = {0};
-
-  PetscFunctionBegin;
-  if (dd->problem.system != dd->problem.original) PetscCall(DDEllipticCensus(&dd->problem, &fields));
-  *diagonal = (PetscBool)(fields.count > 1 && fields.node == 1 && fields.apart);
+  if (given && m->constraints == 0 && found.node == 2 && found.elliptic == 2) fields->lumped = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,8 +146,7 @@ static PetscErrorCode ProposeForMatrix(const DD *dd, DDChoice *choice)
     dual = (PetscBool)(dual && m->constraints > 0);
     if (!dual) DDPropose(choice, &DDMethodAuxMS, "for edge or face elements");
   } else if (m->duals == 0) PetscCall(DDMatrixHasSkewField(m, &dual));
-  if (nodal) PetscCall(TakeCensus(dd, dual, &fields));
-  if (nodal && !dual) PetscCall(IsBlockDiagonal(dd, &dual));
+  if (nodal) PetscCall(TakeCensus(dd, &dual, &fields));
   /* The sign of an equation of transport makes no dual field. */
   if (fields.elliptic > 0 && fields.transported > 0 && m->constraints == 0) dual = PETSC_FALSE;
   if (fields.lumped) DDPropose(choice, &DDMethodCPRAggregates, "for fields that drive each other or are transported");
