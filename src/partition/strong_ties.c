@@ -17,11 +17,11 @@
 static const float TIE = 0.07f;
 
 /* These sweeps even out the two dozen unknowns at a vertex of tetrahedra. */
-static const int SWEEPS = 12;
+static const int SWEEPS = 15;
 
 /* Positive couplings cancel a part of the energy of the strong ones. For isotropic elements of any order, what is left
-   has settled after a third of the sweeps. Under oblique anisotropy it goes on falling, to 0.3 to 0.7 of that. */
-static const double FALLING = 0.75;
+   has settled after a third of the sweeps. Under oblique anisotropy it goes on falling, to 0.4 to 0.8 of that. */
+static const double FALLING = 0.85;
 
 #define VECTORS 8
 
