@@ -116,7 +116,7 @@ INLINE void SolveBundle(const DDDenseView *v, const void *first, const void *sec
 {
   _Alignas(32) PetscScalar x[DD_RECORD_ROWS];
 
-  if (!v->row_of) __builtin_unreachable();
+  if (!v->row_of) __builtin_unreachable(); /* so LanesOf() need not ask */
   SubstituteDown(v, first, second == first, t, v->row_of, x, ahead, single);
   SubstituteUp((size_t)v->depth, second, second == first, x, ahead, single);
   for (PetscInt k = 0; k < v->padded; k += DD_QUAD) {
@@ -322,7 +322,7 @@ FUNCTION void SolveRecord(const DDDenseSet *set, PetscInt s, PetscBool transpose
   else SolveSlots(&v, first, second, t, ahead, 0);
 }
 
-/* A forward sweep first meets an unknown in its own record, and a backward one among the lowest columns of another. */
+/* A sweep first meets an unknown in its own record; or, going backwards, among the lowest columns of another. */
 INLINE void FetchVectors(const DDDenseRecord *record, PetscBool backwards, const PetscScalar b[], const PetscScalar x[],
                          const PetscScalar r[], int tile, int single, int symmetric)
 {

@@ -110,7 +110,7 @@ DD_INLINE PetscInt DDListOnce(PetscInt item, char *restrict marks, PetscInt *res
   return count + 1 - before;
 }
 
-/* sums[j] += term, and appends j to the notes if that sum was zero; returns their count. This takes half the
+/* sums[j] += term, and appends j to the notes if that sum was zero, which raises count. This takes half the
    instructions of DDListOnce(), but notes a sum again if it is still zero. The sums are scalars or reals. */
 #define DDAddAndNote(sums, j, term, notes, count)                                                                      \
   ((notes)[count] = (PetscInt)(j), (count) += DDIsCleared((sums) + (j)), (sums)[j] += (term))

@@ -80,7 +80,9 @@ DD_INLINE void VisitAll(const DDDenseSet *set, PetscBool backwards, const DDBloc
     const DDDenseRecord *later = set->records + s + (k + 2 < set->count ? 2 * step : 0);
 
     for (size_t at = 0; at < next.bytes; at += 64) __builtin_prefetch(later->bytes + at);
+    /* Complex tiles of a constant size would take minutes to compile. */
     if (v.base >= 0) Visit(&v, &next, backwards, b, x, r, 1, 1, single);
+    else if (PetscDefined(USE_COMPLEX)) Visit(&v, &next, backwards, b, x, r, 0, (int)set->tile, single);
     else if (set->tile == 1) Visit(&v, &next, backwards, b, x, r, 0, 1, single);
     else if (set->tile == 2) Visit(&v, &next, backwards, b, x, r, 0, 2, single);
     else Visit(&v, &next, backwards, b, x, r, 0, 3, single);

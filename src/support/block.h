@@ -14,24 +14,29 @@ typedef union {
   DDFourReals fours[DD_COLUMNS * sizeof(PetscScalar) / sizeof(DDFourReals)];
 } DDBlockRow;
 
-/* y += a x. */
-DD_INLINE void DDBlockAdd(DDBlockRow *y, PetscScalar a, const DDBlockRow *x)
+/* y += a x, or y = a x unless adding. The two may be the same. Complex numbers go two at a time: left to the compiler,
+   their products take minutes to compile. */
+DD_INLINE void DDBlockMultiply(DDBlockRow *y, int adding, PetscScalar a, const DDBlockRow *x)
 {
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(y->fours); k++) {
+    const DDFourReals v       = x->fours[k];
+    DDFourReals       product = PetscRealPart(a) * v;
+
 #if defined(PETSC_USE_COMPLEX)
-  for (int c = 0; c < DD_COLUMNS; c++) y->at[c] += a * x->at[c];
-#else
-  for (int k = 0; k < DD_COLUMNS / 4; k++) y->fours[k] += a * x->fours[k];
+    product += PetscImaginaryPart(a) * (DDFourReals){-1, 1, -1, 1} * (DDFourReals){v[1], v[0], v[3], v[2]};
 #endif
+    y->fours[k] = adding ? y->fours[k] + product : product;
+  }
 }
 
-/* y = a x. The two may be the same. */
+DD_INLINE void DDBlockAdd(DDBlockRow *y, PetscScalar a, const DDBlockRow *x)
+{
+  DDBlockMultiply(y, 1, a, x);
+}
+
 DD_INLINE void DDBlockScale(DDBlockRow *y, PetscScalar a, const DDBlockRow *x)
 {
-#if defined(PETSC_USE_COMPLEX)
-  for (int c = 0; c < DD_COLUMNS; c++) y->at[c] = a * x->at[c];
-#else
-  for (int k = 0; k < DD_COLUMNS / 4; k++) y->fours[k] = a * x->fours[k];
-#endif
+  DDBlockMultiply(y, 0, a, x);
 }
 
 DD_INLINE void DDBlockClear(DDBlockRow *y)
