@@ -116,8 +116,7 @@ static PetscErrorCode StoreMode(Vec v, PetscInt c, DDModes *modes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each is smoothed twice, and then corrected. The error of the test comes last, where the coarse levels leave it out.
- */
+/* Each is smoothed twice and then corrected. The test's error comes last, where the coarse levels leave it out. */
 PetscErrorCode DDMultilevelFindSlopes(DD *dd, DDModes *modes)
 {
   const DDMatrix *m    = &dd->problem.matrix;

@@ -3,7 +3,6 @@
 #define PCDD_BATCH_SHAPE_H
 
 #include "local/batch.h"
-#include "partition/graph.h"
 
 /* Completes a shape that has its numbers of unknowns, whose entries in the sets are listed. With quick, the rows need
    not be sorted, and the matrix is expected to be symmetric. tag is over the patch, and zero before and after. */

@@ -21,9 +21,6 @@ PetscErrorCode DDGalerkinFill(const DDProlongator *R, const DDMatrix *matrix, co
                               DDGalerkin *galerkin, Mat *coarse);
 PetscErrorCode DDGalerkinDestroy(DDGalerkin *galerkin);
 
-/* The rows of A, and of P, that are fetched ahead of the one at hand. */
-#define DD_ROWS_AHEAD 8
-
 /* This rank's part of one row of blocks. Between two rows, sums and listed are zero. */
 typedef struct {
   const DDProlongator *R, *P;

@@ -14,9 +14,6 @@
 
 #include "problem/matrix.h"
 
-/* A pass over the pattern of a subdomain asks for its rows so far ahead. */
-#define DD_ROWS_AHEAD 8
-
 /* A graph that may have loops. Vertices of size 0 are left out of every part and get the label -1. */
 typedef struct {
   PetscInt         n;

@@ -21,7 +21,9 @@
 /* For rows whose arrays are our own. */
 PetscErrorCode DDRowsFree(DDRows *rows);
 
-/* For rows that are read in an order which the processor does not foresee. */
+/* For rows that are read in an order which the processor does not foresee, so many ahead of the one at hand. */
+#define DD_ROWS_AHEAD 8
+
 DD_INLINE void DDPrefetchRow(const DDRows *rows, PetscInt i)
 {
   const char *col = (const char *)(rows->col + rows->start[i]), *values = (const char *)(rows->values + rows->start[i]);
