@@ -12,8 +12,9 @@
 #include "driver/multilevel.h"
 
 /* One cycle lowers the error's energy over that of its strong couplings until it nears the ratio of the conductivities.
-   If it falls below this fraction of what it was, they differ by 100 or more. */
-static const PetscReal FALLING = 0.6;
+   It falls to 0.2 to 0.5 of what it was if they differ by 1000, and to 0.6 to 0.8 if by 20, where one mode is faster.
+ */
+static const PetscReal FALLING = 0.55;
 
 /* v = B D (v - c z), where B is the cycle, D the diagonal and z the mode. c makes the load consistent, in case z is a
    null vector. */
