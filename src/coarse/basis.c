@@ -50,13 +50,7 @@ PetscErrorCode DDBasisEndPass(DDBasisBuilder *b, Mat *P)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(DDReduceInts(b->halo->comm, MPI_SUM, 1, &total));
-  PetscCall(DDHaloCombine(b->halo, MPIU_INT, MPI_SUM, b->near));
-  PetscCall(DDHaloCombine(b->halo, MPIU_INT, MPI_SUM, b->far));
-  for (PetscInt i = 0; i < b->halo->n; i++) {
-    b->near[i] = PetscMin(b->near[i], b->columns);
-    b->far[i]  = PetscMin(b->far[i], total - b->columns);
-  }
-  PetscCall(DDCreateAIJ(b->halo->comm, b->halo->n, b->columns, 1, b->block_size, b->near, b->far, &b->P));
+  PetscCall(DDHaloCreateAIJ(b->halo, b->columns, total, 1, b->block_size, b->near, b->far, &b->P));
   PetscCall(DDFree(b->near));
   PetscCall(DDFree(b->far));
   PetscFunctionReturn(PETSC_SUCCESS);

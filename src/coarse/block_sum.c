@@ -1,6 +1,5 @@
 /* The rows of a sum of dense blocks, on one rank and then in a matrix. */
 #include "coarse/block_sum.h"
-#include "problem/matrix.h"
 
 /* holders lists the blocks of each unknown. A row in none has only its diagonal, and is a run of its own. */
 static PetscBool ContinuesRun(const DDLists *holders, PetscInt i)
@@ -87,13 +86,7 @@ static PetscErrorCode CreateMatrix(const DDBlockSum *sum, PetscLayout map, Petsc
     near[i] = i < halo->n ? mine : length - mine;
     far[i]  = i < halo->n ? length - mine : length;
   }
-  PetscCall(DDHaloCombine(halo, MPIU_INT, MPI_SUM, near));
-  PetscCall(DDHaloCombine(halo, MPIU_INT, MPI_SUM, far));
-  for (PetscInt i = 0; i < halo->n; i++) {
-    near[i] = PetscMin(near[i], halo->n);
-    far[i]  = PetscMin(far[i], map->N - halo->n);
-  }
-  PetscCall(DDCreateAIJ(halo->comm, halo->n, halo->n, block_size, block_size, near, far, A));
+  PetscCall(DDHaloCreateAIJ(halo, halo->n, map->N, block_size, block_size, near, far, A));
   PetscCall(PetscFree2(near, far));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -76,10 +76,10 @@ DD_INLINE PetscScalar DDDenseValue(const void *values, size_t item, int single)
   return single ? ((const DDSingle *)values)[item] : ((const PetscScalar *)values)[item];
 }
 
-/* Of coupling e. narrow tells whether the record has a base. */
-DD_INLINE size_t DDDenseColumn(const DDDenseView *v, const DDDenseSide *side, size_t e, int narrow)
+/* Of coupling e. narrow tells whether the record has a base, from which the column then counts. */
+DD_INLINE size_t DDDenseColumn(const DDDenseSide *side, size_t e, int narrow)
 {
-  return narrow ? (size_t)v->base + ((const uint16_t *)side->col)[e] : ((const uint32_t *)side->col)[e];
+  return narrow ? ((const uint16_t *)side->col)[e] : ((const uint32_t *)side->col)[e];
 }
 
 /* The wider types come first, so that all stay aligned. A Quad may be read from any coupling, since a factor follows.

@@ -127,18 +127,13 @@ INLINE void SolveBundle(const DDDenseView *v, const void *first, const void *sec
   Fetch(v->slot, 0, 1, ahead);
 }
 
-INLINE size_t Column(const void *col, size_t e, int narrow)
-{
-  return narrow ? ((const uint16_t *)col)[e] : ((const uint32_t *)col)[e];
-}
-
 INLINE void GatherStep(DDDenseSide side, size_t s, const PetscScalar *restrict x, PetscScalar *restrict sums,
                        int narrow, int single)
 {
   const size_t e    = DD_QUAD * s;
   PetscScalar *to   = sums + side.row[s];
-  const Quad   from = MakeQuad(x + Column(side.col, e, narrow), x + Column(side.col, e + 1, narrow),
-                               x + Column(side.col, e + 2, narrow), x + Column(side.col, e + 3, narrow));
+  const Quad   from = MakeQuad(x + DDDenseColumn(&side, e, narrow), x + DDDenseColumn(&side, e + 1, narrow),
+                               x + DDDenseColumn(&side, e + 2, narrow), x + DDDenseColumn(&side, e + 3, narrow));
 
   StoreQuad(AddProduct(LoadQuad(to, 0, 0), LoadQuad(side.values, e, single), from), to);
 }
@@ -148,7 +143,7 @@ INLINE void ScatterStep(DDDenseSide side, size_t s, const PetscScalar *restrict 
 {
   const Quad terms = Product(LoadQuad(side.values, DD_QUAD * s, single), LoadQuad(t, side.row[s], 0));
 
-  for (int c = 0; c < DD_QUAD; c++) r[Column(side.col, DD_QUAD * s + (size_t)c, narrow)] += Item(terms, c);
+  for (int c = 0; c < DD_QUAD; c++) r[DDDenseColumn(&side, DD_QUAD * s + (size_t)c, narrow)] += Item(terms, c);
 }
 
 /* sums += the couplings times x, with tiles of 1 and x from the record's base on. Two steps share a fetch. */
@@ -335,7 +330,7 @@ INLINE void FetchVectors(const DDDenseRecord *record, PetscBool backwards, const
     for (int c = 0; c < run && !backwards; c++) __builtin_prefetch(b + i[c]);
   }
   if (!backwards || v.sides[0].couplings == 0) return;
-  const size_t lowest = v.base >= 0 ? (size_t)v.base : DDDenseColumn(&v, v.sides, 0, 0);
+  const size_t lowest = v.base >= 0 ? (size_t)v.base : DDDenseColumn(v.sides, 0, 0);
 
   for (ptrdiff_t line = 2; line < 5; line++) {
     Fetch(x, lowest, sizeof *x, -64 * line);

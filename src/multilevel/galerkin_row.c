@@ -124,12 +124,9 @@ DD_INLINE void AddRow(DDGalerkinRow *shared, PetscInt coarse, PetscBool listing,
   row.P      = &P;
   row.lowest = row.mirrored && coarse < P.halo.n ? coarse : 0;
   for (PetscInt e = 0; e < reached; e++) {
-    const int32_t *index = P.index + (size_t)j[e] * DD_ROW_WIDTH;
-
     const size_t    later = (size_t)j[PetscMin(e + 3 * (DD_ROWS_AHEAD / 2), reached - 1)] * DD_ROW_WIDTH;
-    const PetscBool three =
-      (PetscBool)(bs % 3 == 0 && e + 2 < reached && j[e + 1] == j[e] + 1 && j[e + 2] == j[e] + 2 &&
-                  !memcmp(index, index + DD_ROW_WIDTH, 2 * DD_ROW_WIDTH * sizeof *index));
+    const PetscBool three = (PetscBool)(bs % 3 == 0 && e + 2 < reached && j[e + 1] == j[e] + 1 &&
+                                        j[e + 2] == j[e] + 2 && DDProlongatorThreeAlike(&P, (size_t)j[e]));
 
     __builtin_prefetch(P.index + later), __builtin_prefetch(P.index + later + 3 * DD_ROW_WIDTH - 1);
     for (size_t at = 0; at < (three ? 3 : 1) * DD_ROW_WIDTH * (size_t)k; at += 64 / sizeof *P.values)

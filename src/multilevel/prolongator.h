@@ -30,6 +30,14 @@ typedef struct {
   PetscReal *scaling; /* by owned unknown, or NULL: S, where the restriction is P^T S and the coarse matrix P^T S A P */
 } DDProlongator;
 
+/* Have the three rows from i on the same coarse nodes? */
+DD_INLINE PetscBool DDProlongatorThreeAlike(const DDProlongator *P, size_t i)
+{
+  const int32_t *index = P->index + i * DD_ROW_WIDTH;
+
+  return (PetscBool)!memcmp(index, index + DD_ROW_WIDTH, 2 * DD_ROW_WIDTH * sizeof *index);
+}
+
 typedef struct {
   PetscReal strength, largest_damping;
   PetscBool apart; /* each component is smoothed by its own couplings alone */

@@ -54,10 +54,7 @@ DD_INLINE void Restrict(const DDProlongator *P, const PetscInt run[], const Pets
                         const PetscScalar *restrict fine, int single, PetscInt k)
 {
   for (size_t i = (size_t)run[0], end = (size_t)run[1]; i < end; i++) {
-    const int32_t *index = P->index + i * DD_ROW_WIDTH;
-
-    if (k == 6 && i + 2 < end && !memcmp(index, index + DD_ROW_WIDTH, 2 * DD_ROW_WIDTH * sizeof *index))
-      RestrictRows(P, i, 3, scaling, fine, single, k), i += 2;
+    if (k == 6 && i + 2 < end && DDProlongatorThreeAlike(P, i)) RestrictRows(P, i, 3, scaling, fine, single, k), i += 2;
     else RestrictRows(P, i, 1, scaling, fine, single, k);
   }
 }

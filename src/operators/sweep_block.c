@@ -8,7 +8,6 @@ DD_INLINE void Couple(const DDDenseView *v, const DDDenseSide *side, int transpo
                       DDBlockRow vector[], const DDDenseSide *coming, const DDBlockRow other[], int narrow, int tile,
                       int single)
 {
-  const DDDenseView origin = {0};
   const DDDenseSide s = *side, c = *coming;
 
   if (narrow) vector += v->base;
@@ -16,12 +15,11 @@ DD_INLINE void Couple(const DDDenseView *v, const DDDenseSide *side, int transpo
     DDBlockRow *const first = t + s.row[step];
 
     for (size_t u = 0; u < DD_QUAD && step < (size_t)c.couplings / DD_QUAD; u++)
-      for (int i = 0; i < tile; i++)
-        __builtin_prefetch(other + DDDenseColumn(&origin, &c, step * DD_QUAD + u, narrow) + i);
+      for (int i = 0; i < tile; i++) __builtin_prefetch(other + DDDenseColumn(&c, step * DD_QUAD + u, narrow) + i);
     for (size_t u = 0; u < DD_QUAD; u++) {
       const size_t e     = step * DD_QUAD + u;
       DDBlockRow  *here  = tile == 1 ? first + u : t + s.row[e] * tile;
-      DDBlockRow  *there = vector + DDDenseColumn(&origin, &s, e, narrow);
+      DDBlockRow  *there = vector + DDDenseColumn(&s, e, narrow);
       DDBlockRow  *to = transposed ? there : here, *from = transposed ? here : there, sum;
 
       for (int i = 0; i < tile; i++) {

@@ -81,6 +81,20 @@ PetscErrorCode DDMembersSum(const DDMembers *members, PetscReal values[])
   return Exchange(members->sf, members->owned, MPIU_REAL, MPIU_SUM, values);
 }
 
+PetscErrorCode DDHaloCreateAIJ(const DDHalo *halo, PetscInt columns, PetscInt total, PetscInt row_block,
+                               PetscInt column_block, PetscInt near[], PetscInt far[], Mat *A)
+{
+  PetscFunctionBegin;
+  PetscCall(DDHaloCombine(halo, MPIU_INT, MPI_SUM, near));
+  PetscCall(DDHaloCombine(halo, MPIU_INT, MPI_SUM, far));
+  for (PetscInt i = 0; i < halo->n; i++) {
+    near[i] = PetscMin(near[i], columns);
+    far[i]  = PetscMin(far[i], total - columns);
+  }
+  PetscCall(DDCreateAIJ(halo->comm, halo->n, columns, row_block, column_block, near, far, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DDHaloReadStart(const DDHalo *halo, Vec v, DDSpan *span)
 {
   PetscFunctionBegin;

@@ -38,6 +38,11 @@ PetscErrorCode DDHaloCombine(const DDHalo *halo, MPI_Datatype type, MPI_Op op, v
 /* The same with count values for each item. With MPI_OP_NULL it only copies. */
 PetscErrorCode DDHaloCombineRuns(const DDHalo *halo, PetscInt count, MPI_Datatype type, MPI_Op op, void *values);
 
+/* DDCreateAIJ() for the rows of a halo, with so many columns on this rank and in all. near and far count the entries
+   that this rank will add to each local row. They are summed in place. */
+PetscErrorCode DDHaloCreateAIJ(const DDHalo *halo, PetscInt columns, PetscInt total, PetscInt row_block,
+                               PetscInt column_block, PetscInt near[], PetscInt far[], Mat *A);
+
 /* A vector in the local numbering, without a copy of its owned part. */
 typedef struct {
   PetscInt     n;

@@ -135,7 +135,7 @@ PetscErrorCode DDAttach(PetscObject object, const char key[], void *pointer,
 }
 
 /* VecCreateMPIWithArray() would gather the layout again. So the vector gets its type while it is empty. */
-PetscErrorCode DDCreateVecOnArray(PetscLayout map, PetscScalar values[], Vec *v)
+static PetscErrorCode CreateVecOnArray(PetscLayout map, PetscScalar values[], Vec *v)
 {
   PetscLayout layout;
   PetscInt   *zeros;
@@ -163,7 +163,7 @@ PetscErrorCode DDCreateVec(PetscLayout map, Vec *v)
 
   PetscFunctionBegin;
   PetscCall(DDCalloc1(map->n, &values));
-  PetscCall(DDCreateVecOnArray(map, values, v));
+  PetscCall(CreateVecOnArray(map, values, v));
   PetscCall(DDAttach((PetscObject)*v, "PCDD values", values, FreeValues));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -107,8 +107,7 @@ PetscErrorCode DDAttach(PetscObject object, const char key[], void *pointer,
 /* x = the KSP's solution for b; sets failed if its PC has. ours tells that the user has had no hand in the KSP. */
 PetscErrorCode DDSolveInner(KSP ksp, PetscBool ours, PetscBool transpose, Vec b, Vec x, PetscBool *failed);
 
-/* A vector with this layout, on the caller's values or on zeros from the pool. Neither sends a message. */
-PetscErrorCode DDCreateVecOnArray(PetscLayout map, PetscScalar values[], Vec *v);
+/* A vector with this layout, on zeros from the pool. It sends no message. */
 PetscErrorCode DDCreateVec(PetscLayout map, Vec *v);
 
 /* Turns the counts in start[1..n] into the offsets start[0..n]. */
